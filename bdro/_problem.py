@@ -4,31 +4,35 @@ import math
 import time
 import warnings
 from collections.abc import Iterable, Mapping
+from functools import partial
 from typing import Any
 
 import cvxpy as cp
 import numpy as np
 from cvxpy.lin_ops import lin_utils
 
+from bdro import _clock
+from bdro._algorithms.routes import ALGORITHMS, Settings, optimise
 from bdro._arguments import choice, number, seed_number
 from bdro._arrays import Array
 from bdro._declaring.convexity import check_declaration
 from bdro._declaring.model import Declaration, Model
 from bdro._declaring.observations import observations
 from bdro._display.declaration_report import declaration_rows
+from bdro._display.progress import Log
 from bdro._display.report import Report
-from bdro._errors import ModelError, ResultWarning
+from bdro._errors import ModelError, ResultWarning, SolverError
 from bdro._export.program import Program
 from bdro._export.source import calibration_source, main_source
 from bdro._graph.linear import dense
-from bdro._methods.base import Method, Setting
+from bdro._methods.base import Method, Plan, Setting
 from bdro._methods.bayesian_dro import BayesianDRO
+from bdro._programs.units import guess_units
 from bdro._results.assembly import assemble
 from bdro._results.realised import realised_costs
 from bdro._results.solution import Solution
 from bdro._results.tails import check_tail
-from bdro._solving.driver import ALGORITHMS, Settings, optimise
-from bdro._solving.solvers import solver_name
+from bdro._solvers.installed import solver_name
 
 
 class Problem:
@@ -93,11 +97,17 @@ class Problem:
             solver=None if solver is None else solver_name(solver),
             algorithm=choice("algorithm", algorithm, ALGORITHMS),
             tol=number("tol", tol, above=0),
-            deadline=started + limit,
+            report=Log() if verbose else None,
             verbose=bool(verbose),
             options=solver_options,
         )
-        solution = self._solved(method, data, seed, settings, started)
+        try:
+            with _clock.limited(limit):
+                solution = self._solved(method, data, seed, settings, started)
+        except _clock.OutOfTimeError:
+            raise SolverError(
+                "No feasible decision was found within the time limit. Raise time_limit."
+            ) from None
         for variable in self._declaration.variables:
             # cvxpy's own setter would reject a solver's rounding at a declared bound.
             variable.save_value(solution.decisions[variable.name()].copy())
@@ -111,10 +121,10 @@ class Problem:
         setting, _ = self._setting(method, data, seed)
         plan = method._plan(setting)
         source = main_source(method, setting, plan)
-        _warn(plan.warnings + check_tail(plan, plan.goal.stage.start))
+        _warn(plan.warnings + check_tail(plan, _typical_decision(plan)))
         if isinstance(method, BayesianDRO) and method.radius == "min-kl":
             draws = method._draws(setting)
-            return Program(source, lambda: calibration_source(source.facts, draws))
+            return Program(source, partial(calibration_source, source.facts, draws))
         return Program(source)
 
     def cost(self, outcomes: Any) -> Array:
@@ -146,7 +156,7 @@ class Problem:
         """`solve`, without touching the variables or raising warnings."""
         setting, columns = self._setting(method, data, seed)
         plan = method._plan(setting)
-        return assemble(method, setting, columns, plan, optimise(plan.goal, settings), started)
+        return assemble(method, setting, columns, plan, optimise(plan.objective, settings), started)
 
     def _setting(self, method: Any, data: Any, seed: Any) -> tuple[Setting, tuple[str, ...] | None]:
         if not isinstance(method, Method):
@@ -181,6 +191,11 @@ class Problem:
 
     def _repr_html_(self) -> str:
         return self._report().html()
+
+
+def _typical_decision(plan: Plan) -> Array:
+    units = plan.objective.sample.kept(guess_units)
+    return units.origin + units.unit / 2
 
 
 def _warn(messages: Iterable[str]) -> None:

@@ -2,11 +2,11 @@
 
 from dataclasses import dataclass
 
-import cvxpy as cp
 import numpy as np
 
-from reformulations.ball import positive_support
+from reformulations.affine import Affine
 from reformulations.parts import Array, Assessment, Parts, Risk
+from reformulations.program import equal
 
 
 @dataclass(frozen=True)
@@ -16,14 +16,18 @@ class AcrossBlocks:
     outer: Risk
     weights: Array
 
+    @property
+    def is_polyhedral(self) -> bool:
+        return self.outer.is_polyhedral
+
     def assess(self, costs: Array, accuracy: float) -> Assessment:
         found = self.outer.assess(np.vecdot(self.weights, costs)[None], accuracy)
         return Assessment(found.value, found.floor, found.weights.T * self.weights)
 
-    def cones(self, costs: cp.Expression, unit: float, parts: Parts) -> cp.Expression:
-        count = len(self.weights)
-        support, kept = positive_support(self.weights, np.ones(count, bool))
-        means = parts.variable("mean", count, "expected cost under each posterior draw")
-        expected = support.summing(support.weights) @ costs[kept]
-        parts.require("expectation", means == expected, "mean = Σ p·t in each block")
-        return self.outer.cones(means, unit, parts)
+    def cones(self, costs: Affine, parts: Parts) -> Affine:
+        count, meaning = len(self.weights), "expected cost under each posterior draw"
+        index = {"block": np.arange(count)}
+        means = parts.variable("mean", count, meaning, origin=parts.level, index=index)
+        expected = (self.weights.ravel() * costs).run_sums(self.weights.shape[1])
+        parts.require("expectation", equal(means, expected), "mean = Σ p·t in each block", index)
+        return self.outer.cones(means, parts)

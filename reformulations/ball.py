@@ -2,11 +2,12 @@
 
 from dataclasses import dataclass
 
-import cvxpy as cp
 import numpy as np
 
+from reformulations.affine import Affine, zeros
 from reformulations.divergences.base import Divergence, Support
-from reformulations.parts import Array, Assessment, Parts
+from reformulations.parts import Array, Assessment, Index, Parts
+from reformulations.program import at_most
 
 # Below this, a radius adds less to the mean than rounding does.
 NEGLIGIBLE_RADIUS = 1e-17
@@ -45,6 +46,7 @@ class Ball:
             lightest = np.where(weights > 0, weights, 1).min(axis=1)
         self.plain = radii <= NEGLIGIBLE_RADIUS
         self.covered = ~self.plain & (radii >= divergence.covering_radius(lightest) * (1 - 1e-14))
+        self.is_polyhedral = divergence.curvature is None or bool((self.plain | self.covered).all())
         self._guess = np.full(len(weights), np.nan)
 
     def assess(self, costs: Array, accuracy: float) -> Assessment:
@@ -105,35 +107,42 @@ class Ball:
             lower = np.vecdot(weights, z)
         return np.maximum(upper, lower), lower, weights
 
-    def cones(self, costs: cp.Expression, unit: float, parts: Parts) -> cp.Expression:
-        total: cp.Expression = cp.Constant(0.0)
+    def cones(self, costs: Affine, parts: Parts) -> Affine:
+        total = zeros(1)
         if self.plain.any():
-            total += (self.weights * self.plain[:, None]).ravel() @ costs
+            total += ((self.weights * self.plain[:, None]).ravel() * costs).sum()
         if self.covered.any():
-            support, kept = positive_support(self.weights, self.covered)
-            peak = parts.variable("peak", int(self.covered.sum()), "a covered block's largest cost")
-            parts.require("maximum", costs[kept] <= peak[support.block], "t ≤ peak")
-            total += cp.sum(peak)
+            support, count = positive_support(self.weights, self.covered), int(self.covered.sum())
+            meaning, index = "a covered block's largest cost", _blocks(self.covered)
+            peak = parts.variable("peak", count, meaning, origin=parts.level, index=index)
+            largest = at_most(costs[support.places], peak[support.block])
+            parts.require("maximum", largest, "t ≤ peak", support.index)
+            total += peak.sum()
         tilted = ~(self.plain | self.covered)
         if tilted.any():
-            multiplier = parts.nonneg("lambda", int(tilted.sum()), "price of each block's radius")
-            total += dual_sum(self, tilted, costs, multiplier, parts)
+            meaning, index = "price of each block's radius", _blocks(tilted)
+            price = parts.variable("lambda", int(tilted.sum()), meaning, lower=0, index=index)
+            total += dual_sum(self, tilted, costs, price, parts)
         return total / len(self.weights)
 
 
-def positive_support(weights: Array, blocks: Array) -> tuple[Support, Array]:
-    """The positive weights of the chosen blocks, and their places in the flat table."""
+def _blocks(chosen: Array) -> Index:
+    return {"block": np.flatnonzero(chosen)} if len(chosen) > 1 else {}
+
+
+def positive_support(weights: Array, blocks: Array) -> Support:
+    """The positive weights of the chosen blocks."""
     kept = np.flatnonzero((weights > 0) & blocks[:, None])
     renumbered = np.cumsum(blocks) - 1
-    return Support(weights.ravel()[kept], renumbered[kept // weights.shape[1]]), kept
+    return Support(weights.ravel()[kept], renumbered[kept // weights.shape[1]], kept)
 
 
-def dual_sum(
-    ball: Ball, blocks: Array, costs: cp.Expression, multiplier: cp.Expression, parts: Parts
-) -> cp.Expression:
+def dual_sum(ball: Ball, blocks: Array, costs: Affine, multiplier: Affine, parts: Parts) -> Affine:
     """Σ over the chosen blocks of λε + μ + Σ p λ φ*((t − μ)/λ)."""
-    support, kept = positive_support(ball.weights, blocks)
-    level = parts.variable("mu", multiplier.size, "price of each block's total weight")
-    chosen = costs if len(kept) == costs.size else costs[kept]
-    penalty = ball.divergence.penalty(chosen - level[support.block], multiplier, support, parts)
-    return ball.radii[blocks] @ multiplier + cp.sum(level) + cp.sum(penalty)
+    support, meaning = positive_support(ball.weights, blocks), "price of each block's total weight"
+    level = parts.variable(
+        "mu", multiplier.size, meaning, origin=parts.level, index=_blocks(blocks)
+    )
+    excess = costs[support.places] - level[support.block]
+    penalty = ball.divergence.penalty(excess, multiplier, support, parts)
+    return (ball.radii[blocks] * multiplier + level + penalty).sum()

@@ -2,10 +2,11 @@
 
 from dataclasses import dataclass
 
-import cvxpy as cp
 import numpy as np
 
+from reformulations.affine import Affine
 from reformulations.parts import Array, Assessment, Parts
+from reformulations.program import at_most
 
 
 @dataclass(frozen=True)
@@ -14,6 +15,7 @@ class ConditionalValueAtRisk:
 
     level: float
     weight: float
+    is_polyhedral = True
 
     def assess(self, costs: Array, accuracy: float) -> Assessment:
         count = costs.size
@@ -24,10 +26,15 @@ class ConditionalValueAtRisk:
         value = float(weights @ costs[0])
         return Assessment(value, value, weights[None])
 
-    def cones(self, costs: cp.Expression, unit: float, parts: Parts) -> cp.Expression:
+    def cones(self, costs: Affine, parts: Parts) -> Affine:
         # CVaR is the least threshold + E[(cost − threshold)₊]/(1 − level).
-        threshold = parts.variable("threshold", 1, "value at risk across the posterior")
-        excess = parts.nonneg("excess", costs.size, "expected cost beyond the threshold")
-        parts.require("tail", excess >= costs - threshold[0], "excess ≥ mean − threshold")
-        tail = threshold[0] + cp.sum(excess) / (costs.size * (1 - self.level))
-        return (1 - self.weight) * cp.sum(costs) / costs.size + self.weight * tail
+        count, index = costs.size, {"block": np.arange(costs.size)}
+        meaning = "value at risk across the posterior"
+        threshold = parts.variable("threshold", 1, meaning, origin=parts.level)
+        meaning = "expected cost beyond the threshold"
+        excess = parts.variable("excess", count, meaning, lower=0, index=index)
+        parts.require(
+            "tail", at_most(costs - threshold, excess), "excess ≥ mean − threshold", index
+        )
+        tail = threshold + excess.sum() / (count * (1 - self.level))
+        return (1 - self.weight) * costs.sum() / count + self.weight * tail

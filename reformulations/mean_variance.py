@@ -2,10 +2,11 @@
 
 from dataclasses import dataclass
 
-import cvxpy as cp
 import numpy as np
 
+from reformulations.affine import Affine
 from reformulations.parts import Array, Assessment, Parts
+from reformulations.program import equal
 
 
 @dataclass(frozen=True)
@@ -13,13 +14,16 @@ class MeanVariance:
     """Not monotone, so convex in a decision only where the costs are affine in it."""
 
     weight: float
+    is_polyhedral = False
 
     def assess(self, costs: Array, accuracy: float) -> Assessment:
         value = float(costs.mean() + self.weight * costs.var())
         return Assessment(value, value, (1 + 2 * self.weight * (costs - costs.mean())) / costs.size)
 
-    def cones(self, costs: cp.Expression, unit: float, parts: Parts) -> cp.Expression:
-        centre = parts.variable("centre", 1, "posterior mean of the expected cost")
-        parts.require("centring", centre == cp.sum(costs) / costs.size, "centre = mean of means")
-        factor = np.sqrt(self.weight * unit / costs.size)
-        return centre[0] + cp.sum_squares(factor * (costs - centre[0]))
+    def cones(self, costs: Affine, parts: Parts) -> Affine:
+        count, meaning = costs.size, "posterior mean of the expected cost"
+        centre = parts.variable("centre", 1, meaning, origin=parts.level)
+        parts.require("centring", equal(centre, costs.sum() / count), "centre = mean of means")
+        weights, index = np.full(count, self.weight / count), {"block": np.arange(count)}
+        variance = parts.sum_of_squares("deviation", weights, costs - centre, parts.spread, index)
+        return centre + variance

@@ -1,45 +1,114 @@
 """What every reformulation takes and returns."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, Protocol
 
-import cvxpy as cp
-from numpy.typing import NDArray
+import numpy as np
 
-Array = NDArray[Any]
+from reformulations.affine import Affine, Array, zeros
+from reformulations.program import ROTATED, Membership, at_most, equal, power_cones
+
+__all__ = ["Array", "Assessment", "Columns", "Index", "Parts", "Risk", "Rows"]
+
+# For each entry of a group, its number along some of "scenario", "block", "item" and so on.
+Index = Mapping[str, Array]
 
 
 @dataclass(frozen=True)
-class Group:
-    """A vector of variables or constraints, with its meaning in words."""
+class Columns:
+    """A vector of variables. It is guessed to end up within a few `unit`s of `origin`."""
 
     name: str
-    meaning: str
-    item: cp.Variable | cp.Constraint
+    meaning: Any
+    first: int
+    size: int
+    lower: Array | float
+    origin: Array | float
+    unit: Array | float
+    index: Index
+
+
+@dataclass(frozen=True)
+class Rows:
+    """A vector of constraints. `source` is what it stands for, where its prices are wanted."""
+
+    name: str
+    meaning: Any
+    membership: Membership
+    index: Index
+    source: Any = None
 
 
 @dataclass
 class Parts:
-    """Collects the named variables and constraints of a cone program."""
+    """Collects the named variables and constraints of a cone program.
 
-    groups: list[Group] = field(default_factory=list)
+    `squares` says how a sum of squares enters the objective: "expanded" into its quadratic part,
+    "lifted" there through a variable for each base, or as "cones". Costs are guessed to lie
+    within a few `spread`s of `level`.
+    """
 
-    def variable(self, name: str, shape: int | tuple[int, ...], meaning: str) -> cp.Variable:
-        variable = cp.Variable(shape, name=name)
-        self.groups.append(Group(name, meaning, variable))
-        return variable
+    squares: str = "cones"
+    level: float = 0.0
+    spread: float = 1.0
+    width: int = 0
+    columns: list[Columns] = field(default_factory=list)
+    rows: list[Rows] = field(default_factory=list)
+    quadratic: list[tuple[Array, Affine]] = field(default_factory=list)
 
-    def nonneg(self, name: str, shape: int | tuple[int, ...], meaning: str) -> cp.Variable:
-        variable = self.variable(name, shape, meaning)
-        self.require(f"{name}_sign", variable >= 0, f"{name} is not negative")
-        return variable
+    def variable(
+        self,
+        name: str,
+        size: int,
+        meaning: Any,
+        *,
+        lower: Array | float = -np.inf,
+        origin: Array | float = 0.0,
+        unit: Array | float | None = None,
+        index: Index | None = None,
+    ) -> Affine:
+        unit = self.spread if unit is None else unit
+        self.columns.append(
+            Columns(name, meaning, self.width, size, lower, origin, unit, index or {})
+        )
+        self.width += size
+        return Affine.of_columns(self.width - size, size)
 
-    def require(self, name: str, constraint: cp.Constraint, meaning: str) -> None:
-        self.groups.append(Group(name, meaning, constraint))
+    def require(
+        self,
+        name: str,
+        membership: Membership,
+        meaning: Any,
+        index: Index | None = None,
+        source: Any = None,
+    ) -> None:
+        self.rows.append(Rows(name, meaning, membership, index or {}, source))
 
-    @property
-    def constraints(self) -> list[cp.Constraint]:
-        return [group.item for group in self.groups if isinstance(group.item, cp.Constraint)]
+    def sum_of_squares(
+        self, name: str, weights: Array, bases: Affine, unit: Array | float, index: Index
+    ) -> Affine:
+        """What to add to the objective for Σ weights × bases². The bases are about `unit`."""
+        if self.squares == "cones":
+            bound = self.variable(name, bases.size, "a square", unit=unit**2, index=index)
+            self.require(name, power_cones([bound, 1.0], ROTATED, bases), "base² ≤ it", index)
+            return (bound * weights).sum()
+        # Expanding fills a triangle for each base, which pays only where many bases share it.
+        lengths = np.bincount(bases.rows, minlength=bases.size)
+        filled = min(int(lengths @ lengths), np.count_nonzero(np.bincount(bases.columns)) ** 2)
+        if self.squares == "lifted" or filled > 4 * len(bases.rows):
+            lifted = self.variable(name, bases.size, "the base of a square", unit=unit, index=index)
+            self.require(name, equal(lifted, bases), "defines the base of a square", index)
+            bases = lifted
+        self.quadratic.append((weights, bases))
+        return zeros(1)
+
+    def absolute(self, name: str, vector: Affine, unit: Array | float, index: Index) -> Affine:
+        """A variable that is at least |vector|."""
+        bound = self.variable(name, vector.size, "an absolute value", unit=unit, index=index)
+        self.require(f"{name}_above", at_most(vector, bound), f"{name} ≥ its argument", index)
+        self.require(f"{name}_below", at_most(-vector, bound), f"{name} ≥ −its argument", index)
+        return bound
 
 
 @dataclass(frozen=True)
@@ -58,21 +127,12 @@ class Assessment:
 class Risk(Protocol):
     """A convex risk measure of a (blocks, outcomes) table of costs."""
 
+    @property
+    def is_polyhedral(self) -> bool:
+        """Whether `cones` needs linear constraints only."""
+
     def assess(self, costs: Array, accuracy: float) -> Assessment:
         """The risk, to within `accuracy` times the range of the costs."""
 
-    def cones(self, costs: cp.Expression, unit: float, parts: Parts) -> cp.Expression:
-        """An objective whose minimum over `parts` is the risk.
-
-        `costs` is the table in row-major order. It and the result are in multiples of `unit`.
-        """
-
-
-def rotated_cones(first: cp.Expression, second: cp.Expression, rest: cp.Expression) -> cp.SOC:
-    """‖column of rest‖² ≤ first × second, entry by entry, with both factors non-negative."""
-    gap = cp.reshape(first - second, (1, first.size), order="C")
-    return cp.SOC(first + second, cp.vstack([2 * rest, gap]), axis=0)
-
-
-def as_row(vector: cp.Expression) -> cp.Expression:
-    return cp.reshape(vector, (1, vector.size), order="C")
+    def cones(self, costs: Affine, parts: Parts) -> Affine:
+        """An objective whose minimum over `parts` is the risk of the table, in row-major order."""

@@ -1,8 +1,8 @@
 """One multiplier for all blocks: the blocks share the sum of their radii."""
 
-import cvxpy as cp
 import numpy as np
 
+from reformulations.affine import Affine
 from reformulations.ball import NEGLIGIBLE_RADIUS, Ball, dual_sum, standardise
 from reformulations.budget import Response, spend
 from reformulations.divergences.base import Divergence
@@ -14,6 +14,7 @@ class SharedBall:
         self._ball = Ball(divergence, weights, radii)
         self._budget = float(radii.mean())
         self._price = 0.0
+        self.is_polyhedral = divergence.curvature is None or self._budget <= NEGLIGIBLE_RADIUS
 
     def assess(self, costs: Array, accuracy: float) -> Assessment:
         ball = self._ball
@@ -36,10 +37,10 @@ class SharedBall:
         top = float(form.top.mean())
         return Assessment(top + mixture.value, top + mixture.floor, weights)
 
-    def cones(self, costs: cp.Expression, unit: float, parts: Parts) -> cp.Expression:
+    def cones(self, costs: Affine, parts: Parts) -> Affine:
         if self._budget <= NEGLIGIBLE_RADIUS:
-            return self._ball.cones(costs, unit, parts)
+            return self._ball.cones(costs, parts)
         count = len(self._ball.weights)
-        multiplier = parts.nonneg("lambda", 1, "price of the radius, shared by all blocks")
-        repeated = multiplier[np.zeros(count, int)]
+        multiplier = parts.variable("lambda", 1, "price of the radius, for all blocks", lower=0)
+        repeated = multiplier.tiled(count)
         return dual_sum(self._ball, np.ones(count, bool), costs, repeated, parts) / count

@@ -6,13 +6,14 @@ coordinates. Its worst case is the least, over λ ≥ 0, of λ rᵖ + E Σ_g max
 
 from dataclasses import dataclass
 
-import cvxpy as cp
 import numpy as np
-import scipy.sparse as sp
 
+from reformulations.affine import Affine
 from reformulations.budget import Mixture, Response, spend
 from reformulations.moves import DUAL_NORM, best_move, steepest_direction
-from reformulations.parts import Array, Parts, as_row, rotated_cones
+from reformulations.parts import Array, Parts
+from reformulations.powers import below_norm
+from reformulations.program import ROTATED, at_most, power_cones
 
 
 @dataclass(frozen=True)
@@ -122,18 +123,20 @@ class BoxTransport:
         weights = np.append(1 - mixture.share * split, np.full(split.sum(), mixture.share))
         return np.clip(points, self.lower, self.upper), weights / count
 
-    def cones(
-        self, slopes: cp.Expression, intercepts: cp.Expression, parts: Parts
-    ) -> cp.Expression:
+    def cones(self, slopes: Affine, intercepts: Affine, parts: Parts) -> Affine:
         """The worst case as an objective. Both arguments are flat, in row-major order."""
         count, groups, width = self.points.shape
         pieces = intercepts.size // groups
         point, piece = np.indices((count, groups * pieces)).reshape(2, -1)
         group = piece // pieces
-        multiplier = parts.nonneg("lambda", 1, "price of the transport budget")
-        best = parts.variable("s", count * groups, "best net gain from each observation and group")
-        at_points = _blockwise(self.points[point, group], piece, intercepts.size)
-        gain = intercepts[piece] + at_points @ slopes
+        multiplier = parts.variable("lambda", 1, "price of the transport budget", lower=0)
+        where = dict(
+            zip(("scenario", "group"), np.indices((count, groups)).reshape(2, -1), strict=True)
+        )
+        meaning = "best net gain from each observation and group"
+        origin = parts.level / groups
+        best = parts.variable("s", count * groups, meaning, origin=origin, index=where)
+        gain = intercepts[piece] + _dotted(self.points[point, group], slopes, piece)
 
         # The box's prices depend on the point unless they can be read off the slope alone.
         boxed = np.isfinite(self.lower).any() or np.isfinite(self.upper).any()
@@ -141,54 +144,49 @@ class BoxTransport:
         owner, owned = (
             (piece, np.arange(groups * pieces)) if shared else (np.arange(len(piece)), piece)
         )
+        pairs = {"scenario": point, "group": group, "piece": piece % pieces}
+        index = {"group": owned // pieces, "piece": owned % pieces} if shared else pairs
         net = (self.radius * slopes)[(owned[:, None] * width + np.arange(width)).ravel()]
         for side, edge, sign in (("upper", self.upper, 1.0), ("lower", self.lower, -1.0)):
             (bounded,) = np.nonzero(np.isfinite(edge)[owned // pieces].ravel())
             if len(bounded):
                 room = np.where(np.isfinite(edge), np.abs(edge - self.points), 0) / self.radius
-                # A distant edge has a small price; scale it so that its charge is about 1.
+                # A distant edge has a small price.
                 unit = 1 / np.sqrt(np.maximum(room.mean(axis=0), 1))[owned // pieces].ravel()
-                price = parts.nonneg(f"gamma_{side}", len(bounded), f"price of the {side} edge")
-                places = (bounded, np.arange(len(bounded)))
-                spread = sp.csr_array((unit[bounded], places), shape=(net.size, len(bounded)))
-                net = net - sign * (spread @ price)
-                gain += (_blockwise(room[point, group], owner, len(owned)) @ spread) @ price
+                price = parts.variable(
+                    f"gamma_{side}",
+                    len(bounded),
+                    f"price of the {side} edge",
+                    lower=0,
+                    unit=parts.spread * unit[bounded],
+                    index={axis: at[bounded // width] for axis, at in index.items()}
+                    | {"term": bounded % width},
+                ).summed(bounded, net.size)
+                net -= sign * price
+                gain += _dotted(room[point, group], price, owner)
 
         if self.p == 2:
-            steepness = parts.variable("v", len(owned), "dual norm of each net slope")
-            w = parts.variable("w", len(owned), "v²/4λ: net gain from the best move")
-            repeated = multiplier[np.zeros(len(owned), int)]
-            parts.require("move", rotated_cones(w, repeated, as_row(steepness) / 2), "v² ≤ 4λw")
+            steepness = parts.variable("v", len(owned), "dual norm of each net slope", index=index)
+            w = parts.variable("w", len(owned), "v²/4λ: net gain from the best move", index=index)
+            cones = power_cones([w, multiplier], ROTATED, steepness / 2)
+            parts.require("move", cones, "v² ≤ 4λw", index)
             gain += w[owner]
         elif self.joint:
             by_group = parts.variable("v", groups, "Lipschitz constant of each group")
-            limit = cp.norm(by_group, DUAL_NORM[self.norm]) <= multiplier[0]
-            parts.require("lipschitz", limit, "dual norm of v ≤ λ")
+            limit = (multiplier, parts.spread)
+            below_norm("lipschitz", by_group, DUAL_NORM[self.norm], limit, parts, {})
             steepness = by_group[owned // pieces]
         else:
-            steepness = multiplier[np.zeros(len(owned), int)]
-        self._limit_dual_norm(net, steepness, width, parts)
-        parts.require("pieces", best[point * groups + group] >= gain, "s ≥ each piece's net gain")
-        return multiplier[0] + cp.sum(best) / count
-
-    def _limit_dual_norm(
-        self, net: cp.Expression, limit: cp.Expression, width: int, parts: Parts
-    ) -> None:
-        meaning = "dual norm of the slope, net of the box's prices, is limited"
-        if self.norm == 1 or width == 1:
-            repeated = limit[np.repeat(np.arange(limit.size), width)]
-            parts.require("slope", cp.hstack([net - repeated, -net - repeated]) <= 0, meaning)
-            return
-        columns = cp.reshape(net, (width, limit.size), order="F")
-        if self.norm == 2:
-            parts.require("slope", cp.SOC(limit, columns, axis=0), meaning)
-        else:
-            parts.require("slope", cp.sum(cp.abs(columns), axis=0) <= limit, meaning)
+            steepness = multiplier.tiled(len(owned))
+        below_norm("slope", net, DUAL_NORM[self.norm], (steepness, parts.spread), parts, index)
+        beats = at_most(gain, best[point * groups + group])
+        parts.require("pieces", beats, "s ≥ each piece's net gain", pairs)
+        return multiplier + best.sum() / count
 
 
-def _blockwise(rows: Array, block: Array, blocks: int) -> sp.csr_array:
-    """Each row placed at its block's columns."""
-    count, width = rows.shape
-    columns = block[:, None] * width + np.arange(width)
-    starts = np.arange(count + 1) * width
-    return sp.csr_array((rows.ravel(), columns.ravel(), starts), shape=(count, blocks * width))
+def _dotted(rows: Array, vector: Affine, run: Array) -> Affine:
+    """Each row's product with its own run of the vector."""
+    width = rows.shape[1]
+    return (vector[(run[:, None] * width + np.arange(width)).ravel()] * rows.ravel()).run_sums(
+        width
+    )

@@ -1,14 +1,17 @@
 """A transport ball on a finite support, for any cost."""
 
-import cvxpy as cp
 import numpy as np
 
+from reformulations.affine import Affine
 from reformulations.budget import Response, spend
 from reformulations.parts import Array, Assessment, Parts
+from reformulations.program import at_most
 
 
 class FiniteTransport:
     """`prices[i, j]` is the cost of moving source i to point j, as a share of the budget."""
+
+    is_polyhedral = True
 
     def __init__(self, prices: Array, mass: Array) -> None:
         self._prices, self._mass = prices, mass
@@ -34,14 +37,16 @@ class FiniteTransport:
         weights = thrifty + mixture.share * (lavish - thrifty)
         return Assessment(top + mixture.value, top + mixture.floor, weights[None])
 
-    def cones(self, costs: cp.Expression, unit: float, parts: Parts) -> cp.Expression:
+    def cones(self, costs: Affine, parts: Parts) -> Affine:
         # The dual of the transport program: λ + E max_j (cost_j − λ × price of moving to j).
-        multiplier = parts.nonneg("lambda", 1, "price of the transport budget")[0]
-        best = parts.variable("s", len(self._mass), "best net gain from each observed point")
+        multiplier = parts.variable("lambda", 1, "price of the transport budget", lower=0)
+        meaning = "best net gain from each observed point"
+        best = parts.variable("s", len(self._mass), meaning, origin=parts.level)
         source, target = np.indices(self._prices.shape).reshape(2, -1)
         parts.require(
             "transport",
-            best[source] >= costs[target] - multiplier * self._prices.ravel(),
+            at_most(costs[target] - multiplier * self._prices.ravel(), best[source]),
             "s ≥ t − λ × transport cost, for each observed point and each point of the support",
+            {"source": source, "scenario": target},
         )
-        return multiplier + self._mass @ best
+        return multiplier + (self._mass * best).sum()

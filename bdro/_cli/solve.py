@@ -11,11 +11,11 @@ from typing import Any
 
 import numpy as np
 
+from bdro._algorithms.routes import ALGORITHMS
 from bdro._cli import inputs, methods
 from bdro._display.figures import new_figure, picture_format
 from bdro._errors import ModelError, ResultWarning
 from bdro._methods.base import Method
-from bdro._solving.driver import ALGORITHMS
 
 _SOLVE_FLAGS = ("solver", "algorithm", "seed", "tol", "time_limit", "verbose")
 

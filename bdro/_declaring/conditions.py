@@ -15,7 +15,7 @@ from bdro._graph.linear import Linear, constant, difference, picked, scaled
 from bdro._graph.lowering import Lowering
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Condition:
     """`origin` is what the user wrote: a constraint, or words for an attribute."""
 
@@ -48,18 +48,18 @@ def _sides(constraint: Any) -> list[tuple[cp.Expression, bool]]:
         axis = constraint.axis if args[1].ndim > 1 else None
         return [(cp.norm(args[1], 2, axis=axis) - args[0], False)]
     if isinstance(constraint, kinds.PSD):
-        return [(cp.lambda_max(-(args[0] + args[0].T) / 2), False)]
+        stack = [args[0][at] if at else args[0] for at in np.ndindex(args[0].shape[:-2])]
+        return [(cp.lambda_max(-(matrix + matrix.T) / 2), False) for matrix in stack]
     if isinstance(constraint, kinds.ExpCone):
         return [(args[0] + cp.rel_entr(args[1], args[2]), False)]
     if isinstance(constraint, kinds.PowCone3D):
         x, y, z = (cp.vec(arg, order="C") for arg in args)
-        return [
-            (
-                cp.abs(z[i]) - cp.geo_mean(cp.hstack([x[i], y[i]]), [a, 1 - a], max_denom=10**6),
-                False,
-            )
-            for i, a in enumerate(np.ravel(constraint.alpha.value))
+        shares = np.broadcast_to(constraint.alpha.value, args[0].shape or (1,)).ravel()
+        means = [
+            cp.geo_mean(cp.hstack([x[i], y[i]]), [a, 1 - a], max_denom=10**6, approx=False)
+            for i, a in enumerate(shares)
         ]
+        return [(cp.abs(z) - cp.hstack(means), False)]
     raise ModelError(
         f"A {type(constraint).__name__} constraint is not supported. Write it with <=, >= or ==."
     )
@@ -103,9 +103,9 @@ def from_attributes(variable: cp.Variable, lower: Lowering) -> Iterator[Conditio
     if has["symmetric"] or has["PSD"] or has["NSD"]:
         above = np.flatnonzero(np.triu(np.ones(variable.shape), 1))
         if above.size:
-            yield Condition(
-                picked(lower(variable - variable.T), above), True, f"{name} == {name}.T"
-            )
+            mirrored = np.arange(variable.size).reshape(variable.shape).mT.ravel()[above]
+            skew = difference(picked(node, above), picked(node, mirrored))
+            yield Condition(skew, True, f"{name} == {name}.T")
     if has["PSD"] or has["NSD"]:
         yield from from_constraint(variable >> 0 if has["PSD"] else variable << 0, lower)
     if has["diag"] or variable.sparse_idx is not None:

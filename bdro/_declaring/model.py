@@ -11,6 +11,7 @@ from bdro._declaring.conditions import Condition, from_attributes, from_constrai
 from bdro._declaring.leaves import Recourse, Uncertain
 from bdro._declaring.support import Support
 from bdro._errors import ModelError
+from bdro._graph import atoms
 from bdro._graph.elementwise import Elementwise
 from bdro._graph.linear import Linear, dense, linear, picked, scaled
 from bdro._graph.lowering import Lowering
@@ -92,17 +93,30 @@ class Model:
 
         nodes = in_order([whole, *(condition.node for condition in self.conditions)])
         _check_finite(nodes)
-        cost_nodes = in_order([self.cost])
-        self.has_subgradients = not any(isinstance(n, Opaque) and n.decides for n in cost_nodes)
-        self.domains = [
-            Condition(scaled(node.children[0], -1.0), False, node.source)
+        self._with_recourse: dict[Node, bool] = {self.y: True}
+        first_stage = [n for n in in_order([self.cost]) if not self.holds_recourse(n)]
+        first_stage += in_order(
+            child
             for node in nodes
-            if isinstance(node, Elementwise) and node.restricted and node.decides
-        ]
+            if self.holds_recourse(node)
+            for child in node.children
+            if not self.holds_recourse(child)
+        )
+        # The second stage gives its own subgradients, through its multipliers.
+        self.has_subgradients = not any(isinstance(n, Opaque) and n.decides for n in first_stage)
+        self.domains = [condition for node in nodes for condition in _domain(node, lower)]
+        # About how many coefficients each scenario adds to the cone program.
+        self.coefficients = sum(
+            _coefficients(node) for node in nodes if node.decides and node.varies
+        )
         self._kept: dict[str, tuple[Hashable, Any]] = {}
 
     def holds_recourse(self, node: Node) -> bool:
-        return self.y.size > 0 and self.y in in_order([node])
+        known = self._with_recourse
+        for each in in_order([node], known.__contains__) if self.y.size else ():
+            if each not in known:
+                known[each] = any(known[child] for child in each.children)
+        return known.get(node, False)
 
     def kept(self, slot: str, key: Hashable, build: Callable[[], Kept]) -> Kept:
         """`build()`, or its last result for this slot if that had the same key."""
@@ -126,6 +140,20 @@ def _slices(node: Node, leaves: Sequence[Any]) -> dict[int, Linear]:
         leaf.id: picked(node, np.arange(end - leaf.size, end))
         for leaf, end in zip(leaves, ends, strict=True)
     }
+
+
+def _domain(node: Node, lower: Lowering) -> list[Condition]:
+    if isinstance(node, Elementwise) and node.restricted and node.decides:
+        return [Condition(scaled(node.children[0], -1.0), False, node.source)]
+    if isinstance(node, Opaque) and node.decides:
+        return [c for limit in atoms.domain(node.atom) for c in from_constraint(limit, lower)]
+    return []
+
+
+def _coefficients(node: Node) -> int:
+    if isinstance(node, Linear):
+        return sum(len(m.nonzero()[0]) for child, m in node.terms.items() if child.decides)
+    return max((child.size for child in node.children), default=0)
 
 
 def _check_finite(nodes: Sequence[Node]) -> None:

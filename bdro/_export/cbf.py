@@ -10,7 +10,7 @@ from bdro._export.fields import indices, records
 from bdro._export.head import head
 from bdro._export.model import ExportModel
 from bdro._export.objective import stated_objective
-from bdro._solving.cone_form import ConeForm, Cones
+from reformulations.cone_form import ConeForm, Cones
 
 
 def encode(model: ExportModel) -> Iterator[bytes]:

@@ -3,46 +3,27 @@
 from collections import Counter
 from collections.abc import Sequence
 
-import cvxpy as cp
-from cvxpy import constraints as kinds
-
+from bdro._declaring.convexity import shown
 from bdro._display.report import printable
-from reformulations.parts import Group
+from reformulations.parts import Parts
+from reformulations.program import ConeProgram
 
 _MAX_GROUPS = 60
 
 
-def _cone(constraint: cp.Constraint) -> tuple[str, int]:
-    if isinstance(constraint, kinds.ExpCone | kinds.SOC):
-        name = "exponential" if isinstance(constraint, kinds.ExpCone) else "second-order"
-        return name, int(constraint.num_cones())
-    if isinstance(constraint, kinds.Equality):
-        return "zero", constraint.size
-    return (
-        "nonnegative" if constraint.expr.is_pwl() else "nonlinear (its atoms' cones)",
-        constraint.size,
-    )
+def size_rows(program: ConeProgram) -> list[tuple[str, str]]:
+    cones = Counter(zero=program.equalities, nonnegative=program.linear - program.equalities)
+    for cone, count in program.cones:
+        cones[cone.name] += count
+    listed = "; ".join(f"{count:,} {name}" for name, count in cones.items() if count)
+    return [("variables", f"{len(program.c):,}"), ("cones", listed or "none")]
 
 
-def size_rows(groups: Sequence[Group]) -> list[tuple[str, str]]:
-    variables = sum(g.item.size for g in groups if isinstance(g.item, cp.Variable))
-    cones: Counter[str] = Counter()
-    for group in groups:
-        if isinstance(group.item, cp.Constraint):
-            name, count = _cone(group.item)
-            cones[name] += count
-    listed = "; ".join(f"{count:,} {name}" for name, count in cones.items())
-    return [("variables", f"{variables:,}, and those that cvxpy adds"), ("cones", listed or "none")]
-
-
-def group_table(groups: Sequence[Group]) -> str:
-    variables = [
-        (g.name, f"{g.item.size:,}", g.meaning) for g in groups if isinstance(g.item, cp.Variable)
-    ]
+def group_table(parts: Parts) -> str:
+    variables = [(own.name, f"{own.size:,}", shown(own.meaning)) for own in parts.columns]
     constraints = [
-        (g.name, f"{_cone(g.item)[1]:,}", _cone(g.item)[0], g.meaning)
-        for g in groups
-        if isinstance(g.item, cp.Constraint)
+        (own.name, f"{own.membership.count:,}", own.membership.cone.name, shown(own.meaning))
+        for own in parts.rows
     ]
     return "\n\n".join(
         [

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from bdro._solving.cone_form import ConeForm
+from reformulations.cone_form import ConeForm
 
 
 @dataclass(frozen=True)

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Callable
 from functools import cached_property
+from typing import Any
 
 import cvxpy as cp
 
@@ -42,12 +43,15 @@ class Program:
 
     def _report(self) -> Report:
         source = self._source
-        return Report(source.title, [*source.facts, *size_rows(source.parts.groups)])
+        return Report(source.title, [*source.facts, *size_rows(source.whole.program)])
 
     def _listing(self) -> str:
         source = self._source
-        table = group_table(source.parts.groups)
-        return f"{self.summary()}\n\n{source.scaling}\n\n{table}\n\n{SIGNATURE}\n"
+        table = group_table(source.whole.parts)
+        return f"{self.summary()}\n\n{table}\n\n{SIGNATURE}\n"
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {"_source": self._source, "_calibration": self._calibration}
 
     def __repr__(self) -> str:
         return self.summary()

@@ -1,108 +1,101 @@
-"""A scaled program put back into the user's variables and units."""
+"""A compiled program with what its exports say about it."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import cvxpy as cp
 import numpy as np
 
 from bdro._arrays import Array
+from bdro._calibration import radii as calibration
 from bdro._display.declaration_report import declaration_rows
 from bdro._display.solution_report import radius_text
 from bdro._export.model import Columns, ExportModel
 from bdro._methods.base import Method, Plan, Setting
 from bdro._methods.drawing import Draws
-from bdro._solving import calibration
-from bdro._solving.compiling import compile_goal
-from bdro._solving.cone_form import cone_form
-from bdro._solving.conic import CLARABEL_SETTINGS
-from reformulations.parts import Parts
-
-
-@dataclass(frozen=True)
-class Named:
-    """A quantity in the user's units: origin + unit × `scaled`, all flat in row-major order."""
-
-    columns: Columns
-    scaled: cp.Expression
-    origin: Array | float = 0.0
-    unit: Array | float = 1.0
-    declared: cp.Variable | None = None
-
-    def link(self, flat: cp.Expression) -> cp.Constraint:
-        return cp.multiply(1 / self.unit, flat) - self.scaled == self.origin / self.unit
+from bdro._programs.assembly import Assembled, assemble
+from bdro._programs.compiling import compile_objective
+from bdro._programs.scaling import scaled
+from bdro._solvers import clarabel
+from reformulations.affine import Affine, stacked
+from reformulations.cone_form import in_cvxpy, standard_form
+from reformulations.program import ConeProgram
 
 
 @dataclass(frozen=True)
 class Source:
-    """`minimised` is the user's objective, negated if `maximize`."""
+    """`whole` minimises the user's objective, negated if `maximize`.
+
+    `shown` gives the `named` quantities in terms of its columns, and `declared` their variables.
+    """
 
     title: str
     facts: Sequence[tuple[str, str]]
-    scaling: str
-    parts: Parts
-    minimised: cp.Expression
+    whole: Assembled
     maximize: bool
-    named: Sequence[Named]
+    named: Sequence[Columns]
+    shown: Affine
+    declared: Sequence[cp.Variable] = ()
     integers: Array = field(default_factory=lambda: np.zeros(0, bool))
 
+    def _scaled(self) -> ConeProgram:
+        """The named quantities in the user's units, tied to the scaled columns that follow."""
+        whole, count = self.whole, self.shown.size
+        inner = scaled(whole.program, whole.origin, whole.unit, 1.0).program
+        own = self.shown.shifted(whole.origin, whole.unit)
+        rows = stacked([own / np.abs(own.values), inner.slack])
+        moved = Affine(rows.rows, rows.columns + count, rows.values, rows.constant)
+        ties = (Affine.of_columns(0, count) / np.abs(own.values)).summed(
+            np.arange(count), rows.size
+        )
+        free = np.full(count, np.inf)
+        return replace(
+            inner,
+            c=np.append(np.zeros(count), inner.c),
+            slack=moved - ties,
+            lower=np.append(-free, inner.lower),
+            upper=np.append(free, inner.upper),
+            equalities=inner.equalities + count,
+        )
+
     def problem(self) -> cp.Problem:
-        links = [
-            n.link(cp.vec(n.declared, order="C")) for n in self.named if n.declared is not None
-        ]
-        objective = cp.Maximize(-self.minimised) if self.maximize else cp.Minimize(self.minimised)
-        return cp.Problem(objective, [*links, *self.parts.constraints])
+        form, columns = standard_form(self._scaled()), self.whole.parts.columns
+        leading = [cp.vec(variable, order="C") for variable in self.declared]
+        if rest := self.shown.size - sum(vector.size for vector in leading):
+            leading.append(cp.Variable(rest))
+        inner = [cp.Variable(own.size, name=own.name) for own in columns]
+        minimised, constraints = in_cvxpy(form, cp.hstack([*leading, *inner]))
+        objective = cp.Maximize(-minimised) if self.maximize else cp.Minimize(minimised)
+        return cp.Problem(objective, constraints)
 
     def export_model(self) -> ExportModel:
-        leading = [cp.Variable(n.scaled.size) for n in self.named]
-        links = [n.link(flat) for n, flat in zip(self.named, leading, strict=True)]
-        problem = cp.Problem(cp.Minimize(self.minimised), [*links, *self.parts.constraints])
-        form = cone_form(problem, leading)
+        form = standard_form(self._scaled())
         return ExportModel(
             form,
             self.maximize,
-            tuple(n.columns for n in self.named),
+            tuple(self.named),
             tuple(np.flatnonzero(self.integers).tolist()),
             (self.title, *(f"{label}: {fact}" if label else fact for label, fact in self.facts)),
-            CLARABEL_SETTINGS | {"min_switch_step_length": 1e-3} if form.cones.exp else {},
+            clarabel.PATIENT if form.cones.exp else {},
         )
 
 
 def main_source(method: Method, setting: Setting, plan: Plan) -> Source:
-    model, compiled = setting.model, compile_goal(plan.goal)
-    named, start = [], 0
-    for variable in model.declaration.variables:
-        own = slice(start, start := start + variable.size)
-        columns = Columns(variable.name(), variable.shape)
-        named.append(
-            Named(columns, compiled.scaled[own], compiled.origin[own], compiled.unit[own], variable)
-        )
-    start = 0
-    for variable in model.declaration.recourse:
-        assert compiled.recourse is not None and compiled.recourse_unit is not None
-        own = slice(start, start := start + variable.size)
-        count = compiled.recourse.shape[1]
-        columns = Columns(variable.name(), (count, *variable.shape))
-        unit = np.tile(compiled.recourse_unit[own], count)
-        named.append(Named(columns, cp.vec(compiled.recourse[own], order="F"), 0.0, unit))
-    scaled = compiled.objective
-    level = scaled.level + model.offset
-    scaling = (
-        f"Each decision is origin + unit x x_scaled, with origin {_brief(compiled.origin)} and "
-        f"unit {_brief(compiled.unit)}.\nCosts below are (cost - {level:.6g}) / {scaled.unit:.6g}"
-        f"{', the cost being minus the gain' if model.sign < 0 else ''}. The objective undoes this."
+    model, count = setting.model, plan.objective.sample.count
+    declared, whole = model.declaration, compile_objective(plan.objective).whole
+    whole = replace(
+        whole, program=replace(whole.program, offset=whole.program.offset + model.offset)
     )
-    facts = _facts(method, setting, plan)
-    minimised = level + scaled.unit * scaled.expression
+    named = [Columns(v.name(), v.shape) for v in declared.variables]
+    places, start = [np.arange(sum(v.size for v in declared.variables))], model.x.size
+    for variable in declared.recourse:
+        named.append(Columns(variable.name(), (count, *variable.shape)))
+        own = np.arange(start, start := start + variable.size)
+        places.append((np.arange(count)[:, None] * model.y.size + own).ravel())
+    shown = Affine.of_columns(0, len(whole.unit))[np.concatenate(places)]
+    facts, maximize = _facts(method, setting, plan), model.sign < 0
     return Source(
-        "Cone program",
-        facts,
-        scaling,
-        compiled.parts,
-        minimised,
-        model.sign < 0,
-        named,
-        model.integers,
+        "Cone program", facts, whole, maximize, named, shown, declared.variables, model.integers
     )
 
 
@@ -116,10 +109,8 @@ def calibration_source(facts: Sequence[tuple[str, str]], draws: Draws) -> Source
         "for stops at 1 above its covering radius, which is the one that bdro uses."
     )
     facts = [*facts, ("calibrated at", f"the sample-average decision {_brief(x)}"), ("note", note)]
-    radii = Named(Columns("radius", level.shape), -level)
-    scaling = "Directions are in units of the decisions' spread; the radii do not depend on that."
-    mean = cp.sum(level) / level.size
-    return Source("Calibration program for min-kl", facts, scaling, parts, mean, True, [radii])
+    whole, radii = assemble(parts, level.sum() / level.size), Columns("radius", (level.size,))
+    return Source("Calibration program for min-kl", facts, whole, True, [radii], -level)
 
 
 def _facts(method: Method, setting: Setting, plan: Plan) -> list[tuple[str, str]]:

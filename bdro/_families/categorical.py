@@ -13,7 +13,7 @@ from bdro._errors import ModelError
 from bdro._families.base import Likelihood
 from bdro._families.estimates import discrete_entropy
 from bdro._families.law import Design, Law
-from bdro._solving.blocks import Blocks, check_size
+from bdro._scenarios.blocks import Blocks, check_size
 
 MAX_ENUMERATED = 2000
 

@@ -10,7 +10,7 @@ from bdro._arrays import Array
 from bdro._families.estimates import continuous_entropy, discrete_entropy
 from bdro._families.law import Law
 from bdro._families.quadrature import continuous_nodes, integer_nodes
-from bdro._solving.blocks import Blocks
+from bdro._scenarios.blocks import Blocks
 
 
 class Bound:

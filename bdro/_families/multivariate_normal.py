@@ -13,7 +13,7 @@ from bdro._errors import DataError, ModelError
 from bdro._families.base import Likelihood, check_not_finite
 from bdro._families.estimates import continuous_entropy, untied
 from bdro._families.law import Design, Law
-from bdro._solving.blocks import check_size
+from bdro._scenarios.blocks import check_size
 
 
 @dataclass(frozen=True)

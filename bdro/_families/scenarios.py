@@ -10,7 +10,7 @@ from bdro._arguments import frozen_array
 from bdro._arrays import Array
 from bdro._declaring.support import Support
 from bdro._errors import DataError
-from bdro._solving.blocks import Blocks, check_size
+from bdro._scenarios.blocks import Blocks, check_size
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -2,20 +2,20 @@
 
 from collections.abc import Callable, Sequence
 
-import cvxpy as cp
 import numpy as np
 from scipy import special
 
 from bdro._arrays import Array
-from bdro._graph.node import Node, Operand, magnitude, rows_times, unsigned, widened
+from bdro._graph.node import Node, Site
 from bdro._graph.product import times
+from reformulations.affine import Affine
+from reformulations.powers import below_mean
+from reformulations.program import ROTATED, at_most, exp_cones, power_cones
 
 
 class Elementwise(Node):
     # Whether the function is defined for non-negative arguments only.
     restricted = False
-    # How far its argument must move for the function to bend; 0 where it has no scale of its own.
-    bend = 0.0
 
     def __init__(self, child: Node) -> None:
         super().__init__(child.size, [child])
@@ -44,9 +44,9 @@ class Elementwise(Node):
 
 
 class Power(Elementwise):
-    def __init__(self, child: Node, exponent: float, even: bool, exact: bool) -> None:
+    def __init__(self, child: Node, exponent: float, even: bool) -> None:
         super().__init__(child)
-        self.exponent, self.restricted, self._exact = exponent, not even, exact
+        self.exponent, self.restricted = exponent, not even
 
     def function(self, x: Array) -> Array:
         return x**self.exponent
@@ -54,43 +54,73 @@ class Power(Elementwise):
     def slope(self, x: Array, value: Array) -> Array:
         return self.exponent * x ** (self.exponent - 1)
 
-    def express(self, args: Sequence[Operand], typical: Sequence[Array]) -> cp.Expression:
-        size = magnitude(typical[0])
-        x = rows_times(1 / size, args[0])
-        x = unsigned(x) if self.exponent > 1 else x
-        return rows_times(size**self.exponent, cp.power(x, self.exponent, approx=not self._exact))
+    def express(self, args: Sequence[Affine], site: Site) -> Affine:
+        (x,), p = args, self.exponent
+        unit = site.unit(self.children[0])
+        bound = site.variable(unit**p)
+        base, power, one = (x, unit), (bound, unit**p), (1.0, 1.0)
+        where = (site.parts, site.index)
+        if p > 1:
+            below_mean(site.name, x, power, one, 1 / p, *where)
+            if self.restricted:
+                site.require(at_most(0.0, x), "_domain")
+        elif p > 0:
+            below_mean(site.name, bound, base, one, p, *where)
+        else:
+            below_mean(site.name, Affine.of(np.ones(x.size)), power, base, 1 / (1 - p), *where)
+        return bound
+
+    def express_sum(self, args: Sequence[Affine], weights: Array, site: Site) -> Affine:
+        if self.exponent != 2:
+            return super().express_sum(args, weights, site)
+        unit = site.unit(self.children[0])
+        return site.parts.sum_of_squares(site.name, weights, args[0], unit, site.index)
 
 
 class Huber(Elementwise):
     def __init__(self, child: Node, threshold: float) -> None:
         super().__init__(child)
-        self.bend = threshold
+        self.threshold = threshold
 
     def function(self, x: Array) -> Array:
-        inner = np.clip(x, -self.bend, self.bend)
+        inner = np.clip(x, -self.threshold, self.threshold)
         return inner * (2 * x - inner)
 
     def slope(self, x: Array, value: Array) -> Array:
-        return 2 * np.clip(x, -self.bend, self.bend)
+        return 2 * np.clip(x, -self.threshold, self.threshold)
 
-    def express(self, args: Sequence[Operand], typical: Sequence[Array]) -> cp.Expression:
-        size = float(magnitude(typical[0]).mean())
-        size = np.sqrt(size * min(size, self.bend)) or size
-        return size**2 * cp.huber(unsigned(args[0] / size), self.bend / size)
+    def _split(self, x: Affine, site: Site) -> tuple[Affine, Array, Affine]:
+        """huber(x) is the least inner² + 2M|x − inner|: inner, its unit, and the second term."""
+        unit = site.unit(self.children[0])
+        within = np.minimum(unit, self.threshold or unit)
+        inner = site.variable(within, "_inner")
+        outer = site.parts.absolute(f"{site.name}_outer", x - inner, unit, site.index)
+        return inner, within, 2 * self.threshold * outer
+
+    def express(self, args: Sequence[Affine], site: Site) -> Affine:
+        inner, unit, rest = self._split(args[0], site)
+        square = site.variable(unit**2)
+        site.require(power_cones([square, 1.0], ROTATED, inner))
+        return square + rest
+
+    def express_sum(self, args: Sequence[Affine], weights: Array, site: Site) -> Affine:
+        inner, unit, rest = self._split(args[0], site)
+        squares = site.parts.sum_of_squares(site.name, weights, inner, unit, site.index)
+        return squares + (weights * rest).sum()
 
 
 class Exp(Elementwise):
-    bend = 1.0
-
     def function(self, x: Array) -> Array:
         return np.exp(x)
 
     def slope(self, x: Array, value: Array) -> Array:
         return value
 
-    def express(self, args: Sequence[Operand], typical: Sequence[Array]) -> cp.Expression:
-        centre = np.clip(np.nan_to_num(np.median(typical[0], axis=1, keepdims=True)), -30, 30)
-        return rows_times(np.exp(centre), cp.exp(args[0] - widened(centre, args[0].shape[1])))
+    def express(self, args: Sequence[Affine], site: Site) -> Affine:
+        centre = np.clip(np.nan_to_num(np.median(site.typical(self.children[0]), axis=1)), -30, 30)
+        bound = site.variable(np.tile(np.exp(centre), site.count))
+        site.require(exp_cones(args[0], 1.0, bound))
+        return bound
 
 
 class Log(Elementwise):
@@ -102,22 +132,25 @@ class Log(Elementwise):
     def slope(self, x: Array, value: Array) -> Array:
         return 1 / x
 
-    def express(self, args: Sequence[Operand], typical: Sequence[Array]) -> cp.Expression:
-        size = magnitude(typical[0])
-        return cp.log(rows_times(1 / size, args[0])) + widened(np.log(size), args[0].shape[1])
+    def express(self, args: Sequence[Affine], site: Site) -> Affine:
+        bound = site.variable(1.0, origin=np.log(site.unit(self.children[0])))
+        site.require(exp_cones(bound, 1.0, args[0]))
+        return bound
 
 
 class Logistic(Elementwise):
-    bend = 1.0
-
     def function(self, x: Array) -> Array:
         return np.maximum(x, 0) + np.log1p(np.exp(-np.abs(x)))
 
     def slope(self, x: Array, value: Array) -> Array:
         return -np.expm1(-value)
 
-    def express(self, args: Sequence[Operand], typical: Sequence[Array]) -> cp.Expression:
-        return cp.logistic(args[0])
+    def express(self, args: Sequence[Affine], site: Site) -> Affine:
+        # t ≥ log(1 + eˣ) where e^(x − t) + e^(−t) ≤ 1.
+        bound, share = site.variable(np.maximum(site.unit(self), 1)), site.variable(1.0, "_share")
+        site.require(exp_cones(args[0] - bound, 1.0, share), "_1")
+        site.require(exp_cones(-bound, 1.0, 1 - share), "_2")
+        return bound
 
 
 class Entropy(Elementwise):
@@ -129,5 +162,7 @@ class Entropy(Elementwise):
     def slope(self, x: Array, value: Array) -> Array:
         return -np.log(x) - 1
 
-    def express(self, args: Sequence[Operand], typical: Sequence[Array]) -> cp.Expression:
-        return cp.entr(args[0])
+    def express(self, args: Sequence[Affine], site: Site) -> Affine:
+        bound = site.variable(site.unit(self) + site.unit(self.children[0]))
+        site.require(exp_cones(bound, args[0], 1.0))
+        return bound

@@ -1,43 +1,85 @@
-"""A graph as one batched cvxpy expression."""
+"""A graph as variables and constraints of a cone program, for all scenarios at once."""
 
-from collections.abc import Mapping
+from collections import Counter
+from collections.abc import Callable, Mapping, Sequence
+from functools import cache
 
-import cvxpy as cp
 import numpy as np
 
 from bdro._arrays import Array
-from bdro._graph.evaluation import Evaluator
-from bdro._graph.node import Input, Node, Operand
+from bdro._graph import atoms
+from bdro._graph.evaluation import Evaluator, Values
+from bdro._graph.linear import Linear, dense
+from bdro._graph.node import Node, Site, flat, in_order
+from reformulations.affine import Affine
+from reformulations.parts import Index, Parts
 
 
 class Expresser:
-    """Turns the nodes of `evaluator` into cvxpy, scaled to suit inputs around `samples`."""
+    """Writes the nodes of `evaluator` into `parts`. `samples` gives node values that guide scaling.
+
+    An expression holds its node's entries for one scenario after another, or once for all.
+    """
 
     def __init__(
         self,
         evaluator: Evaluator,
-        inputs: Mapping[Node, cp.Expression],
-        samples: list[dict[Node, Array]],
+        inputs: Mapping[Node, Affine],
+        samples: Callable[[], Sequence[Values]],
+        parts: Parts,
     ) -> None:
-        self._done: dict[Node, Operand] = {**evaluator.known, **inputs}
-        self._samples = [evaluator.forward(sample) for sample in samples]
+        self.parts, self.count = parts, evaluator.outcomes.shape[1]
+        self._known, self._done, self._samples = evaluator.known, dict(inputs), cache(samples)
+        self._names: Counter[str] = Counter()
 
-    def typical(self, node: Node, columns: int = 1) -> Array:
+    def typical(self, node: Node) -> Array:
         """The node's values at all samples, side by side."""
-        values = [sample[node] for sample in self._samples]
-        shape = (node.size, max(columns, values[0].shape[1]))
-        return np.hstack([np.broadcast_to(value, shape) for value in values])
+        return np.hstack([sample[node] for sample in self._samples()])
 
-    def __call__(self, node: Node) -> cp.Expression:
-        operand = self._operand(node)
-        return cp.Constant(operand) if isinstance(operand, np.ndarray) else operand
+    def __call__(self, root: Node) -> Affine:
+        for node in in_order([root], lambda n: n in self._done or n in self._known):
+            if node in self._done:
+                continue
+            if node in self._known:
+                self._done[node] = Affine.of(flat(self._known[node]))
+            else:
+                self._done[node] = node.express(*self._prepared(node))
+        return self._done[root]
 
-    def _operand(self, node: Node) -> Operand:
-        if node not in self._done:
-            assert not isinstance(node, Input)
-            args = [self._operand(child) for child in node.children]
-            columns = max(arg.shape[1] for arg in args)
-            typical = [] if node.affine else [self.typical(c, columns) for c in node.children]
-            with np.errstate(all="ignore"):
-                self._done[node] = node.express(args, typical)
-        return self._done[node]
+    def known_part(self, node: Linear) -> Array:
+        part = node.known_part([self._known.get(child) for child in node.children])
+        return np.zeros((node.size, 1)) if part is None else part
+
+    def weighted_sum(self, root: Linear, weights: Array) -> Affine:
+        """Σ weights × the scalar `root` over the scenarios, as a term of the objective."""
+        total = Affine.of(root.constant * weights.sum())
+        for node, matrix in root.terms.items():
+            factors = dense(matrix)[0]
+            if node.affine or node in self._done:
+                vector = self(node)
+                total += (vector * _by_entry(weights, factors, vector.size)).sum()
+            else:
+                args, site = self._prepared(node)
+                own = _by_entry(weights, factors, node.size * site.count)
+                total += node.express_sum(args, own, site)
+        return total
+
+    def index(self, node: Node, count: int) -> Index:
+        scenario, item = np.divmod(np.arange(count * node.size), node.size)
+        index = {"scenario": scenario} if count > 1 else {}
+        return index | ({"item": item} if node.size > 1 else {})
+
+    def _prepared(self, node: Node) -> tuple[list[Affine], Site]:
+        args = [self._done.get(child) or self(child) for child in node.children]
+        count = max(a.size // child.size for a, child in zip(args, node.children, strict=True))
+        if node.affine or isinstance(node, Linear):
+            return args, Site(self.parts, "", "", node.size, count, {}, self.typical)
+        name = atoms.short_name(node.source) or type(node).__name__.lower()
+        self._names[name] += 1
+        name += str(self._names[name]) * (self._names[name] > 1)
+        index = self.index(node, count)
+        return args, Site(self.parts, name, node.source, node.size, count, index, self.typical)
+
+
+def _by_entry(weights: Array, factors: Array, size: int) -> Array:
+    return factors * weights.sum() if size == len(factors) else np.outer(weights, factors).ravel()

@@ -4,12 +4,12 @@ from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property
 from typing import Any, TypeAlias
 
-import cvxpy as cp
 import numpy as np
 import scipy.sparse as sp
 
 from bdro._arrays import Array
-from bdro._graph.node import Node, Operand, sparse_constant, weighted, widened
+from bdro._graph.node import Node, Site, weighted
+from reformulations.affine import Affine
 
 Matrix: TypeAlias = Array | sp.csr_array
 # numpy is far quicker than scipy.sparse on matrices up to about this many entries.
@@ -80,19 +80,9 @@ class Linear(Node):
     ) -> Array:
         return self.pull(index, weighted(adjoint, weights), value, args)
 
-    def express(self, args: Sequence[Operand], typical: Sequence[Array]) -> cp.Expression:
-        if self._is_alias:
-            return args[0]
-        columns = max(arg.shape[1] for arg in args)
-        known = self.known_part([arg if isinstance(arg, np.ndarray) else None for arg in args])
-        terms = [
-            widened(sparse_constant(matrix) @ arg, columns)
-            for matrix, arg in zip(self.terms.values(), args, strict=True)
-            if not isinstance(arg, np.ndarray)
-        ]
-        if known is not None:
-            terms.append(widened(known, columns))
-        return sum(terms[1:], start=terms[0])
+    def express(self, args: Sequence[Affine], site: Site) -> Affine:
+        terms = [arg.mapped(m) for m, arg in zip(self.terms.values(), args, strict=True)]
+        return sum(terms, Affine.of(self.constant))
 
     def derivative(
         self, moves: Sequence[Node], args: Sequence[Array], blur: Callable[[Node], Array]

@@ -17,7 +17,6 @@ from cvxpy.atoms.affine.transpose import transpose
 from cvxpy.atoms.affine.unary_operators import NegExpression
 from cvxpy.atoms.affine.vstack import Vstack
 from cvxpy.atoms.elementwise.power import Power as PowerAtom
-from cvxpy.atoms.elementwise.power import PowerApprox
 from cvxpy.atoms.pnorm import Pnorm
 from cvxpy.atoms.quad_form import QuadForm
 
@@ -36,6 +35,7 @@ from bdro._graph.linear import (
     scaled,
     stacked,
     total,
+    zeros,
 )
 from bdro._graph.maximum import Maximum
 from bdro._graph.node import Node
@@ -56,8 +56,13 @@ class Lowering:
         self._seen: dict[int, tuple[cp.Expression, Linear]] = {}
 
     def __call__(self, expression: cp.Expression) -> Linear:
-        if id(expression) not in self._seen:
-            self._seen[id(expression)] = (expression, self._lower(expression))
+        # A stack of its own, since expressions may be nested deeper than Python's allows.
+        pending = [expression]
+        while pending:
+            if waiting := [arg for arg in pending[-1].args if id(arg) not in self._seen]:
+                pending += reversed(waiting)
+            elif id(ready := pending.pop()) not in self._seen:
+                self._seen[id(ready)] = (ready, self._lower(ready))
         return self._seen[id(expression)][1]
 
     def _lower(self, expression: Any) -> Linear:
@@ -66,7 +71,7 @@ class Lowering:
         if not expression.args:
             leaf = self._leaves.get(getattr(expression, "id", -1))
             return leaf or constant(dense(expression.value))
-        args = [self(arg) for arg in expression.args]
+        args = [self._seen[id(arg)][1] for arg in expression.args]
         if not any(arg.terms for arg in args):
             return constant(dense(expression.value))
         for setting in (getattr(expression, name, None) for name in ("M", "p")):
@@ -151,7 +156,7 @@ def _divide(atom: Any, args: Sequence[Linear]) -> Node:
     if not bottom.terms:
         with np.errstate(divide="ignore", invalid="ignore"):
             return scaled(top, 1 / bottom.constant)
-    inverse = linear(ew.Power(bottom, -1.0, even=True, exact=True))
+    inverse = linear(ew.Power(bottom, -1.0, even=True))
     inverse.children[0].source = atom
     return _multiply([inverse, top], atom.size)
 
@@ -173,6 +178,16 @@ def _negated(node: Node) -> Linear:
     return scaled(node, -1.0)
 
 
+def _maximum(nodes: list[Linear]) -> Node:
+    """An entry of −∞ never counts, so another argument's entry takes its place."""
+    absent = np.isneginf([node.constant for node in nodes])
+    if absent.any():
+        whole, size = stacked(nodes), nodes[0].size
+        sources = np.where(absent, absent.argmin(axis=0), np.arange(len(nodes))[:, None])
+        nodes = [picked(whole, source * size + np.arange(size)) for source in sources]
+    return Maximum(nodes)
+
+
 def _absolute(atom: Any, node: Linear) -> Node:
     declared = atom.args[0]
     if node.affine or not (declared.is_nonneg() or declared.is_nonpos()):
@@ -183,16 +198,21 @@ def _absolute(atom: Any, node: Linear) -> Node:
 
 
 def _power(atom: Any, args: Sequence[Linear]) -> Node:
-    exponent = float(atom.p.value if atom.p_used is None else atom.p_used)
+    (base,) = args
+    # cvxpy rounds the exponent of a variable to a fraction; data takes it as it is.
+    exponent = float(atom.p_used if base.decides and atom.p_used is not None else atom.p.value)
     if exponent in (0, 1):
         return args[0] if exponent else constant(np.ones(atom.size))
     # cvxpy extends a power to negative arguments for 2, 4, 8 and so on; data may have any sign.
     even = (exponent > 1 and np.log2(exponent) % 1 == 0) or not args[0].decides
-    return ew.Power(args[0], exponent, even, exact=not isinstance(atom, PowerApprox))
+    if exponent > 1 and not even and not base.affine and not atom.args[0].is_affine():
+        # As in cvxpy, such a power of a convex term is that of its positive part.
+        return ew.Power(linear(Maximum([base, zeros(base.size)])), exponent, even=True)
+    return ew.Power(base, exponent, even)
 
 
 def _square(node: Node, source: cp.Expression) -> Node:
-    result = ew.Power(node, 2.0, even=True, exact=False)
+    result = ew.Power(node, 2.0, even=True)
     result.source = source
     return result
 
@@ -201,7 +221,7 @@ def _quad_over_lin(atom: Any, args: Sequence[Linear]) -> Node | None:
     if args[1].decides:
         return None
     squares = _sum(atom, _square(args[0], atom))
-    inverse = linear(ew.Power(args[1], -1.0, True, True)) if args[1].terms else None
+    inverse = linear(ew.Power(args[1], -1.0, even=True)) if args[1].terms else None
     factor = inverse or constant(1 / args[1].constant)
     return _multiply([picked(factor, np.zeros(atom.size, int)), squares], atom.size)
 
@@ -245,8 +265,8 @@ _RULES: dict[type, Rule] = {
     cp.multiply: lambda atom, args: _multiply(_broadcast(atom, args), atom.size),
     MulExpression: _matmul,
     DivExpression: _divide,
-    cp.maximum: lambda atom, args: Maximum(_broadcast(atom, args)),
-    cp.minimum: lambda atom, args: _negated(Maximum([*map(_negated, _broadcast(atom, args))])),
+    cp.maximum: lambda atom, args: _maximum(_broadcast(atom, args)),
+    cp.minimum: lambda atom, args: _negated(_maximum([*map(_negated, _broadcast(atom, args))])),
     cp.abs: lambda atom, args: _absolute(atom, args[0]),
     cp.max: lambda atom, args: Largest(_runs(atom, args[0]), atom.size),
     cp.min: lambda atom, args: _negated(Largest(_negated(_runs(atom, args[0])), atom.size)),
@@ -257,7 +277,7 @@ _RULES: dict[type, Rule] = {
     PowerAtom: _power,
     cp.quad_over_lin: _quad_over_lin,
     QuadForm: _quad_form,
-    cp.huber: lambda atom, args: ew.Huber(args[0], float(atom.M.value)),
+    cp.huber: lambda atom, args: ew.Huber(args[0], float(np.ravel(atom.M.value)[0])),
     cp.perspective: _perspective,
     cp.exp: _entrywise(ew.Exp),
     cp.log: _entrywise(ew.Log),

@@ -3,13 +3,14 @@
 from collections.abc import Callable, Sequence
 from functools import reduce
 
-import cvxpy as cp
 import numpy as np
 
 from bdro._arrays import Array
 from bdro._graph.linear import difference, total
-from bdro._graph.node import Node, Operand, magnitude, rows_times, widened
+from bdro._graph.node import Node, Site, magnitude
 from bdro._graph.product import times
+from reformulations.affine import Affine
+from reformulations.program import at_most
 
 
 class Maximum(Node):
@@ -27,14 +28,20 @@ class Maximum(Node):
                 chosen &= earlier != value
         return adjoint * chosen
 
-    def express(self, args: Sequence[Operand], typical: Sequence[Array]) -> cp.Expression:
-        columns = max(arg.shape[1] for arg in args)
-        # Shift and scale, so that the epigraph variable that cvxpy adds is about 1.
-        largest = self.forward(typical)
-        centre = np.where(np.isfinite(largest), largest, 0).min(axis=1, keepdims=True)
-        size = magnitude(largest - centre)
-        shifted = [widened(rows_times(1 / size, _plus(arg, -centre)), columns) for arg in args]
-        return _plus(rows_times(size, cp.maximum(*shifted)), centre)
+    def express(self, args: Sequence[Affine], site: Site) -> Affine:
+        size = self.size * site.count
+        known = [arg.tiled(size).constant for arg in args if not len(arg.rows)]
+        lower = reduce(np.maximum, known, -np.inf)
+        typical = site.typical(self)
+        least = np.where(np.isfinite(typical), typical, 0).min(axis=1)
+        unit, origin = (
+            np.tile(v, site.count) for v in (magnitude(typical - least[:, None]), least)
+        )
+        bound = site.variable(unit, lower=lower, origin=origin)
+        pieces = [arg for arg in args if len(arg.rows)]
+        for place, piece in enumerate(pieces, start=1):
+            site.require(at_most(piece, bound), f"_{place}" * (len(pieces) > 1))
+        return bound
 
     def derivative(
         self, moves: Sequence[Node], args: Sequence[Array], blur: Callable[[Node], Array]
@@ -62,7 +69,3 @@ class Hinge(Maximum):
 
     def __init__(self, child: Node) -> None:
         super().__init__([child, difference(child, child)])
-
-
-def _plus(operand: Operand, column: Array) -> Operand:
-    return operand + widened(column, operand.shape[1]) if column.any() else operand

@@ -1,15 +1,52 @@
 """The base of all nodes, and the leaves."""
 
 from collections.abc import Callable, Iterable, Sequence
-from typing import TypeAlias
+from dataclasses import dataclass
+from typing import Any
 
 import cvxpy as cp
 import numpy as np
-import scipy.sparse as sp
 
 from bdro._arrays import Array
+from reformulations.affine import Affine
+from reformulations.parts import Index, Parts
+from reformulations.program import Membership
 
-Operand: TypeAlias = cp.Expression | Array
+
+@dataclass(frozen=True)
+class Site:
+    """Where a node writes its variables and constraints, for `count` scenarios.
+
+    `typical(node)` gives sample values of a node, which only guide scaling.
+    """
+
+    parts: Parts
+    name: str
+    meaning: Any
+    size: int
+    count: int
+    index: Index
+    typical: Callable[["Node"], Array]
+
+    def unit(self, node: "Node") -> Array:
+        """The typical size of each entry, once for every scenario."""
+        return np.tile(magnitude(self.typical(node)), self.count)
+
+    def variable(self, unit: Array | float, suffix: str = "", **more: Any) -> Affine:
+        name, size = self.name + suffix, self.size * self.count
+        return self.parts.variable(name, size, self.meaning, unit=unit, index=self.index, **more)
+
+    def require(self, membership: Membership, suffix: str = "") -> None:
+        """One cone for each entry, or one for each entry of the node's argument."""
+        run = membership.vector.size // (membership.cone.size * self.size * self.count)
+        meaning = f"defines {self.name}"
+        self.parts.require(self.name + suffix, membership, meaning, self.by_term(run))
+
+    def by_term(self, run: int) -> Index:
+        if run == 1:
+            return self.index
+        terms = np.arange(run * self.size * self.count)
+        return {axis: at[terms // run] for axis, at in self.index.items()} | {"term": terms % run}
 
 
 class Node:
@@ -37,9 +74,16 @@ class Node:
         """The adjoint of one child, summed over the scenarios with `weights`."""
         return weighted(self.pull(index, adjoint, value, args), weights)
 
-    def express(self, args: Sequence[Operand], typical: Sequence[Array]) -> cp.Expression:
-        """This node in cvxpy. `typical` holds sample values of the arguments, for scaling."""
+    def express(self, args: Sequence[Affine], site: Site) -> Affine:
+        """This node in a cone program: a bound on it, on the side that keeps the program convex.
+
+        An argument holds its node's entries for one scenario after another, or once for all.
+        """
         raise NotImplementedError
+
+    def express_sum(self, args: Sequence[Affine], weights: Array, site: Site) -> Affine:
+        """Σ weights × this node, as a term of the objective."""
+        return (self.express(args, site) * weights).sum()
 
     def derivative(
         self,
@@ -88,8 +132,8 @@ def weighted(array: Array, weights: Array) -> Array:
     return (array @ weights)[:, None]
 
 
-def in_order(roots: Iterable[Node]) -> list[Node]:
-    """Every node under `roots`, children first."""
+def in_order(roots: Iterable[Node], stop: Callable[[Node], bool] | None = None) -> list[Node]:
+    """Every node under `roots`, children first, but none under one to `stop` at."""
     order: dict[Node, None] = {}
     pending = [(root, False) for root in roots]
     while pending:
@@ -98,42 +142,17 @@ def in_order(roots: Iterable[Node]) -> list[Node]:
             order[node] = None
         elif node not in order:
             pending.append((node, True))
-            pending.extend((child, False) for child in node.children)
+            if stop is None or not stop(node):
+                pending.extend((child, False) for child in reversed(node.children))
     return list(order)
 
 
-def widened(operand: Operand, columns: int) -> Operand:
-    """Repeat a single column. cvxpy compiles a product faster than its own broadcasting."""
-    if operand.shape[1] == columns:
-        return operand
-    if isinstance(operand, np.ndarray):
-        return np.repeat(operand, columns, axis=1)
-    return operand @ sparse_constant(np.ones((1, columns)))
-
-
-def sparse_constant(matrix: Array | sp.sparray) -> cp.Constant:
-    """With a dense factor, cvxpy 1.9 derives false bounds from 0 × ∞ for solvers such as HiGHS."""
-    return cp.Constant(sp.csc_array(matrix))
+def flat(values: Array) -> Array:
+    """A (size, scenarios) array, one scenario after another."""
+    return values.T.ravel()
 
 
 def magnitude(values: Array) -> Array:
-    """A positive typical size for each row, as a column."""
-    finite = np.where(np.isfinite(values), np.abs(values), 0.0)
-    sizes = finite.mean(axis=1, keepdims=True)
+    """A positive typical size for each row."""
+    sizes = np.where(np.isfinite(values), np.abs(values), 0.0).mean(axis=1)
     return np.where(sizes > 0, sizes, sizes.max(initial=0) or 1.0)
-
-
-def rows_times(factors: Array, operand: Operand) -> Operand:
-    """Scale each row of `operand` by an entry of the column `factors`."""
-    if isinstance(operand, np.ndarray):
-        return factors * operand
-    if len(factors) == 1:
-        return float(factors[0, 0]) * operand
-    return cp.multiply(widened(factors, operand.shape[1]), operand)
-
-
-def unsigned(operand: cp.Expression) -> cp.Expression:
-    """Restore the sign that made an even function of a curved argument convex as declared."""
-    if operand.is_affine() or operand.is_nonneg() or operand.is_nonpos():
-        return operand
-    return cp.pos(operand) if operand.is_convex() else cp.neg(operand)

@@ -1,15 +1,20 @@
-"""Any other cvxpy atom, applied to one scenario at a time."""
+"""Any other cvxpy atom, evaluated by cvxpy one scenario at a time."""
 
 from collections.abc import Callable, Sequence
+from functools import cached_property
 
 import cvxpy as cp
 import numpy as np
-from cvxpy.atoms.elementwise.elementwise import Elementwise
 
 from bdro._arrays import Array
+from bdro._errors import ModelError
+from bdro._graph import atoms
+from bdro._graph.evaluation import Evaluator
 from bdro._graph.linear import difference, picked, scaled, total
-from bdro._graph.node import Data, Node, Operand, magnitude, widened
+from bdro._graph.node import Data, Node, Site, magnitude
 from bdro._graph.product import times
+from reformulations.affine import Affine
+from reformulations.cone_form import ConeForm, cone_form, embed
 
 # A one-sided difference quotient over this step, relative to the arguments, stands in for the
 # directional derivative at a kink. It is exact where the atom is piecewise linear.
@@ -21,55 +26,75 @@ class Opaque(Node):
 
     def __init__(self, atom: cp.Expression, children: Sequence[Node]) -> None:
         super().__init__(atom.size, children)
-        self._atom = atom
+        self.atom = atom
         self._shapes = [arg.shape for arg in atom.args]
-        self._entrywise = isinstance(atom, Elementwise) and all(
+        self._entrywise = atoms.is_elementwise(atom) and all(
             shape == atom.shape for shape in self._shapes
         )
 
     def forward(self, args: Sequence[Array]) -> Array:
         if self._entrywise:
-            return np.asarray(self._atom.numeric(np.broadcast_arrays(*args)), float)
+            return np.asarray(self.atom.numeric(np.broadcast_arrays(*args)), float)
         columns = max(arg.shape[1] for arg in args)
-        wide = [widened(arg, columns) for arg in args]
+        wide = [np.broadcast_to(arg, (len(arg), columns)) for arg in args]
         return np.column_stack([self._one([arg[:, s] for arg in wide]) for s in range(columns)])
 
     def _one(self, args: Sequence[Array]) -> Array:
         shaped = [arg.reshape(shape) for arg, shape in zip(args, self._shapes, strict=True)]
         try:
-            if isinstance(self._atom, cp.perspective):
-                return np.ravel(_perspective(self._atom, shaped))
-            return np.ravel(self._atom.numeric(shaped)).astype(float)
+            return np.ravel(atoms.value(self.atom, shaped)).astype(float)
         except (ValueError, np.linalg.LinAlgError):
             return np.full(self.size, np.nan)
 
-    def express(self, args: Sequence[Operand], typical: Sequence[Array]) -> cp.Expression:
-        columns = max(arg.shape[1] for arg in args)
-        signed = [self._signed(index, arg) for index, arg in enumerate(args)]
-        if self._entrywise:
-            return self._copy([widened(arg, columns) for arg in signed])
-        results = []
-        for s in range(columns):
-            own = [arg[:, min(s, arg.shape[1] - 1)] for arg in signed]
-            shaped = [
-                a.reshape(shape, order="C") for a, shape in zip(own, self._shapes, strict=True)
+    def express(self, args: Sequence[Affine], site: Site) -> Affine:
+        arguments = [
+            arg.tiled(n.size * site.count) for arg, n in zip(args, self.children, strict=True)
+        ]
+        bound = site.variable(site.unit(self))
+        unit = max(float(site.unit(node).mean()) for node in (self, *self.children))
+        name, meaning = f"{site.name}_part", site.meaning
+        if self._template is not None:
+            free = [a for a, n in zip(arguments, self.children, strict=True) if _is_open(n)]
+            embed(self._template, [bound, *free], site.count, name, meaning, unit, site.parts)
+            return bound
+        for s in range(site.count):
+            own = [
+                vector[s * node.size : (s + 1) * node.size]
+                for vector, node in zip([bound, *arguments], (self, *self.children), strict=True)
             ]
-            results.append(cp.reshape(self._copy(shaped), (self.size, 1), order="C"))
-        return cp.hstack(results)
+            pairs = list(zip(own[1:], self.children, strict=True))
+            form = self._epigraph([None if n.decides else a.constant for a, n in pairs])
+            if form is None:
+                raise ModelError(f"{self.atom} is not convex for some of the outcomes.")
+            free = [a for a, n in pairs if n.decides]
+            embed(form, [own[0], *free], 1, name, meaning, unit, site.parts)
+        return bound
 
-    def _signed(self, index: int, arg: Operand) -> Operand:
-        """An atom may be monotone only for a sign that the batched argument no longer shows."""
-        declared = self._atom.args[index]
-        if isinstance(arg, np.ndarray) or arg.is_affine():
-            return arg
-        if arg.is_convex() and declared.is_nonneg():
-            return cp.pos(arg)
-        return -cp.neg(arg) if arg.is_concave() and declared.is_nonpos() else arg
+    @cached_property
+    def _template(self) -> ConeForm | None:
+        """One form for all scenarios, where the atom is convex in the outcome too."""
+        values = Evaluator([n for n in self.children if not _is_open(n)], np.zeros((0, 1))).known
+        return self._epigraph([None if _is_open(n) else values[n] for n in self.children])
 
-    def _copy(self, args: Sequence[Operand]) -> cp.Expression:
-        if isinstance(self._atom, cp.perspective):
-            return _perspective_of(self._atom, args)
-        return self._atom.copy([cp.Constant(a) if isinstance(a, np.ndarray) else a for a in args])
+    def _epigraph(self, known: Sequence[Array | None]) -> ConeForm | None:
+        """The leading columns are the bound on the atom, then each argument that is not known."""
+        bound = cp.Variable(self.size)
+        flats = [
+            cp.Variable(child.size) if value is None else cp.Constant(value.ravel())
+            for child, value in zip(self.children, known, strict=True)
+        ]
+        args = [cp.reshape(f, s, order="C") for f, s in zip(flats, self._shapes, strict=True)]
+        args = [cp.Constant(arg.value) if arg.is_constant() else arg for arg in args]
+        try:
+            copy, ties = atoms.rebuilt(self.atom, args)
+        except (ValueError, TypeError):
+            return None
+        if not copy.is_dcp():
+            return None
+        excess = cp.vec(copy, order="C") - bound
+        side = excess == 0 if copy.is_affine() else excess <= 0 if copy.is_convex() else excess >= 0
+        leading = [bound, *(f for f in flats if not f.is_constant())]
+        return cone_form(cp.Problem(cp.Minimize(0), [side, *ties]), leading)
 
     def derivative(
         self, moves: Sequence[Node], args: Sequence[Array], blur: Callable[[Node], Array]
@@ -99,21 +124,8 @@ class Opaque(Node):
             total([Data(arg), scaled(move, _KINK_STEP)])
             for arg, move in zip(args, moves, strict=True)
         ]
-        return scaled(difference(Opaque(self._atom, near), Data(value)), 1 / _KINK_STEP)
+        return scaled(difference(Opaque(self.atom, near), Data(value)), 1 / _KINK_STEP)
 
 
-def _perspective(atom: cp.Expression, args: Sequence[Array]) -> Array:
-    """s·f(x/s), on a copy of f: cvxpy's own evaluation writes into the user's variables."""
-    scale, *values = args
-    variables = atom.f.variables()
-    known = {id(v): cp.Constant(value / scale) for v, value in zip(variables, values, strict=True)}
-    return scale * atom.f.tree_copy(known).value
-
-
-def _perspective_of(atom: cp.Expression, args: Sequence[Operand]) -> cp.Expression:
-    """cvxpy builds a perspective on variables only, so fresh ones are tied to the arguments."""
-    fresh = [cp.Variable(nonneg=True), *(cp.Variable(v.shape) for v in atom.f.variables())]
-    renamed = {id(old): new for old, new in zip(atom.f.variables(), fresh[1:], strict=True)}
-    copy = cp.perspective(atom.f.tree_copy(renamed), fresh[0])
-    ties = cp.transforms.indicator([new == arg for new, arg in zip(fresh, args, strict=True)])
-    return copy + ties if atom.is_convex() else copy - ties
+def _is_open(node: Node) -> bool:
+    return node.decides or node.varies

@@ -2,11 +2,10 @@
 
 from collections.abc import Callable, Sequence
 
-import cvxpy as cp
-
 from bdro._arrays import Array
 from bdro._graph.linear import Linear, group_sums, linear, mapped, scaled, zeros
-from bdro._graph.node import Data, Node, Operand, sparse_constant, widened
+from bdro._graph.node import Data, Node, Site
+from reformulations.affine import Affine
 
 
 class Product(Node):
@@ -36,15 +35,10 @@ class Product(Node):
         runs = args[0].reshape(self.size, self._run, -1)
         return (runs @ (adjoint * weights)[:, :, None]).reshape(-1, 1)
 
-    def express(self, args: Sequence[Operand], typical: Sequence[Array]) -> cp.Expression:
+    def express(self, args: Sequence[Affine], site: Site) -> Affine:
         factors, other = args
-        if self.size == 1 and other.shape[1] == 1:
-            return other.T @ sparse_constant(factors)
-        columns = max(factors.shape[1], other.shape[1])
-        products = cp.multiply(widened(factors, columns), widened(other, columns))
-        if self._run == 1:
-            return products
-        return sparse_constant(group_sums(len(factors), self.size)) @ products
+        size = max(factors.size, other.size)
+        return (other.tiled(size) * factors.tiled(size).constant).run_sums(self._run)
 
     def derivative(
         self, moves: Sequence[Node], args: Sequence[Array], blur: Callable[[Node], Array]

@@ -2,13 +2,15 @@
 
 from collections.abc import Callable, Sequence
 
-import cvxpy as cp
 import numpy as np
 
 from bdro._arrays import Array
 from bdro._graph.linear import picked, total
-from bdro._graph.node import Node, Operand, magnitude, rows_times, unsigned
+from bdro._graph.node import Node, Site
 from bdro._graph.product import times
+from reformulations.affine import Affine
+from reformulations.powers import below_norm
+from reformulations.program import at_most, exp_cones
 
 
 class Reduction(Node):
@@ -41,20 +43,8 @@ class Reduction(Node):
     ) -> Node:
         return times(self._flat_gradient(args[0], self.forward(args)), moves[0], self.size)
 
-    def _by_column(
-        self, atom: Callable[[cp.Expression], cp.Expression], operand: cp.Expression
-    ) -> cp.Expression:
-        """Apply a cvxpy atom that reduces axis 0 to every run of every scenario."""
-        columns = operand.shape[1]
-        runs = cp.reshape(operand, (self.run, self.size * columns), order="F")
-        return cp.reshape(atom(runs), (self.size, columns), order="F")
-
-    def _homogeneous(
-        self, atom: Callable[[cp.Expression], cp.Expression], operand: Operand, typical: Array
-    ) -> cp.Expression:
-        size = magnitude(self.forward([typical]))
-        unit = rows_times(np.repeat(1 / size, self.run, axis=0), operand)
-        return rows_times(size, self._by_column(atom, unit))
+    def _repeated(self, vector: Affine) -> Affine:
+        return vector[np.arange(vector.size * self.run) // self.run]
 
 
 class Largest(Reduction):
@@ -65,8 +55,10 @@ class Largest(Reduction):
         ties = x == value
         return ties / ties.sum(axis=1, keepdims=True)
 
-    def express(self, args: Sequence[Operand], typical: Sequence[Array]) -> cp.Expression:
-        return self._homogeneous(lambda runs: cp.max(runs, axis=0), args[0], typical[0])
+    def express(self, args: Sequence[Affine], site: Site) -> Affine:
+        bound = site.variable(site.unit(self))
+        site.require(at_most(args[0], self._repeated(bound)))
+        return bound
 
     def derivative(
         self, moves: Sequence[Node], args: Sequence[Array], blur: Callable[[Node], Array]
@@ -96,14 +88,10 @@ class Norm(Reduction):
         unit = x / np.where(value > 0, value, 1)
         return unit if self.p == 2 else np.sign(unit) * np.abs(unit) ** (self.p - 1)
 
-    def express(self, args: Sequence[Operand], typical: Sequence[Array]) -> cp.Expression:
-        def norms(runs: cp.Expression) -> cp.Expression:
-            if self.p == 2:
-                return cp.norm(unsigned(runs), 2, axis=0)
-            # cvxpy takes an axis for p = 2 alone.
-            return cp.hstack([cp.pnorm(column, self.p) for column in unsigned(runs).T])
-
-        return self._homogeneous(norms, args[0], typical[0])
+    def express(self, args: Sequence[Affine], site: Site) -> Affine:
+        bound = site.variable(unit := site.unit(self))
+        below_norm(site.name, args[0], self.p, (bound, unit), site.parts, site.index)
+        return bound
 
     def derivative(
         self, moves: Sequence[Node], args: Sequence[Array], blur: Callable[[Node], Array]
@@ -123,5 +111,11 @@ class LogSumExp(Reduction):
     def gradient(self, x: Array, value: Array) -> Array:
         return np.exp(x - value)
 
-    def express(self, args: Sequence[Operand], typical: Sequence[Array]) -> cp.Expression:
-        return self._by_column(lambda runs: cp.log_sum_exp(runs, axis=0), args[0])
+    def express(self, args: Sequence[Affine], site: Site) -> Affine:
+        # t ≥ log Σ eˣ where Σ e^(x − t) ≤ 1.
+        bound, index = site.variable(np.maximum(site.unit(self), 1)), site.by_term(self.run)
+        name, size = f"{site.name}_share", args[0].size
+        shares = site.parts.variable(name, size, "e^(x − t)", unit=1.0, index=index)
+        site.require(exp_cones(args[0] - self._repeated(bound), 1.0, shares))
+        site.require(at_most(shares.run_sums(self.run), 1.0), "_sum")
+        return bound

@@ -8,9 +8,9 @@ import numpy as np
 from bdro._arrays import Array
 from bdro._declaring.model import Model
 from bdro._errors import DataError
-from bdro._solving.blocks import Blocks
-from bdro._solving.goal import Goal
-from bdro._solving.stage import Stage
+from bdro._objectives.base import Objective
+from bdro._scenarios.blocks import Blocks
+from bdro._scenarios.sample import Sample
 from reformulations.divergences.base import Divergence
 
 
@@ -32,11 +32,11 @@ class Setting:
         """Separate streams keep the scenarios the same whether or not a radius is calibrated."""
         return np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=(stream,)))
 
-    def observed(self) -> Stage:
+    def observed(self) -> Sample:
         """The observations as one equally weighted block."""
         rows = self.data
         return self.model.kept(
-            "observed", rows.tobytes(), lambda: Stage(self.model, Blocks.uniform(rows[None]))
+            "observed", rows.tobytes(), lambda: Sample(self.model, Blocks.uniform(rows[None]))
         )
 
 
@@ -60,9 +60,9 @@ class Plan:
     blocks' means. `tail_power` is that of the distribution whose tail the adversary inflates.
     """
 
-    goal: Goal
+    objective: Objective
     radii: Array
-    nominal: Stage
+    nominal: Sample
     divergence: Divergence | None = None
     across: bool = False
     sampling: Sampling = field(default_factory=Sampling)

@@ -11,7 +11,7 @@ from bdro._errors import DataError, ModelError
 from bdro._families.scenarios import Scenarios
 from bdro._methods.base import Plan, Setting
 from bdro._methods.drawing import Bayesian, Draws
-from bdro._solving.goal import ScenarioGoal
+from bdro._objectives.scenario import ScenarioObjective
 from reformulations.ball import Ball
 from reformulations.divergences import DIVERGENCES
 from reformulations.shared_ball import SharedBall
@@ -66,12 +66,12 @@ class BayesianDRO(Bayesian):
         draws = self._draws(setting)
         radii, warnings = self._radii(draws)
         drawn = draws.drawn(float(radii.sum() if self.shared_multiplier else radii.max()))
-        blocks, divergence = drawn.stage.blocks, DIVERGENCES[self.divergence]
+        blocks, divergence = drawn.sample.blocks, DIVERGENCES[self.divergence]
         risk = (SharedBall if self.shared_multiplier else Ball)(divergence, blocks.weights, radii)
         return Plan(
-            ScenarioGoal(drawn.stage, risk),
+            ScenarioObjective(drawn.sample, risk),
             radii,
-            drawn.stage,
+            drawn.sample,
             divergence,
             sampling=drawn.sampling,
             tail_power=getattr(self.family, "tail_power", None),

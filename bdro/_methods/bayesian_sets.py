@@ -10,8 +10,8 @@ from bdro._families.scenarios import Scenarios
 from bdro._methods.base import Plan, Setting
 from bdro._methods.drawing import Bayesian, Drawn
 from bdro._methods.empirical import plain_radius
-from bdro._solving.goal import ScenarioGoal
-from bdro._solving.stage import Stage
+from bdro._objectives.scenario import ScenarioObjective
+from bdro._scenarios.sample import Sample
 from reformulations.ball import Ball
 from reformulations.divergences import DIVERGENCES
 
@@ -42,10 +42,10 @@ class BayesianSetDRO(Bayesian):
     def _plan(self, setting: Setting) -> Plan:
         expected = self.kind == "expected"
         drawn, radius = self._expected(setting) if expected else (self._mixed(setting), self.radius)
-        blocks, radii, kl = drawn.stage.blocks, np.array([radius]), DIVERGENCES["kl"]
+        blocks, radii, kl = drawn.sample.blocks, np.array([radius]), DIVERGENCES["kl"]
         tail = getattr(self.family, "tail_power" if expected else "_predictive_tail_power", None)
-        goal = ScenarioGoal(drawn.stage, Ball(kl, blocks.weights, radii))
-        return Plan(goal, radii, drawn.stage, kl, False, drawn.sampling, tail, drawn.warnings)
+        objective = ScenarioObjective(drawn.sample, Ball(kl, blocks.weights, radii))
+        return Plan(objective, radii, drawn.sample, kl, False, drawn.sampling, tail, drawn.warnings)
 
     def _expected(self, setting: Setting) -> tuple[Drawn, float]:
         # E_θ KL(Q ‖ P_θ) = KL(Q ‖ centre) + least.
@@ -67,7 +67,7 @@ class BayesianSetDRO(Bayesian):
                 samples = self.n_posterior * self.n_samples
                 return self._kept(setting, "predictive", lambda: law, samples).drawn(self.radius)
         drawn = self._draws(setting).drawn(self.radius)
-        blocks = drawn.stage.blocks
-        stage = model.kept("pooled", blocks, lambda: Stage(model, blocks.pooled()))
+        blocks = drawn.sample.blocks
+        sample = model.kept("pooled", blocks, lambda: Sample(model, blocks.pooled()))
         draws = 0 if blocks.shared else drawn.sampling.draws
-        return replace(drawn, stage=stage, sampling=replace(drawn.sampling, draws=draws))
+        return replace(drawn, sample=sample, sampling=replace(drawn.sampling, draws=draws))

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from bdro._arguments import choice, count
+from bdro._calibration.radii import Calibration, calibrate
 from bdro._declaring.support import Support
 from bdro._errors import ModelError
 from bdro._families.base import Likelihood
@@ -15,9 +16,8 @@ from bdro._families.law import SAMPLINGS, Design, Law
 from bdro._families.quadrature import reach_for
 from bdro._families.scenarios import Scenarios
 from bdro._methods.base import Method, Sampling, Setting
-from bdro._solving.blocks import Blocks, check_size
-from bdro._solving.calibration import Calibration, calibrate
-from bdro._solving.stage import Stage
+from bdro._scenarios.blocks import Blocks, check_size
+from bdro._scenarios.sample import Sample
 
 _POSTERIOR, _OUTCOMES, _CALIBRATION = range(3)
 # Clipping more than this share of the draws changes the family noticeably.
@@ -74,7 +74,7 @@ class Bayesian(Method):
 
 @dataclass(frozen=True)
 class Drawn:
-    stage: Stage
+    sample: Sample
     sampling: Sampling
     warnings: tuple[str, ...]
 
@@ -107,7 +107,7 @@ class Draws:
                 f"{clipped:.0%} of the family's draws fell outside the declared support and were "
                 "clipped to it. A family that respects the support may fit better.",
             )
-        return Drawn(Stage(self.setting.model, blocks), sampling, warnings)
+        return Drawn(Sample(self.setting.model, blocks), sampling, warnings)
 
     def calibration_blocks(self) -> Blocks:
         return self._blocks(_CALIBRATION, 1.0)[0]

@@ -9,10 +9,10 @@ from scipy.spatial.distance import cdist
 from bdro._arguments import choice, number
 from bdro._errors import ModelError
 from bdro._methods.base import Method, Plan, Setting
-from bdro._solving.blocks import Blocks
-from bdro._solving.goal import ScenarioGoal
-from bdro._solving.stage import Stage
-from bdro._solving.transport_goal import TransportGoal
+from bdro._objectives.scenario import ScenarioObjective
+from bdro._objectives.transport import TransportObjective
+from bdro._scenarios.blocks import Blocks
+from bdro._scenarios.sample import Sample
 from reformulations.ball import Ball
 from reformulations.divergences import DIVERGENCES
 from reformulations.wasserstein_finite import FiniteTransport
@@ -44,10 +44,10 @@ class EmpiricalDRO(Method):
         self._set("divergence", choice("divergence", self.divergence, DIVERGENCES))
 
     def _plan(self, setting: Setting) -> Plan:
-        stage, radii = setting.observed(), np.array([self.radius])
+        sample, radii = setting.observed(), np.array([self.radius])
         divergence = DIVERGENCES[self.divergence]
-        goal = ScenarioGoal(stage, Ball(divergence, stage.blocks.weights, radii))
-        return Plan(goal, radii, stage, divergence)
+        objective = ScenarioObjective(sample, Ball(divergence, sample.blocks.weights, radii))
+        return Plan(objective, radii, sample, divergence)
 
 
 @dataclass(frozen=True, repr=False)
@@ -85,10 +85,10 @@ class WassersteinDRO(Method):
                 "WassersteinDRO needs a support that is all finite or all a box, and this one is "
                 "mixed. Use EmpiricalDRO, or declare the values' range with lower and upper."
             )
-        goal = TransportGoal(observed, self.radius, self.p, float(self.norm))
-        return Plan(goal, radii, observed)
+        objective = TransportObjective(observed, self.radius, self.p, float(self.norm))
+        return Plan(objective, radii, observed)
 
-    def _on_finite_support(self, setting: Setting) -> ScenarioGoal:
+    def _on_finite_support(self, setting: Setting) -> ScenarioObjective:
         model, support = setting.model, setting.model.support
         sources, counts = np.unique(setting.data, axis=0, return_counts=True)
         if len(sources) * support.point_count > MAX_ROUTES:
@@ -97,12 +97,12 @@ class WassersteinDRO(Method):
                 f"support is more than the limit of {MAX_ROUTES:,}. Declare the support as a box, "
                 "or use EmpiricalDRO."
             )
-        stage = model.kept(
-            "support", None, lambda: Stage(model, Blocks.uniform(support.points()[None]))
+        sample = model.kept(
+            "support", None, lambda: Sample(model, Blocks.uniform(support.points()[None]))
         )
-        distances = cdist(sources, stage.blocks.outcomes[0], "minkowski", p=self.norm)
+        distances = cdist(sources, sample.blocks.outcomes[0], "minkowski", p=self.norm)
         prices = (distances / self.radius) ** self.p
-        return ScenarioGoal(stage, FiniteTransport(prices, counts / counts.sum()))
+        return ScenarioObjective(sample, FiniteTransport(prices, counts / counts.sum()))
 
 
 def plain_radius(method: Method) -> float:

@@ -11,7 +11,7 @@ from bdro._errors import ModelError
 from bdro._methods.base import Plan, Setting
 from bdro._methods.drawing import Bayesian, Draws
 from bdro._methods.empirical import plain_radius
-from bdro._solving.goal import ScenarioGoal
+from bdro._objectives.scenario import ScenarioObjective
 from reformulations.across_blocks import AcrossBlocks
 from reformulations.ball import Ball
 from reformulations.cvar import ConditionalValueAtRisk
@@ -72,9 +72,11 @@ class BayesianRisk(Bayesian):
 
 def _across(draws: Draws, outer: Risk) -> Plan:
     drawn = draws.drawn(0.0)
-    blocks = drawn.stage.blocks
-    goal = ScenarioGoal(drawn.stage, AcrossBlocks(outer, blocks.weights))
-    return Plan(goal, np.zeros(1), drawn.stage, None, True, drawn.sampling, None, drawn.warnings)
+    blocks = drawn.sample.blocks
+    objective = ScenarioObjective(drawn.sample, AcrossBlocks(outer, blocks.weights))
+    return Plan(
+        objective, np.zeros(1), drawn.sample, None, True, drawn.sampling, None, drawn.warnings
+    )
 
 
 def _check_affine(model: Model) -> None:

@@ -4,6 +4,9 @@ import time
 
 import numpy as np
 
+from bdro import _clock
+from bdro._algorithms.routes import Result
+from bdro._certificate.certificate import Certificate, Evaluation
 from bdro._declaring.model import Model
 from bdro._families.scenarios import Scenarios
 from bdro._graph.linear import Linear
@@ -12,8 +15,6 @@ from bdro._methods.base import Method, Plan, Setting
 from bdro._results.diagnosis import diagnose
 from bdro._results.solution import Context, Solution, WorstCase
 from bdro._results.tails import check_tail
-from bdro._solving.driver import Result
-from bdro._solving.search import Cut, Record
 
 
 def assemble(
@@ -24,10 +25,10 @@ def assemble(
     result: Result,
     started: float,
 ) -> Solution:
-    model, record = setting.model, result.record
-    best, support = record.best, model.support
+    model, certificate = setting.model, result.certificate
+    best, support = certificate.incumbent, model.support
     assert best is not None
-    status, doubts = _status(record)
+    status, doubts = _status(certificate)
     found = diagnose(plan, best)
 
     def users(value: float) -> float:
@@ -38,9 +39,9 @@ def assemble(
     paired = model.kept("paired", None, lambda: _paired(model))
     return Solution(
         status=status,
-        value=users(record.value),
-        bound=users(min(record.bound, record.value)),
-        gap=record.gap,
+        value=users(certificate.value),
+        bound=users(min(certificate.bound, certificate.value)),
+        gap=certificate.gap,
         decisions=model.split(best.point),
         radii=plan.radii,
         nominal=users(found.nominal),
@@ -58,18 +59,18 @@ def assemble(
     )
 
 
-def _status(record: Record) -> tuple[str, tuple[str, ...]]:
-    if record.gap <= record.tol:
+def _status(certificate: Certificate) -> tuple[str, tuple[str, ...]]:
+    if certificate.proven:
         return "optimal", ()
-    fact = f"its checked gap is {record.gap:.2g}, above tol={record.tol:g}"
-    if record.out_of_time:
+    fact = f"its checked gap is {certificate.gap:.2g}, above tol={certificate.tol:g}"
+    if _clock.expired():
         return "time_limit", (f"Time ran out. The decision is feasible, but {fact}.",)
     remedy = "Name no solver or algorithm, or accept a larger tol."
     return "inaccurate", (f"The decision is feasible but not proven optimal: {fact}. {remedy}",)
 
 
-def _worst_case(plan: Plan, best: Cut) -> WorstCase | None:
-    found = plan.goal.adversary(best)
+def _worst_case(plan: Plan, best: Evaluation) -> WorstCase | None:
+    found = plan.objective.adversary(best)
     if found is None:
         return None
     outcomes, joint = found
@@ -77,7 +78,7 @@ def _worst_case(plan: Plan, best: Cut) -> WorstCase | None:
     weights = joint / np.maximum(mass, 1e-300)
     if plan.across:
         weights = plan.nominal.blocks.weights
-    view = Scenarios._viewing(outcomes, weights, plan.goal.stage.model.support)
+    view = Scenarios._viewing(outcomes, weights, plan.objective.sample.model.support)
     return WorstCase(view.outcomes, view.weights, mass[:, 0] / mass.sum())
 
 

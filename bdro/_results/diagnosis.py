@@ -5,9 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from bdro._arrays import Array
+from bdro._certificate.certificate import Evaluation
 from bdro._methods.base import Plan
-from bdro._solving.goal import Weighed
-from bdro._solving.search import Cut
+from bdro._objectives.scenario import Weighed
+from bdro._recourse.costs import best_costs
 
 # A worst case that rests on fewer outcomes than this is typically several per cent too low.
 _FEW_OUTCOMES = 50
@@ -23,9 +24,9 @@ class Diagnosis:
     warnings: tuple[str, ...] = ()
 
 
-def diagnose(plan: Plan, cut: Cut) -> Diagnosis:
-    if plan.nominal is not plan.goal.stage or not isinstance(cut.detail, Weighed):
-        return Diagnosis(float(plan.nominal.costs.at(cut.point).values.mean()))
+def diagnose(plan: Plan, cut: Evaluation) -> Diagnosis:
+    if plan.nominal is not plan.objective.sample or not isinstance(cut.detail, Weighed):
+        return Diagnosis(float(best_costs(plan.nominal, cut.point).values.mean()))
     costs, p, q = cut.detail.costs, plan.nominal.blocks.weights, cut.detail.weights
     if plan.across:
         costs, q = np.vecdot(p, costs)[None], q.sum(axis=1)[None]
@@ -68,7 +69,7 @@ def _bias(plan: Plan, q: Array) -> tuple[str, ...]:
         return ()
     remedy = "Raise n_posterior."
     if not plan.across:
-        scalar = plan.goal.stage.model.support.size == 1
+        scalar = plan.objective.sample.model.support.size == 1
         remedy = (
             'Use sampling="quadrature".' if scalar else 'Raise n_samples, with sampling="sobol".'
         )

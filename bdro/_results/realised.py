@@ -5,11 +5,10 @@ from typing import Any
 import numpy as np
 
 from bdro._arrays import Array
+from bdro._certificate.feasibility import Feasibility
 from bdro._declaring.model import Model
-from bdro._graph.evaluation import Evaluator
-from bdro._solving.costs import DirectCosts
-from bdro._solving.frame import Frame
-from bdro._solving.recourse import NoRecourseError, RecourseCosts
+from bdro._recourse.costs import NoRecourseError, best_costs
+from bdro._scenarios.sample import Sample
 
 # Recourse is optimised for this many outcomes at a time.
 _BATCH = 2000
@@ -17,33 +16,29 @@ _BATCH = 2000
 
 def realised_costs(model: Model, x: Array, rows: Array) -> tuple[Array, tuple[str, ...]]:
     """The user's objective for each row, and warnings about the rows that have none."""
-    outcomes = np.ascontiguousarray(rows.T)
+    sample = Sample.of(model, rows)
     if model.y.size:
         starts = range(0, len(rows), _BATCH)
-        costs = np.concatenate([_two_stage(model, x, outcomes[:, s : s + _BATCH]) for s in starts])
+        costs = np.concatenate([_two_stage(model, x, rows[s : s + _BATCH]) for s in starts])
     else:
-        costs = DirectCosts(model, outcomes).at(x).values
+        costs = sample.costs.at(x).values
     costs = np.where(np.isnan(costs), np.inf, costs)
     fault = "No recourse is feasible" if model.y.size else "The objective is undefined or infinite"
     warnings = _naming(np.isposinf(costs), f"{fault} for {{}}; the value given there is infinite.")
-    for condition in model.conditions:
-        if condition.node.varies and not model.holds_recourse(condition.node):
-            values = Evaluator([condition.node], outcomes).forward({model.x: x[:, None]})
-            swing = Frame(model, outcomes, [condition]).swing(x, 1e-6, np.abs(x))
-            broken = (condition.excess(values[condition.node]) > swing(condition.node)).any(axis=0)
-            text = str(condition).replace("{", "{{").replace("}", "}}")
-            warnings += _naming(
-                broken, f"The decision breaks {text} for {{}}; the objective ignores that."
-            )
+    if any(c.node.varies and not model.holds_recourse(c.node) for c in model.conditions):
+        for condition, broken in Feasibility(sample).broken(x, share=1e-6):
+            if condition.node.varies and condition in model.conditions:
+                text = str(condition).replace("{", "{{").replace("}", "}}")
+                template = f"The decision breaks {text} for {{}}; the objective ignores that."
+                warnings += _naming(broken, template)
     return model.sign * (costs + model.offset), warnings
 
 
-def _two_stage(model: Model, x: Array, outcomes: Array) -> Array:
-    costs, left = np.full(outcomes.shape[1], np.inf), np.arange(outcomes.shape[1])
-    frame = Frame(model, outcomes, model.conditions)
+def _two_stage(model: Model, x: Array, rows: Array) -> Array:
+    costs, left = np.full(len(rows), np.inf), np.arange(len(rows))
     while len(left):
         try:
-            costs[left] = RecourseCosts(model, outcomes[:, left], frame).at(x).values
+            costs[left] = best_costs(Sample.of(model, rows[left]), x).values
             break
         except NoRecourseError as failure:
             left = np.delete(left, failure.scenarios)

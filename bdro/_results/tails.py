@@ -12,12 +12,12 @@ from bdro._graph.node import Outcome, in_order
 from bdro._graph.product import Product
 from bdro._graph.reductions import Reduction
 from bdro._methods.base import Plan
-from bdro._solving.costs import DirectCosts
-from bdro._solving.recourse import NoRecourseError, RecourseCosts
+from bdro._recourse.costs import NoRecourseError, best_costs
+from bdro._scenarios.sample import Sample
 from reformulations.divergences import DIVERGENCES
 
 # Distances, in spreads of the outcomes, between which the cost's growth is measured.
-_NEAR, _FAR = 1e3, 1e5
+_DISTANCES = (1e3, 1e5, 1e7)
 
 
 def check_tail(plan: Plan, x: Array) -> tuple[str, ...]:
@@ -34,7 +34,7 @@ def check_tail(plan: Plan, x: Array) -> tuple[str, ...]:
         return ()
     else:
         cause = "the tail is too heavy for how fast the cost grows"
-    model = plan.goal.stage.model
+    model = plan.objective.sample.model
     if power >= 1 and model.kept("lipschitz", None, lambda: _is_lipschitz(model)):
         return ()
     entry = _growing_entry(plan, x, power + 0.25)
@@ -60,32 +60,36 @@ def _is_lipschitz(model: Model) -> bool:
 
 def _growing_entry(plan: Plan, x: Array, degree: float) -> int | None:
     """An unbounded entry along which the cost grows faster than this power."""
-    stage = plan.goal.stage
-    model, support = stage.model, stage.model.support
-    weights = stage.blocks.by_scenario(stage.blocks.weights) / len(stage.blocks.weights)
-    centre = stage.outcomes @ weights
-    spread = np.abs(stage.outcomes - centre[:, None]) @ weights
+    sample = plan.objective.sample
+    model, support = sample.model, sample.model.support
+    weights = sample.blocks.by_scenario(sample.blocks.weights) / len(sample.blocks.weights)
+    centre = sample.outcomes @ weights
+    spread = np.abs(sample.outcomes - centre[:, None]) @ weights
     # A family that never draws below 0 has no lower tail, whatever was declared.
     open_below = np.isinf(support.lower) & (
-        (plan.tail_power == 2) | (stage.outcomes.min(axis=1) < 0)
+        (plan.tail_power == 2) | (sample.outcomes.min(axis=1) < 0)
     )
     entries = np.append(np.flatnonzero(np.isinf(support.upper)), np.flatnonzero(open_below))
     signs = np.where(np.arange(len(entries)) < np.isinf(support.upper).sum(), 1, -1)
     if not len(entries):
         return None
     moves = np.eye(support.size)[:, entries] * signs * spread[entries]
-    probes = centre[:, None] + np.hstack([0 * moves[:, :1], _NEAR * moves, _FAR * moves])
+    probes = centre[:, None] + np.hstack([0 * moves[:, :1], *(step * moves for step in _DISTANCES)])
     try:
-        source = (
-            RecourseCosts(model, probes, stage.frame)
-            if model.y.size
-            else DirectCosts(model, probes)
-        )
-        costs = source.at(x).values
+        costs = best_costs(Sample.of(model, probes.T), x).values
+        usual = np.ptp(best_costs(Sample.of(model, sample.few.T), x).values) + abs(costs[0])
     except (NoRecourseError, Error):
         return None
-    near, far = np.split(costs[1:] - costs[0], 2)
+    near, middle, far = np.split(costs[1:] - costs[0], 3)
+    # Slopes, since a falling linear term would make a rising square seem to grow faster.
+    slopes = np.diff([0 * near, near, middle, far], axis=0) / np.diff([0, *_DISTANCES])[:, None]
+    ratio = _DISTANCES[2] / _DISTANCES[1]
+    faster = slopes[2] > slopes[1] * ratio ** (degree - 1)
+    if degree > 1:
+        bends = np.diff(slopes, axis=0)
+        faster &= (bends[1] > bends[0] * ratio ** (degree - 1)) & (
+            bends[1] > 1e-6 * np.abs(slopes[2])
+        )
     # The solver's noise in x must not pass for a slope.
-    noise = 1e-6 * _FAR * max(stage.resolution(x), 1e-300)
-    growing = np.isposinf(far) | (far > np.maximum(near * (_FAR / _NEAR) ** degree, noise))
+    growing = np.isposinf(far) | (faster & (far > 1e-9 * _DISTANCES[2] * usual))
     return int(entries[growing.argmax()]) if growing.any() else None

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from bdro._algorithms.routes import Settings
 from bdro._arrays import Array
 from bdro._errors import DataError, Error, ModelError
 from bdro._methods.base import Method
@@ -14,7 +15,6 @@ from bdro._methods.bayesian_dro import BayesianAverage, BayesianDRO
 from bdro._methods.bayesian_sets import BayesianSetDRO
 from bdro._methods.empirical import Empirical, EmpiricalDRO, WassersteinDRO
 from bdro._problem import Problem
-from bdro._solving.driver import Settings
 
 RADII = (0.01, 0.05, 0.25)
 

@@ -11,11 +11,11 @@ from typing import Any
 
 import numpy as np
 
+from bdro._algorithms.routes import Settings
 from bdro._arrays import Array
 from bdro._errors import Error, ModelError
 from bdro._methods.base import Method
 from bdro._problem import Problem
-from bdro._solving.driver import Settings
 
 # cvxpy's counter and the BLAS thread limit are global, and Dask may run tasks in threads.
 _ONE_AT_A_TIME = threading.Lock()

@@ -4,27 +4,34 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from functools import cached_property
 
-import cvxpy as cp
 import numpy as np
-import scipy.sparse as sp
 
-from reformulations.parts import Array, Parts
+from reformulations.affine import Affine
+from reformulations.parts import Array, Index, Parts
 
 
 @dataclass(frozen=True)
 class Support:
-    """The outcomes of positive weight, as one vector: the weight and block of each."""
+    """The outcomes of positive weight in some blocks, as one vector.
+
+    `block` counts the chosen blocks only, and `places` are those in the whole flat table.
+    """
 
     weights: Array
     block: Array
+    places: Array
 
     @cached_property
     def counts(self) -> Array:
         return np.bincount(self.block)
 
-    def summing(self, factors: Array) -> sp.csr_array:
-        """The matrix that sums factors × a vector within each block."""
-        return sp.csr_array((factors, (self.block, np.arange(len(self.block)))))
+    @property
+    def index(self) -> Index:
+        return {"outcome": self.places}
+
+    def sums(self, vector: Affine) -> Affine:
+        """The sum within each block."""
+        return vector.summed(self.block, len(self.counts))
 
 
 @dataclass(frozen=True)
@@ -60,7 +67,5 @@ class Divergence(ABC):
         """The worst case when divergence is charged for instead of limited."""
 
     @abstractmethod
-    def penalty(
-        self, excess: cp.Expression, multiplier: cp.Expression, support: Support, parts: Parts
-    ) -> cp.Expression:
+    def penalty(self, excess: Affine, multiplier: Affine, support: Support, parts: Parts) -> Affine:
         """Σ p λ φ*(excess/λ) for each block, given λ by block and excess by outcome."""

@@ -1,11 +1,12 @@
 """Burg entropy: the KL divergence with its arguments exchanged."""
 
-import cvxpy as cp
 import numpy as np
 
+from reformulations.affine import Affine
 from reformulations.divergences.base import Support
 from reformulations.divergences.smooth import SmoothDivergence, Tilt, power_tilt
 from reformulations.parts import Array, Parts
+from reformulations.program import exp_cones
 
 
 class Burg(SmoothDivergence):
@@ -25,12 +26,11 @@ class Burg(SmoothDivergence):
         divergence = np.vecdot(p, np.log1p(drop)) + np.log(total)
         return power_tilt(z, mass, -mass * drop * ratio, divergence, 1 / (total * beta), -1.0)
 
-    def penalty(
-        self, excess: cp.Expression, multiplier: cp.Expression, support: Support, parts: Parts
-    ) -> cp.Expression:
+    def penalty(self, excess: Affine, multiplier: Affine, support: Support, parts: Parts) -> Affine:
         # λ φ*(s/λ) = −λ log(1 − s/λ).
         by_outcome = multiplier[support.block]
-        u = parts.variable("u", excess.size, "−λ·log(1 − (t − μ)/λ) for each outcome")
-        cones = cp.ExpCone(-u, by_outcome, by_outcome - excess)
-        parts.require("logarithm", cones, "λ·exp(−u/λ) ≤ λ − (t − μ)")
-        return support.summing(support.weights) @ u
+        meaning = "−λ·log(1 − (t − μ)/λ) for each outcome"
+        u = parts.variable("u", excess.size, meaning, index=support.index)
+        cones = exp_cones(-u, by_outcome, by_outcome - excess)
+        parts.require("logarithm", cones, "λ·exp(−u/λ) ≤ λ − (t − μ)", support.index)
+        return support.sums(support.weights * u)

@@ -1,11 +1,12 @@
 """Pearson's χ² divergence."""
 
-import cvxpy as cp
 import numpy as np
 
+from reformulations.affine import Affine
 from reformulations.divergences.base import Support
 from reformulations.divergences.smooth import SmoothDivergence, Tilt, power_tilt
-from reformulations.parts import Array, Parts, as_row, rotated_cones
+from reformulations.parts import Array, Parts
+from reformulations.program import ROTATED, at_most, power_cones
 
 
 class ChiSquared(SmoothDivergence):
@@ -26,15 +27,13 @@ class ChiSquared(SmoothDivergence):
         divergence = np.vecdot(p * change, change)
         return power_tilt(z, mass, p * scaled * (ratio > 0), divergence, total / (2 * beta), 1.0)
 
-    def penalty(
-        self, excess: cp.Expression, multiplier: cp.Expression, support: Support, parts: Parts
-    ) -> cp.Expression:
+    def penalty(self, excess: Affine, multiplier: Affine, support: Support, parts: Parts) -> Affine:
         # λ φ*(s/λ) is the least v + v²/4λ over v ≥ s.
-        v = parts.variable("v", excess.size, "t − μ, raised to −2λ where it is lower")
-        u = parts.variable("u", excess.size, "n·p·v²/4λ for each outcome")
-        parts.require("excess", v >= excess, "v ≥ t − μ")
-        share = 1 / support.counts[support.block]
-        root = cp.multiply(np.sqrt(support.weights / share) / 2, v)
-        cones = rotated_cones(u, multiplier[support.block], as_row(root))
-        parts.require("square", cones, "n·p·v² ≤ 4λu")
-        return support.summing(support.weights) @ v + support.summing(share) @ u
+        size, index, counts = excess.size, support.index, support.counts[support.block]
+        v = parts.variable("v", size, "t − μ, raised to −2λ where it is lower", index=index)
+        u = parts.variable("u", size, "n·p·v²/4λ for each outcome", index=index)
+        parts.require("excess", at_most(excess, v), "v ≥ t − μ", index)
+        root = np.sqrt(support.weights * counts) / 2 * v
+        cones = power_cones([u, multiplier[support.block]], ROTATED, root)
+        parts.require("square", cones, "n·p·v² ≤ 4λu", index)
+        return support.sums(support.weights * v + u / counts)

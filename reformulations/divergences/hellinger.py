@@ -1,11 +1,12 @@
 """Squared Hellinger distance."""
 
-import cvxpy as cp
 import numpy as np
 
+from reformulations.affine import Affine
 from reformulations.divergences.base import Support
 from reformulations.divergences.smooth import SmoothDivergence, Tilt, power_tilt
-from reformulations.parts import Array, Parts, as_row, rotated_cones
+from reformulations.parts import Array, Parts
+from reformulations.program import ROTATED, power_cones
 
 
 class Hellinger(SmoothDivergence):
@@ -26,13 +27,12 @@ class Hellinger(SmoothDivergence):
         divergence = np.vecdot(p * change, change)
         return power_tilt(z, mass, -2 * mass * drop * root, divergence, 1 / (norm * beta), -0.5)
 
-    def penalty(
-        self, excess: cp.Expression, multiplier: cp.Expression, support: Support, parts: Parts
-    ) -> cp.Expression:
+    def penalty(self, excess: Affine, multiplier: Affine, support: Support, parts: Parts) -> Affine:
         # λ φ*(s/λ) = s + s²/(λ − s).
-        u = parts.variable("u", excess.size, "n·p·(t − μ)²/(λ − (t − μ)) for each outcome")
-        share = 1 / support.counts[support.block]
-        root = cp.multiply(np.sqrt(support.weights / share), excess)
-        cones = rotated_cones(u, multiplier[support.block] - excess, as_row(root))
-        parts.require("ratio", cones, "n·p·(t − μ)² ≤ u·(λ − (t − μ))")
-        return support.summing(support.weights) @ excess + support.summing(share) @ u
+        index, counts = support.index, support.counts[support.block]
+        meaning = "n·p·(t − μ)²/(λ − (t − μ)) for each outcome"
+        u = parts.variable("u", excess.size, meaning, index=index)
+        root = np.sqrt(support.weights * counts) * excess
+        cones = power_cones([u, multiplier[support.block] - excess], ROTATED, root)
+        parts.require("ratio", cones, "n·p·(t − μ)² ≤ u·(λ − (t − μ))", index)
+        return support.sums(support.weights * excess + u / counts)

@@ -1,11 +1,12 @@
 """Kullback–Leibler divergence."""
 
-import cvxpy as cp
 import numpy as np
 
+from reformulations.affine import Affine, zeros
 from reformulations.divergences.base import Support
 from reformulations.divergences.smooth import SmoothDivergence, Tilt
 from reformulations.parts import Array, Parts
+from reformulations.program import at_most, exp_cones
 
 
 class KullbackLeibler(SmoothDivergence):
@@ -34,19 +35,14 @@ class KullbackLeibler(SmoothDivergence):
         slope, bend = beta * beta * variance, 2 + beta * skew / variance
         return Tilt(mass, total, mean, divergence, slope, 1 / beta, -1.0, bend)
 
-    def penalty(
-        self, excess: cp.Expression, multiplier: cp.Expression, support: Support, parts: Parts
-    ) -> cp.Expression:
+    def penalty(self, excess: Affine, multiplier: Affine, support: Support, parts: Parts) -> Affine:
         # At the best μ the penalty is zero: Σ p λ exp(excess/λ) ≤ λ. With log(n p) inside the
         # exponent, every u stays near λ however small its weight.
-        size, by_outcome = excess.size, multiplier[support.block]
-        u = parts.variable("u", size, "n·p·λ·exp((t − μ)/λ) for each outcome")
+        index, by_outcome = support.index, multiplier[support.block]
+        u = parts.variable("u", excess.size, "n·p·λ·exp((t − μ)/λ) for each outcome", index=index)
         log_weights = np.log(support.weights * support.counts[support.block])
-        exponent = excess + cp.multiply(log_weights, by_outcome)
-        parts.require("tilt", cp.ExpCone(exponent, by_outcome, u), "λ·exp((t − μ)/λ + log np) ≤ u")
-        parts.require(
-            "normalisation",
-            support.summing(np.ones(size)) @ u <= cp.multiply(support.counts, multiplier),
-            "Σ u ≤ n·λ in each block",
-        )
-        return cp.Constant(np.zeros(multiplier.size))
+        cones = exp_cones(excess + log_weights * by_outcome, by_outcome, u)
+        parts.require("tilt", cones, "λ·exp((t − μ)/λ + log np) ≤ u", index)
+        total = at_most(support.sums(u), support.counts * multiplier)
+        parts.require("normalisation", total, "Σ u ≤ n·λ in each block")
+        return zeros(multiplier.size)

@@ -1,10 +1,11 @@
 """Total variation, Σ |q − p|: twice the mass that is moved."""
 
-import cvxpy as cp
 import numpy as np
 
+from reformulations.affine import Affine
 from reformulations.divergences.base import Divergence, Shift, Support
 from reformulations.parts import Array, Parts
+from reformulations.program import at_most
 
 
 class TotalVariation(Divergence):
@@ -30,16 +31,14 @@ class TotalVariation(Divergence):
     def priced(self, z: Array, p: Array, multipliers: Array) -> Shift:
         return _moved_to_the_top(z, p, p * (z < -2 * multipliers[:, None]), multipliers)
 
-    def penalty(
-        self, excess: cp.Expression, multiplier: cp.Expression, support: Support, parts: Parts
-    ) -> cp.Expression:
+    def penalty(self, excess: Affine, multiplier: Affine, support: Support, parts: Parts) -> Affine:
         # λ φ*(s/λ) = max(s, −λ) for s ≤ λ.
-        by_outcome = multiplier[support.block]
-        u = parts.variable("u", excess.size, "max(t − μ, −λ) for each outcome")
-        parts.require("excess", u >= excess, "u ≥ t − μ")
-        parts.require("floor", u >= -by_outcome, "u ≥ −λ")
-        parts.require("ceiling", excess <= by_outcome, "t − μ ≤ λ")
-        return support.summing(support.weights) @ u
+        index, by_outcome = support.index, multiplier[support.block]
+        u = parts.variable("u", excess.size, "max(t − μ, −λ) for each outcome", index=index)
+        parts.require("excess", at_most(excess, u), "u ≥ t − μ", index)
+        parts.require("floor", at_most(-by_outcome, u), "u ≥ −λ", index)
+        parts.require("ceiling", at_most(excess, by_outcome), "t − μ ≤ λ", index)
+        return support.sums(support.weights * u)
 
 
 def _moved_to_the_top(z: Array, p: Array, taken: Array, multipliers: Array) -> Shift:

@@ -6,8 +6,11 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from bdro._programs.assembly import assemble
 from reformulations.across_blocks import AcrossBlocks
+from reformulations.affine import Affine
 from reformulations.ball import Ball
+from reformulations.cone_form import in_cvxpy, standard_form
 from reformulations.cvar import ConditionalValueAtRisk
 from reformulations.divergences import DIVERGENCES
 from reformulations.mean_variance import MeanVariance
@@ -25,8 +28,11 @@ def table(seed, blocks=3, count=6):
 
 def by_cones(risk, costs):
     parts = Parts()
-    objective = risk.cones(cp.Constant(costs.ravel() / 2), 2.0, parts)
-    return 2 * cp.Problem(cp.Minimize(objective), parts.constraints).solve(solver="CLARABEL")
+    program = assemble(parts, risk.cones(Affine.of(costs), parts)).program
+    if not len(program.c):
+        return program.offset
+    objective, constraints = in_cvxpy(standard_form(program), cp.Variable(len(program.c)))
+    return cp.Problem(cp.Minimize(objective), constraints).solve(solver="CLARABEL")
 
 
 @pytest.mark.parametrize("name", DIVERGENCES)

@@ -5,7 +5,7 @@ from scipy import stats
 
 import bdro
 import problems
-from bdro._solving.driver import Settings
+from bdro._algorithms.routes import Settings
 from bdro._studies import trials
 
 SMALL = {"n_posterior": 5, "n_samples": 10}

@@ -1,0 +1,178 @@
+"""Handing the whole cone program to a solver, and its answer to the certificate."""
+
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from bdro import _clock
+from bdro._algorithms import verdicts
+from bdro._algorithms.repair import Repair
+from bdro._arrays import Array
+from bdro._certificate.certificate import Certificate
+from bdro._certificate.duality import Bound, lower_bound
+from bdro._certificate.rays import contradiction, descent_ray
+from bdro._objectives.base import Objective
+from bdro._programs.compiling import Compiled, compile_objective
+from bdro._programs.scaling import Scaled, cost_unit, scaled, unscaled
+from bdro._programs.units import guess_units
+from bdro._solvers import clarabel, highs, through_cvxpy
+from bdro._solvers.answer import Answer
+from bdro._solvers.installed import CLARABEL, HIGHS, check_solver, needs
+from reformulations.program import ConeProgram
+
+Settings = Mapping[str, Any]
+# Beyond this many exponential cones Clarabel seldom gets to TIGHT, and trying doubles its time.
+_MANY_CONES = 3000
+
+
+class ConeSolve:
+    """One attempt after another, each scaled in another way, until one is proven."""
+
+    def __init__(
+        self,
+        objective: Objective,
+        certificate: Certificate,
+        solver: str = CLARABEL,
+        options: Settings | None = None,
+    ) -> None:
+        self._objective, self._certificate = objective, certificate
+        self._solver, self._options = solver, dict(options or {})
+        self._latest: tuple[Array, Bound] | None = None
+        self.status = "no attempt was made"
+
+    def run(self) -> None:
+        certificate = self._certificate
+        for compiled, form, settings in self._attempts():
+            answer = self._call(form.program, settings).plain(form)
+            self.status = answer.status
+            self._judge(compiled, answer, form.unit)
+            if certificate.proven or (_clock.expired() and certificate.incumbent):
+                return
+        # With an optimum of exactly nothing, no other point has a relative gap.
+        nothing = np.zeros(len(compiled.whole.unit))
+        if certificate.incumbent and certificate.allows(*compiled.split(nothing)):
+            offer(self._objective, certificate, compiled, iter([nothing]))
+
+    def _attempts(self) -> Iterator[tuple[Compiled, Scaled, Settings]]:
+        objective, certificate = self._objective, self._certificate
+        compiled = compile_objective(objective, "expanded")
+        program = compiled.whole.program
+        if (program.lower > program.upper).any():
+            raise verdicts.infeasible()
+        if self._solver != CLARABEL:
+            check_solver(self._solver, needs(program))
+        # Exponential cones need scaling from the start. Otherwise a guess can only do harm.
+        forms: list[Callable[[], Scaled]] = [lambda: unscaled(program), lambda: in_units(compiled)]
+        for form in forms[::-1] if program.has("exp") else forms:
+            yield compiled, form(), {}
+        if self._solver != CLARABEL:
+            return
+        retries: list[tuple[float, Settings]] = [
+            (1.0, clarabel.PATIENT),
+            (1e-3, clarabel.PATIENT),
+            (1.0, clarabel.PATIENT | {"max_step_fraction": 0.6, "equilibrate_enable": False}),
+        ]
+        for zoom, settings in retries:
+            if (
+                self._latest is not None
+                and self._latest[1].value < certificate.value - 1e3 * certificate.aim
+            ):
+                yield compiled, _widened(compiled, *self._latest, certificate.scale), {}
+            units, best = objective.sample.kept(guess_units), certificate.incumbent
+            units = units.around(best.point, best.recourse).zoomed(zoom) if best else units
+            compiled, self._latest = compile_objective(objective, "lifted", units), None
+            yield compiled, in_units(compiled), settings
+
+    def _call(self, program: ConeProgram, settings: Settings) -> Answer:
+        if self._solver == HIGHS:
+            return highs.solve(program, self._options)
+        if self._solver != CLARABEL:
+            return through_cvxpy.solve(program, self._options, self._solver)
+        crowded = program.has("exp") and self._objective.size > _MANY_CONES
+        tight = {} if crowded and self._certificate.tol >= 1e-7 else clarabel.TIGHT
+        careful = clarabel.CAREFUL if program.has("exp") else {}
+        return clarabel.solve(program, {**tight, **careful, **settings, **self._options})
+
+    def _judge(self, compiled: Compiled, answer: Answer, unit: Array) -> None:
+        certificate, program = self._certificate, compiled.whole.program
+        if answer.status == "infeasible" and certificate.incumbent is None:
+            if answer.z is not None and contradiction(program, answer.z):
+                raise verdicts.infeasible()
+        elif answer.status == "unbounded" and answer.x is not None:
+            # An interior-point method's ray has noise where it should have zeros.
+            sizes = np.abs(answer.x / unit) / np.abs(answer.x / unit).max()
+            for noise in (1e-9, 1e-6, 1e-3, 0):
+                self._try_ray(compiled, answer.x * (sizes > noise))
+        if not answer.has_point:
+            return
+        offer_answer(self._objective, certificate, compiled, answer.x)
+        if answer.z is not None:
+            value = certificate.value if certificate.incumbent else program.value(answer.x)
+            aim = certificate.aim / 2 if certificate.incumbent else certificate.tol * abs(value)
+            bound = lower_bound(program, answer.x, answer.z, value, aim)
+            certificate.prove(bound.value)
+            self._latest = answer.x, bound
+            if bound.value == -np.inf:
+                # The solver may have overlooked a faint price that pays off without end.
+                self._try_ray(compiled, -bound.residual * np.isinf(bound.charge))
+
+    def _try_ray(self, compiled: Compiled, direction: Array) -> None:
+        certificate = self._certificate
+        if certificate.bound > -np.inf or descent_ray(compiled.whole.program, direction) is None:
+            return
+        if certificate.incumbent is None:
+            feasible = compiled.feasible_set
+            form = scaled(feasible.program, feasible.origin, feasible.unit, 1.0)
+            found = clarabel.solve(form.program, clarabel.TIGHT).plain(form)
+            if found.status == "infeasible" and contradiction(feasible.program, found.z):
+                raise verdicts.infeasible()
+            if found.has_point:
+                offer(self._objective, certificate, compiled, Repair(feasible).near(found.x))
+        if certificate.incumbent is not None:
+            raise verdicts.unbounded()
+
+
+def in_units(compiled: Compiled, program: ConeProgram | None = None) -> Scaled:
+    whole = compiled.whole
+    return scaled(program or whole.program, whole.origin, whole.unit, compiled.cost_unit)
+
+
+def _widened(compiled: Compiled, point: Array, bound: Bound, scale: float) -> Scaled:
+    """Scaled so that the solver feels each price that it overlooked."""
+    program, unit = compiled.whole.program, compiled.whole.unit
+    with np.errstate(all="ignore"):
+        reach = np.minimum(bound.charge, scale if np.isfinite(scale) else 1) / np.abs(
+            bound.residual
+        )
+    overlooked = np.abs(bound.residual) > 1e-3 * bound.terms
+    unit = np.where(overlooked & np.isfinite(reach), np.maximum(reach, unit), unit)
+    return scaled(program, point, unit, cost_unit(program, point, unit))
+
+
+def offer_answer(
+    objective: Objective,
+    certificate: Certificate,
+    compiled: Compiled,
+    point: Array,
+    repair: Repair | None = None,
+) -> None:
+    """Offer a solver's point without its noise or, if that costs anything, as it is."""
+    repair = repair or Repair(compiled.feasible_set)
+    offer(objective, certificate, compiled, iter([repair.tidied(point)]))
+    claimed = compiled.whole.program.value(point)
+    if not certificate.incumbent or certificate.value > claimed + certificate.aim / 10:
+        offer(objective, certificate, compiled, repair.near(point))
+
+
+def offer(
+    objective: Objective, certificate: Certificate, compiled: Compiled, points: Iterator[Array]
+) -> None:
+    """Offer the first of the points that is feasible and has a finite cost."""
+    for point in points:
+        x, y = compiled.split(point)
+        if certificate.allows(x, y):
+            found = objective.evaluate(x, certificate.accuracy, y)
+            certificate.offer(found)
+            if np.isfinite(found.value):
+                return

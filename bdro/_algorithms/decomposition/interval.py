@@ -1,0 +1,104 @@
+"""The decomposition for a single decision, whose master problem is two crossing lines."""
+
+import math
+
+import numpy as np
+
+from bdro import _clock
+from bdro._algorithms.decomposition.bundle import RUNAWAY
+from bdro._algorithms.decomposition.cuts import Oracle
+from bdro._arrays import Array
+from bdro._certificate.certificate import Certificate, Evaluation
+
+_MAX_STEPS = 200
+# With up to this many scenarios, two steps beyond the gap give the decision more digits cheaply.
+_CHEAP = 5000
+
+
+def search_interval(
+    oracle: Oracle,
+    first: Evaluation,
+    low: float,
+    high: float,
+    unit: float,
+    certificate: Certificate,
+) -> Array | None:
+    """Returns the move along which the search ran away, if it did."""
+    left: Evaluation | None = None
+    right: Evaluation | None = None
+    cut, step, gap = first, unit / 2, math.inf
+    polish = 2 * (certificate.sample.blocks.weights.size <= _CHEAP)
+    for _ in range(_MAX_STEPS):
+        if cut.usable:
+            left, right = (cut, right) if _slope(cut) < 0 else (left, cut)
+        else:
+            low, high = _excluding(cut, _place(first), low, high)
+        if left and right:
+            x = _crossing(left, right)
+            # Rounding may misplace the crossing, so the lower line gives the bound.
+            certificate.prove(min(_line(left, x), _line(right, x)))
+            earlier, gap = gap, certificate.value - certificate.bound
+            # Cubic interpolation is quick on a smooth cost; the crossing is exact at a kink.
+            x = _cubic_minimum(left, right) if gap < earlier / 3 else x
+            if not _place(left) < x < _place(right):
+                break
+        else:
+            known = left or right
+            assert known is not None
+            edge = high if left else low
+            certificate.prove(known.floor if _slope(known) == 0 else _line(known, edge))
+            x = _place(known) + math.copysign(step, edge - _place(known))
+            x = min(max(x, low), high)
+            if not cut.usable and cut.gradient is None:
+                x = (_place(known) + edge) / 2
+            step *= 3
+            if abs(x - _place(first)) > RUNAWAY * unit:
+                return x - first.point
+            if x == _place(known):
+                break
+        polish -= certificate.finished
+        exact = (
+            certificate.incumbent
+            and certificate.value - certificate.bound <= 1e-4 * certificate.aim
+        )
+        if polish < 0 or exact or _clock.expired():
+            break
+        cut = oracle(np.array([x]))
+        certificate.offer(cut)
+    return None
+
+
+def _place(cut: Evaluation) -> float:
+    return float(cut.point[0])
+
+
+def _slope(cut: Evaluation) -> float:
+    assert cut.gradient is not None
+    return float(cut.gradient[0])
+
+
+def _line(cut: Evaluation, x: float) -> float:
+    """Less the rounding that a distant cut could bring."""
+    change = _slope(cut) * (x - _place(cut))
+    return cut.floor + change - 1e-15 * abs(change)
+
+
+def _crossing(left: Evaluation, right: Evaluation) -> float:
+    return _place(left) + (left.floor - _line(right, _place(left))) / (_slope(right) - _slope(left))
+
+
+def _cubic_minimum(left: Evaluation, right: Evaluation) -> float:
+    width = _place(right) - _place(left)
+    down, up = _slope(left), _slope(right)
+    bend = down + up - 3 * (right.floor - left.floor) / width
+    root = math.sqrt(bend * bend - down * up)
+    share = (up + root - bend) / (up - down + 2 * root)
+    return _place(right) - width * min(max(share, 1e-3), 1 - 1e-3)
+
+
+def _excluding(cut: Evaluation, allowed: float, low: float, high: float) -> tuple[float, float]:
+    """The interval without a point that is not allowed. The allowed points form an interval."""
+    edge = _place(cut)
+    if cut.gradient is not None and _slope(cut) != 0:
+        edge -= cut.floor / _slope(cut)
+    return (low, min(high, edge)) if _place(cut) > allowed else (max(low, edge), high)

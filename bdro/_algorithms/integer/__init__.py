@@ -1,0 +1,1 @@
+"""Integer decisions, by branch and bound on HiGHS."""

@@ -1,0 +1,158 @@
+"""Which algorithm goes first, and which gives the second opinion."""
+
+import contextlib
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from bdro import _clock
+from bdro._algorithms.conic import ConeSolve
+from bdro._algorithms.decomposition.search import decompose
+from bdro._algorithms.integer.cutting import CuttingPlanes
+from bdro._algorithms.integer.outer import OuterApproximation
+from bdro._algorithms.verdicts import check_feasible
+from bdro._certificate.certificate import Certificate
+from bdro._errors import Error, ModelError, SolverError
+from bdro._objectives.base import Objective
+from bdro._programs.compiling import size_fault
+from bdro._solvers.installed import CLARABEL, HIGHS, own_options
+
+ALGORITHMS = ("auto", "conic", "decomposition")
+CONIC, DECOMPOSITION = ALGORITHMS[1:]
+# Cuts need a dense master, and a number of steps that grows with the decisions.
+_MAX_DECOMPOSED = 400
+
+
+@dataclass(frozen=True)
+class Settings:
+    solver: str | None = None
+    algorithm: str = "auto"
+    tol: float = 1e-6
+    # Searches aim at this share of `tol`, where the decision itself is wanted to many digits.
+    effort: float = 1.0
+    verbose: bool = False
+    options: Mapping[str, Any] = field(default_factory=dict)
+    report: Callable[[Certificate], None] | None = None
+
+
+@dataclass(frozen=True)
+class Result:
+    certificate: Certificate
+    algorithm: str
+    solver: str
+
+
+def _first_algorithm(objective: Objective) -> str:
+    sample, model = objective.sample, objective.sample.model
+    size, work = model.x.size, objective.size
+    curved_limits = any(c.node.varies and not c.node.affine for c in model.conditions)
+    table = [
+        (not objective.has_cuts, CONIC),
+        (size_fault(sample, objective.size) is not None, DECOMPOSITION),
+        # Branch and bound does best on exact rows, until there are too many of them.
+        (model.integers.any(), CONIC if work <= 1000 else DECOMPOSITION),
+        # Each evaluation would be a program of its own.
+        (model.y.size > 0 or curved_limits, CONIC),
+        # The master's work grows with the decisions, the cone program's with the scenarios.
+        (size <= 8 or (size <= _MAX_DECOMPOSED and work >= 100 * size), DECOMPOSITION),
+    ]
+    return next((algorithm for applies, algorithm in table if applies), CONIC)
+
+
+def optimise(objective: Objective, settings: Settings) -> Result:
+    """Run the first algorithm, and the others for as long as nothing is proven."""
+    sample = objective.sample
+    certificate = Certificate(sample, settings.tol, effort=settings.effort)
+    certificate.report = settings.report
+    default = HIGHS if sample.model.integers.any() else CLARABEL
+    if settings.algorithm == DECOMPOSITION:
+        _check_unconfigured(settings, default)
+    sample.costs.check_defined()
+    check_feasible(sample, thorough=False)
+
+    named = settings.algorithm != DECOMPOSITION and bool(settings.solver or settings.options)
+    first = CONIC if named or not objective.has_cuts else settings.algorithm
+    first = _first_algorithm(objective) if first == "auto" else first
+    result = Result(certificate, first, (settings.solver or default) if first == CONIC else default)
+    # What the user chose is never replaced: the others only seek a bound, or a verdict.
+    chosen = named or settings.algorithm == CONIC
+    with contextlib.suppress(_clock.OutOfTimeError):
+        status = _run(first, objective, certificate, settings)
+        for algorithm in _second_opinions(objective, first, named):
+            if certificate.proven or (_clock.expired() and certificate.incumbent):
+                break
+            before, other = certificate.incumbent, certificate
+            if chosen:
+                other = certificate.fresh(settings.tol / 4)
+                if before:
+                    other.offer(before)
+            with contextlib.suppress(SolverError):
+                _run(algorithm, objective, other, Settings())
+            certificate.prove(other.bound)
+            if certificate.incumbent is not before:
+                result = replace(result, algorithm=algorithm)
+        if certificate.incumbent is None:
+            check_feasible(sample, thorough=True)
+    if certificate.incumbent is None:
+        raise _no_decision(result.solver, "" if _clock.expired() else status, chosen)
+    return result
+
+
+def _second_opinions(objective: Objective, first: str, named: bool) -> list[str]:
+    fits = size_fault(objective.sample, objective.size) is None
+    cuts = objective.has_cuts and objective.sample.model.x.size <= _MAX_DECOMPOSED
+    able = [algorithm for algorithm, can in ((CONIC, fits), (DECOMPOSITION, cuts)) if can]
+    others = [algorithm for algorithm in able if named or algorithm != first]
+    return sorted(others, key=lambda algorithm: algorithm != _first_algorithm(objective))
+
+
+def _run(algorithm: str, objective: Objective, certificate: Certificate, settings: Settings) -> str:
+    """Returns how the solver says that it ended."""
+    whole = objective.sample.model.integers.any()
+    # Overflow and NaN come with bad guesses, and fail the certificate's tests.
+    with np.errstate(all="ignore"):
+        if algorithm == DECOMPOSITION:
+            try:
+                CuttingPlanes(objective, certificate).run() if whole else decompose(
+                    objective, certificate
+                )
+            except SolverError as error:
+                return str(error)
+            return "it found no start"
+        solver = settings.solver or (HIGHS if whole else CLARABEL)
+        options = own_options(solver, settings.options) | (
+            {"verbose": True} if settings.verbose else {}
+        )
+        if whole:
+            outer = OuterApproximation(objective, options)
+            outer.run(certificate, settings.solver)
+            return outer.status
+        cones = ConeSolve(objective, certificate, solver, options)
+        cones.run()
+        return cones.status
+
+
+def _check_unconfigured(settings: Settings, master: str) -> None:
+    if settings.solver not in (None, CLARABEL, master):
+        raise ModelError(
+            f"The decomposition runs on {master}, so it cannot use {settings.solver}. "
+            "Leave out either solver or algorithm."
+        )
+    if options := own_options(master, settings.options):
+        raise ModelError(
+            f"The decomposition takes no solver options, but got {', '.join(options)}. "
+            "Leave out either the options or algorithm."
+        )
+
+
+def _no_decision(solver: str, status: str, chosen: bool) -> Error:
+    if not status:
+        return SolverError(
+            "No feasible decision was found within the time limit. Raise time_limit."
+        )
+    remedy = (
+        "Name no solver or algorithm, or try another." if chosen else "Check the problem's scale."
+    )
+    return SolverError(f"{solver} returned no feasible decision ({status}). {remedy}")

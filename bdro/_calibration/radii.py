@@ -1,0 +1,141 @@
+"""The min-kl radius: the least ball in which the sample-average decision can be optimal."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.linalg
+
+from bdro import _clock
+from bdro._algorithms.routes import Settings, optimise
+from bdro._arrays import Array
+from bdro._calibration.tangent import Tangent
+from bdro._errors import ModelError, SolverError
+from bdro._graph.linear import Linear
+from bdro._graph.maximum import Maximum
+from bdro._graph.node import in_order
+from bdro._graph.product import Product
+from bdro._graph.reductions import Largest
+from bdro._objectives.scenario import ScenarioObjective
+from bdro._programs.assembly import assemble
+from bdro._programs.compiling import check_size
+from bdro._programs.scaling import scaled
+from bdro._scenarios.blocks import Blocks
+from bdro._scenarios.sample import Sample
+from bdro._solvers import clarabel
+from reformulations import min_kl, min_kl_newton
+from reformulations.affine import Affine
+from reformulations.ball import Ball
+from reformulations.divergences import DIVERGENCES
+from reformulations.parts import Parts
+
+# The decision is solved far more tightly than the distance at which it counts as on a kink.
+_ANCHOR_EFFORT = 1e-4
+# A block's radius is rounding below this.
+_ROUNDING = 1e-8
+_MAGNIFY = 1e4
+
+
+@dataclass(frozen=True)
+class Calibration:
+    """`covered` counts the blocks that no distribution makes the decision optimal for."""
+
+    radii: Array
+    covered: int
+
+
+def anchor(observed: Sample) -> Array:
+    """The sample-average decision."""
+    if observed.model.integers.any():
+        raise ModelError(
+            'The radius "min-kl" rests on a first-order condition, which integer decisions lack. '
+            'Give a number, "kl" or "half-kl", or choose the radius with bdro.tune.'
+        )
+    mean = Ball(DIVERGENCES["kl"], observed.blocks.weights, np.zeros(1))
+    found = optimise(ScenarioObjective(observed, mean), Settings(effort=_ANCHOR_EFFORT)).certificate
+    if found.incumbent is None or not found.proven:
+        raise SolverError(
+            'The sample-average decision that "min-kl" starts from could not be solved accurately. '
+            "Give the radius as a number."
+        )
+    return found.incumbent.point
+
+
+def calibrate(observed: Sample, blocks: Blocks) -> Calibration:
+    x, covering = anchor(observed), min_kl.covering_radii(blocks.weights)
+    drift = drift_at(observed, x)
+    radii = np.full(len(blocks.weights), np.nan)
+    if not observed.model.y.size:
+        radii = _by_newton(Tangent(observed, x, blocks, drift), blocks)
+    for block in np.flatnonzero(np.isnan(radii)):
+        _clock.check()
+        outcomes = blocks.outcomes[0 if blocks.shared else block]
+        single = Blocks(outcomes[None], blocks.weights[[block]])
+        radii[block] = _by_cones(*program(observed, x, single, drift))
+    covered = int((radii > covering + 1e-3).sum())
+    return Calibration(np.where(radii < _ROUNDING, 0.0, np.minimum(radii, covering)), covered)
+
+
+def drift_at(observed: Sample, x: Array) -> Array | None:
+    """What is left of the sample's optimality condition at x, for a problem that is curved.
+
+    A solver finds a smooth optimum to five digits. In a direction that no outcome affects, the
+    rest would read as proof that x is optimal under no distribution at all.
+    """
+    model = observed.model
+    nodes = in_order([model.cost, *(condition.node for condition in model.conditions)])
+    if all(node.affine or isinstance(node, Linear | Product | Maximum | Largest) for node in nodes):
+        return None
+    parts = Parts("expanded")
+    slopes, direction, unit = Tangent(observed, x, observed.blocks).cones(parts)
+    # The least of derivative + ‖d‖²/2k lies at d = −k × the least subgradient.
+    length = parts.sum_of_squares("length", np.full(len(x), 0.5), direction, 1.0, {})
+    program = assemble(parts, _MAGNIFY * slopes.sum() / slopes.size + length).program
+    answer = clarabel.solve(program, {"tol_gap_abs": 1e-11})
+    return (
+        -answer.x[: len(x)] * unit / _MAGNIFY if answer.status.lower().endswith("solved") else None
+    )
+
+
+def _by_newton(tangent: Tangent, blocks: Blocks) -> Array:
+    linearised = tangent.linearised()
+    if linearised is None:
+        return np.full(len(blocks.weights), np.nan)
+    gradients, walls, planes, ridge = linearised
+    # Directions that stay on the equalities, and on pairs of opposite walls.
+    opposite = (walls @ walls.T < -1 + 1e-12).any(axis=1)
+    planes, walls = np.vstack([planes, walls[opposite]]), walls[~opposite]
+    if len(planes):
+        basis = scipy.linalg.null_space(planes, rcond=1e-9)
+        gradients, walls, ridge = gradients @ basis, walls @ basis, basis.T @ ridge @ basis
+        walls = walls[np.abs(walls).max(axis=1, initial=0) > 1e-9]
+    if not gradients.any():
+        return np.zeros(len(blocks.weights))
+    table = gradients.reshape(len(blocks.outcomes), -1, gradients.shape[1])
+    table = np.broadcast_to(table, (*blocks.weights.shape, table.shape[2]))
+    return min_kl_newton.radii(table, blocks.weights, walls, ridge)
+
+
+def program(
+    observed: Sample, x: Array, blocks: Blocks, drift: Array | None
+) -> tuple[Affine, Parts]:
+    """The cone program of all blocks: minimising the sum of the variable gives minus the radii."""
+    check_size(observed, blocks.weights.size)
+    shape = (*blocks.weights.shape, blocks.outcomes.shape[2])
+    separate = Blocks(np.broadcast_to(blocks.outcomes, shape), blocks.weights)
+    parts = Parts()
+    slopes, _, _ = Tangent(observed, x, separate, drift).cones(parts)
+    return min_kl.negated_radii(slopes, blocks.weights, parts), parts
+
+
+def _by_cones(level: Affine, parts: Parts) -> float:
+    whole = assemble(parts, level)
+    form = scaled(whole.program, whole.origin, whole.unit, 1e-2)
+    for settings in (clarabel.CAREFUL, clarabel.PATIENT, {"max_step_fraction": 0.5}):
+        answer = clarabel.solve(form.program, settings).plain(form)
+        if answer.status.lower().endswith("solved"):
+            least = float(level.at(answer.x)[0])
+            if abs(answer.z @ whole.program.slack.at(answer.x)) < 1e-6:
+                return 0.0 if least > -1e-7 else -least
+    raise SolverError(
+        f'Clarabel could not calibrate the radius "min-kl" ({answer.status}). Give it as a number.'
+    )

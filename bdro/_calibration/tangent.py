@@ -1,0 +1,179 @@
+"""The problem to first order at one decision: directional derivatives and feasible directions."""
+
+from functools import cache
+
+import numpy as np
+
+from bdro._arrays import Array
+from bdro._declaring.conditions import Condition
+from bdro._errors import ModelError
+from bdro._graph.evaluation import Evaluator, Values
+from bdro._graph.expression import Expresser
+from bdro._graph.linear import Linear, dense, difference, linear, mapped, scaled, zeros
+from bdro._graph.maximum import Hinge
+from bdro._graph.node import Input, Node, in_order, magnitude
+from bdro._graph.product import Product, times
+from bdro._graph.sensitivity import Swing
+from bdro._programs.units import guess_units
+from bdro._recourse.costs import NoRecourseError, best_costs
+from bdro._scenarios.blocks import Blocks
+from bdro._scenarios.sample import Sample
+from reformulations.affine import Affine
+from reformulations.parts import Parts
+from reformulations.program import ROTATED, at_most, equal, power_cones
+
+# A decision within this share of its unit of a kink or a constraint is on it.
+_NEARNESS = 2e-6
+# On a curved problem a direction costs this × its square, so that noise in a gradient buys nothing.
+_RIDGE = 1e-9
+
+
+class Tangent:
+    """Graphs in the direction `d`, and `dy` for the recourse, both in guessed units.
+
+    `drift` is taken off the cost's gradient in every scenario.
+    """
+
+    def __init__(
+        self, observed: Sample, x: Array, blocks: Blocks, drift: Array | None = None
+    ) -> None:
+        model, units = observed.model, observed.kept(guess_units)
+        self._blocks, self._count = blocks, blocks.columns.shape[1]
+        self._d, self._dy = Input(model.x.size), Input(model.y.size, varies=True)
+        inputs: Values = {model.x: x[:, None]}
+        if model.y.size:
+            inputs[model.y] = _recourse(observed, x, blocks)
+        conditions = [c for c in (*model.conditions, *model.domains) if c.node.decides]
+        evaluator = Evaluator([model.cost, *(c.node for c in conditions)], blocks.columns)
+        values = evaluator.forward(inputs)
+        if not np.isfinite(values[model.cost]).all():
+            raise _no_anchor("has no finite cost")
+        units = units.around(x, inputs.get(model.y))
+        near = {model.x: units.unit[:, None], model.y: units.recourse[:, None]}
+        blur = Swing(values, {node: _NEARNESS * unit for node, unit in near.items()})
+        moves: dict[Node, Node] = {model.x: scaled(self._d, units.unit)}
+        if model.y.size:
+            moves[model.y] = scaled(self._dy, units.recourse)
+        with np.errstate(all="ignore"):
+            for node in evaluator.order:
+                if not node.decides:
+                    moves[node] = zeros(node.size)
+                elif node not in moves:
+                    children = node.children
+                    args = [values[child] for child in children]
+                    moves[node] = node.derivative([moves[c] for c in children], args, blur)
+        self._slope = linear(moves[model.cost])
+        self._ridge = 0.0 if drift is None else _RIDGE
+        if drift is not None:
+            self._slope = difference(self._slope, mapped(drift[None], self._d))
+        # Gradients far below this are rounding.
+        swings = [
+            np.abs(dense(factors)[0]) * blur(term).mean(axis=1)
+            for term, factors in model.cost.terms.items()
+        ]
+        every = np.concatenate([np.zeros(1), *swings]) * (0.1 / _NEARNESS)
+        self.scale = float(min(every[every > 1e-9 * every.max()], default=1.0))
+        self._limits = []
+        for condition in conditions:
+            active = values[condition.node] >= -blur(condition.node)
+            if (values[condition.node] > blur(condition.node)).any() and condition.node.varies:
+                raise _no_anchor(f"breaks {condition}")
+            if condition.equality or active.any():
+                move = moves[condition.node]
+                node = linear(move) if condition.equality else times(active, move)
+                self._limits.append(Condition(node, condition.equality, condition.origin))
+
+    def cones(self, parts: Parts) -> tuple[Affine, Affine, float]:
+        """Each scenario's directional derivative, the direction of each block, and the divisor."""
+        blocks, count, n = len(self._blocks.weights), self._count, self._d.size
+        d = parts.variable("direction", n * blocks, "a move of the decisions, by block")
+        block = np.arange(count) // (count // blocks)
+        inputs: dict[Node, Affine] = {
+            self._d: d if blocks == 1 else d[(block[:, None] * n + np.arange(n)).ravel()]
+        }
+        if self._dy.size:
+            size = self._dy.size * count
+            inputs[self._dy] = parts.variable("recourse", size, "a move of the recourse")
+        evaluator = Evaluator([self._slope, *(c.node for c in self._limits)], self._blocks.columns)
+        samples = cache(lambda: [evaluator.forward(self._sample(sign)) for sign in (1, -1)])
+        express = Expresser(evaluator, inputs, samples, parts)
+        by_block = Expresser(evaluator, {self._d: d}, samples, parts)
+        for limit in (c for c in self._limits if c.node.decides):
+            rows = (express if limit.node.varies else by_block)(limit.node)
+            rows /= np.resize(magnitude(express.typical(limit.node)), rows.size)
+            holds = (equal if limit.equality else at_most)(rows, 0.0)
+            parts.require("active", holds, f"to first order, {limit}")
+        # The derivative is homogeneous, so dividing it only rescales the direction.
+        unit = max(float(np.abs(express.typical(self._slope)).mean()), 1e-2 * self.scale)
+        slopes = parts.variable("t", count, "the cost's directional derivative in each scenario")
+        derivative = express(self._slope) / unit
+        if self._ridge:
+            ridge = parts.variable("ridge", blocks, "a slight charge for a long direction")
+            root = np.sqrt(self._ridge) * self.scale / unit * d
+            parts.require("ridge", power_cones([ridge, 1.0], ROTATED, root), "defines ridge")
+            derivative += ridge[block]
+        parts.require("derivative", at_most(derivative, slopes), "t is at least the derivative")
+        return slopes, d, unit
+
+    def _sample(self, sign: float) -> Values:
+        d, dy = (sign * (0.5 + np.arange(n.size)[:, None] * 0.618 % 1) for n in (self._d, self._dy))
+        return {self._d: d, self._dy: np.repeat(dy, self._count, axis=1)}
+
+    def linearised(self) -> tuple[Array, Array, Array, Array] | None:
+        """Gradients by scenario, walls·z ≤ 0, planes·z = 0 and the ridge; None if too curved.
+
+        z is the direction, followed by a bound on each kink that is the same in all scenarios.
+        """
+        nodes = in_order([self._slope])
+        curved = [node for node in nodes if node.decides and not node.affine]
+        hinges = [node for node in curved if isinstance(node, Hinge)]
+        simple = all(not h.varies and h.children[0].affine for h in hinges)
+        if not simple or any(not isinstance(n, Linear | Product | Hinge) for n in curved):
+            return None
+        if any(limit.node.varies or not limit.node.affine for limit in self._limits):
+            return None
+        evaluator = Evaluator([self._slope], self._blocks.columns, given=hinges)
+        inputs: Values = {node: np.zeros((node.size, 1)) for node in (self._d, *hinges)}
+        pulled = evaluator.backward(evaluator.forward(inputs), {self._slope: np.ones((1, 1))}, None)
+        columns = [
+            np.broadcast_to(pulled.get(node, zero), (node.size, self._count))
+            for node, zero in inputs.items()
+        ]
+        felt = [column.any(axis=1) for column in columns[1:]]
+        gradients = np.vstack([columns[0], *(c[f] for c, f in zip(columns[1:], felt, strict=True))])
+        n, lifted = self._d.size, len(gradients) - self._d.size
+        kinks = [self._matrix(h.children[0])[f] for h, f in zip(hinges, felt, strict=True)]
+        kink = np.vstack([np.zeros((0, n)), *kinks])
+        walls = [np.hstack([kink, -np.eye(lifted)]), -np.eye(lifted, n + lifted, n)]
+        planes = [np.zeros((0, n + lifted))]
+        for limit in self._limits:
+            rows = np.pad(self._matrix(limit.node), ((0, 0), (0, lifted)))
+            (planes if limit.equality else walls).append(rows)
+        sizes = np.abs(gradients).max(axis=1)
+        real = sizes > 1e-8 * self.scale
+        gradients, sizes = gradients * real[:, None], np.where(real, sizes, self.scale)
+        ridge = np.diag(2 * self._ridge * (self.scale / sizes) ** 2)
+        return gradients.T / sizes, _unit_rows(walls, sizes), _unit_rows(planes, sizes), ridge
+
+    def _matrix(self, node: Node) -> Array:
+        return dense(linear(node).terms.get(self._d, np.zeros((node.size, self._d.size))))
+
+
+def _unit_rows(groups: list[Array], sizes: Array) -> Array:
+    rows = np.vstack(groups) / sizes
+    lengths = np.linalg.norm(rows, axis=1)
+    return rows[lengths > 0] / lengths[lengths > 0, None]
+
+
+def _recourse(observed: Sample, x: Array, blocks: Blocks) -> Array:
+    try:
+        return best_costs(Sample(observed.model, blocks), x).recourse
+    except NoRecourseError:
+        raise _no_anchor("has no feasible recourse") from None
+
+
+def _no_anchor(fault: str) -> ModelError:
+    return ModelError(
+        f'The sample-average decision {fault} in some drawn scenario, so "min-kl" is undefined. '
+        'Give the radius as a number, "kl" or "half-kl".'
+    )

@@ -1,0 +1,1 @@
+"""What is proven: feasibility, value, bound and gap. Nothing here uses a guessed unit."""

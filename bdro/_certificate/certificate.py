@@ -1,0 +1,143 @@
+"""The best feasible decision and the best bound so far, and what they prove."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from bdro._arrays import Array
+from bdro._certificate.feasibility import Feasibility
+from bdro._graph.evaluation import Evaluator, Values
+from bdro._graph.linear import dense
+from bdro._graph.sensitivity import Swing
+from bdro._scenarios.sample import Sample
+
+# A value counts as about zero below this share of the numbers in the objective's smallest term.
+NEAR_ZERO = 1e-6
+
+
+@dataclass(frozen=True)
+class Evaluation:
+    """The objective at `point` is at most `value`, with the `recourse` in each scenario.
+
+    The cut floor + gradient·(x − point) lies below the objective. Where `value` is infinite the
+    point is not allowed, and the same function, if there is one, is at most 0 wherever one is.
+    """
+
+    point: Array
+    value: float
+    floor: float = -math.inf
+    gradient: Array | None = None
+    # What the objective worked out on the way, kept so that a report need not repeat it.
+    detail: Any = None
+    recourse: Array | None = None
+
+    @property
+    def usable(self) -> bool:
+        return math.isfinite(self.value) and self.gradient is not None
+
+
+class Certificate:
+    """Values leave out the model's constant offset. If `relaxed`, integers need not be whole."""
+
+    def __init__(
+        self, sample: Sample, tol: float, relaxed: bool = False, effort: float = 1.0
+    ) -> None:
+        self.sample, self.tol, self._relaxed, self._effort = sample, tol, relaxed, effort
+        # How exactly a risk measure is evaluated, as a share of the range of the costs.
+        self.accuracy = 1e-3 * tol * effort
+        self.incumbent: Evaluation | None = None
+        self.report: Callable[[Certificate], None] | None = None
+        self.evaluations = 0
+        self._bounds: list[float] = []
+        self._smallest_term: float | None = None
+
+    def fresh(self, tol: float | None = None, relaxed: bool = False) -> "Certificate":
+        return Certificate(self.sample, tol or self.tol, relaxed)
+
+    @property
+    def value(self) -> float:
+        return math.inf if self.incumbent is None else self.incumbent.value
+
+    @property
+    def bound(self) -> float:
+        return max(self._bounds, default=-math.inf)
+
+    def allows(self, x: Array, y: Array | None = None) -> bool:
+        whole = x[self.sample.model.integers]
+        if not self._relaxed and (whole != np.round(whole)).any():
+            return False
+        return self.sample.kept(Feasibility).holds(x, y)
+
+    def offer(self, found: Evaluation) -> None:
+        """Keep a decision if it is feasible and the best so far."""
+        self.evaluations += 1
+        if -math.inf < found.value < self.value and self.allows(found.point, found.recourse):
+            self.incumbent, self._smallest_term = found, None
+            self._bounds = [bound for bound in self._bounds if not self.refutes(bound)]
+        if self.report:
+            self.report(self)
+
+    def prove(self, bound: float) -> None:
+        if math.inf > bound > self.bound and not self.refutes(bound):
+            self._bounds.append(bound)
+            if self.report:
+                self.report(self)
+
+    def refutes(self, bound: float) -> bool:
+        return bound > self.value and bound - self.value > self.tol * self.scale
+
+    @property
+    def scale(self) -> float:
+        """What the gap is relative to."""
+        value = abs(self.value + self.sample.model.offset)
+        return max(value, NEAR_ZERO * (self._smallest_term or 0.0))
+
+    @property
+    def gap(self) -> float:
+        distance = abs(self.value - self.bound)
+        if not distance or not math.isfinite(distance):
+            return 0.0 if distance == 0 else math.inf
+        if distance > self.tol * self.scale:
+            self.allow_for_zero()
+        return distance / self.scale if self.scale else math.inf
+
+    @property
+    def proven(self) -> bool:
+        return self.gap <= self.tol
+
+    @property
+    def aim(self) -> float:
+        """How close to the value a search should bring the bound. A constant does not loosen it."""
+        return (
+            self.tol * self._effort * min(self.scale, max(abs(self.value), NEAR_ZERO * self.scale))
+        )
+
+    @property
+    def tightening(self) -> float:
+        """The aim as a share of what `tol` allows."""
+        return self.aim / (self.tol * self.scale) if self.incumbent and self.scale else 1.0
+
+    @property
+    def finished(self) -> bool:
+        return self.incumbent is not None and self.value - self.bound <= self.aim
+
+    def allow_for_zero(self) -> None:
+        """Measure the objective's smallest term, which matters only if the value is about 0."""
+        if self._smallest_term is not None or self.incumbent is None:
+            return
+        model, found, share = self.sample.model, self.incumbent, 1e-8
+        # The terms' size in a few scenarios is enough for a threshold.
+        inputs: Values = {model.x: found.point[:, None]}
+        if found.recourse is not None:
+            inputs[model.y] = np.abs(found.recourse).mean(axis=1, keepdims=True)
+        values = Evaluator([model.cost], self.sample.few).forward(inputs)
+        swing = Swing(values, {node: share * np.abs(v) for node, v in inputs.items()}, share)
+        sizes = [
+            np.abs(dense(factors)[0]) * (np.abs(values[term]) + swing(term) / share).mean(axis=1)
+            for term, factors in model.cost.terms.items()
+        ]
+        every = np.concatenate([[abs(model.offset)], *sizes])
+        self._smallest_term = float(min(every[(every > 0) & np.isfinite(every)], default=0.0))

@@ -1,0 +1,130 @@
+"""A lower bound on a cone program from an approximate dual point.
+
+For z in the dual cones and any t, every feasible x costs at least
+
+    offset − ½ tᵀPt − b·z + r·x,   with the residual r = Pt + c + Aᵀz.
+
+A column's part of r·x is least at one of its bounds (Neumaier and Shcherbina, Mathematical
+Programming 99, 2004). Where there is none, or a distant one, z is first corrected until the
+column's terms cancel. All tests compare a column with its own terms, so no unit enters.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from bdro._arrays import Array
+from bdro._certificate import cones
+from bdro._certificate.least_change import least_change
+from reformulations.affine import Affine, stacked
+from reformulations.program import ConeProgram
+
+# Terms that cancel to this share of their size count as cancelling exactly.
+BALANCE = 1e-10
+_ROUNDING = 4 * np.finfo(float).eps
+_CORRECTIONS = 7
+# A multiplier that shrinks by this factor in one correction is taken to be heading for 0.
+_VANISHING = 1e-5
+
+
+@dataclass(frozen=True)
+class Bound:
+    """`residual` is each column's reduced cost, and `charge` what it took off the bound."""
+
+    value: float
+    z: Array
+    residual: Array
+    charge: Array
+    terms: Array
+
+
+def lower_bound(program: ConeProgram, x: Array, z: Array, value: float, aim: float) -> Bound:
+    """The best bound found near z. Correction stops once it is within `aim` of `value`."""
+    with np.errstate(all="ignore"):
+        near = tangent = np.clip(np.nan_to_num(x), program.lower, program.upper)
+        z = _into_duals(program, np.nan_to_num(z))
+        best = found = _bound(program, near, tangent, z)
+        held = np.zeros(len(near), bool)
+        for correction in range(_CORRECTIONS):
+            if best.value >= value - aim:
+                break
+            # A column that rests on a bound rightly has a residual, and is charged for the rest.
+            off_bound = found.charge > 10 * np.abs(found.residual * near)
+            slight = np.abs(found.residual) <= 1e-3 * found.terms
+            failing = (found.charge > aim / (4 * len(near))) & (off_bound | slight)
+            if correction == 0:
+                z = np.where(_faint(program, found), 0.0, z)
+            elif failing.any():
+                held |= failing | slight
+                tangent, z = _corrected(program, tangent, found, failing, held)
+            else:
+                break
+            found = _bound(program, near, tangent, z)
+            best = found if found.value > best.value else best
+    return best
+
+
+def _bound(program: ConeProgram, near: Array, tangent: Array, z: Array) -> Bound:
+    size, slack = len(near), program.slack
+    pulls = slack.values * z[slack.rows]
+    gradient = program.gradient(tangent)
+    residual = gradient - np.bincount(slack.columns, pulls, size)
+    terms = np.abs(program.c) + np.bincount(slack.columns, np.abs(pulls), size)
+    if program.P is not None:
+        terms += abs(program.P).at(np.abs(tangent))
+    reach = np.where(residual > 0, near - program.lower, program.upper - near)
+    balanced = np.abs(residual) <= BALANCE * terms
+    charge = np.abs(residual) * np.where(balanced, np.minimum(reach, np.abs(near)), reach)
+    parts = [(program.c - gradient) * tangent / 2, -slack.constant * z, residual * near, -charge]
+    addends = np.concatenate([[program.offset], *parts])
+    value = float(addends.sum() - _ROUNDING * np.abs(addends).sum())
+    return Bound(-np.inf if np.isnan(value) else value, z, residual, charge, terms)
+
+
+def _into_duals(program: ConeProgram, z: Array) -> Array:
+    z, inequalities = z.copy(), slice(program.equalities, program.linear)
+    z[inequalities] = z[inequalities].clip(min=0)
+    for cone, rows in program.runs():
+        z[rows] = cones.into_dual(cone, z[rows])
+    return z
+
+
+def _faint(program: ConeProgram, found: Bound) -> Array:
+    """The multipliers that matter in no column: what an interior point leaves of a 0."""
+    slack = program.slack
+    shares = np.abs(slack.values * found.z[slack.rows]) / found.terms[slack.columns]
+    faint = np.bincount(slack.rows, np.nan_to_num(shares), slack.size) < 1e-7
+    for _, rows in program.runs():
+        faint[rows] = faint[rows].all(axis=1, keepdims=True)
+    return faint
+
+
+def _corrected(
+    program: ConeProgram, tangent: Array, found: Bound, failing: Array, held: Array
+) -> tuple[Array, Array]:
+    """The least relative change that zeroes the failing residuals, and keeps the other held ones.
+
+    The unknowns are the changes in z, in the tangent point, and in the room left in each cone.
+    """
+    z, slack, size = found.z, program.slack, len(tangent)
+    rates = -slack.values * z[slack.rows]
+    residuals = Affine(slack.columns, slack.rows, rates, found.residual * failing)
+    if (P := program.P) is not None:
+        residuals += Affine(P.rows, len(z) + P.columns, P.values * tangent[P.columns], P.constant)
+    equations, unknowns = [residuals[held]], len(z) + size
+    signed = np.arange(len(z)) >= program.equalities
+    for cone, rows in program.runs():
+        face, room = cones.dual_faces(cone, z[rows], rows)
+        moved = Affine(face.rows, face.columns, face.values * z[face.columns], face.constant)
+        equations.append(moved - room * Affine.of_columns(unknowns, len(room)))
+        unknowns += len(room)
+        signed[rows] = cones.signs(cone) != 0
+    factors = 1 + least_change(stacked(equations), unknowns)
+    own, moves = factors[: len(z)], factors[len(z) : len(z) + size]
+    # Rows that must offset a cost keep a trace, from which the next correction can go on.
+    costly = failing & (program.c != 0)
+    needed = np.bincount(slack.rows, costly[slack.columns], slack.size) > 0
+    vanishing = np.where(signed, own, np.abs(own)) < _VANISHING
+    z = z * np.where(vanishing, _VANISHING * needed, own)
+    moves = np.where(np.abs(moves) < _VANISHING, _VANISHING * costly, moves)
+    return tangent * moves, _into_duals(program, z)

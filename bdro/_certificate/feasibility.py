@@ -1,0 +1,48 @@
+"""Whether a decision meets the declared constraints, judged from their own expressions."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from bdro._arrays import Array
+from bdro._declaring.conditions import Condition
+from bdro._graph.evaluation import Evaluator, Values
+from bdro._graph.linear import Linear
+from bdro._graph.sensitivity import Swing
+from bdro._scenarios.sample import Sample
+
+# A constraint holds if changing each of its numbers by this share of itself could make it hold.
+FEASIBILITY = 1e-9
+
+
+class Feasibility:
+    def __init__(self, sample: Sample) -> None:
+        self._model = model = sample.model
+        self._conditions = [*model.conditions, *model.domains]
+        self._first_stage = [c for c in self._conditions if not model.holds_recourse(c.node)]
+        self._evaluator = Evaluator([c.node for c in self._conditions], sample.outcomes)
+
+    def broken(
+        self, x: Array, y: Array | None = None, share: float = FEASIBILITY
+    ) -> Iterator[tuple[Condition, Array]]:
+        """Each constraint that fails, and in which scenarios. Without y, the first stage's only."""
+        inputs: Values = {self._model.x: x[:, None]}
+        inputs[self._model.y] = np.zeros((self._model.y.size, 1)) if y is None else y
+        values = self._evaluator.forward(inputs)
+        swing = Swing(values, {node: share * np.abs(v) for node, v in inputs.items()}, share)
+        for condition in self._first_stage if y is None else self._conditions:
+            node = condition.node
+            excess = condition.excess(values[node])
+            if not excess.max() <= 0:
+                allowed = swing(node) if node.decides else _rounding(node, values, share)
+                if (failing := ~(excess <= allowed).all(axis=0)).any():
+                    yield condition, failing
+
+    def holds(self, x: Array, y: Array | None = None) -> bool:
+        return bool(np.isfinite(x).all()) and next(self.broken(x, y), None) is None
+
+
+def _rounding(node: Linear, values: Values, share: float) -> Array:
+    """The same for a constraint on the data alone."""
+    terms = (abs(matrix) @ np.abs(values[child]) for child, matrix in node.terms.items())
+    return share * sum(terms, np.abs(node.constant)[:, None]) + 1e-15 * (not node.terms)

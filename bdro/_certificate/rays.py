@@ -1,0 +1,79 @@
+"""Checked proofs that a cone program is infeasible or unbounded."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from bdro._arrays import Array
+from bdro._certificate import cones
+from bdro._certificate.certificate import Certificate, Evaluation
+from bdro._certificate.duality import BALANCE, Bound, lower_bound
+from bdro._certificate.feasibility import FEASIBILITY
+from bdro._certificate.primal import nudged
+from reformulations.affine import Affine, stacked
+from reformulations.program import ConeProgram
+
+
+def contradiction(program: ConeProgram, z: Array) -> Bound | None:
+    """Multipliers near z by which the constraints add up to 0 > 0 (Farkas), if there are any."""
+    empty = replace(program, c=np.zeros(len(program.c)), P=None, offset=0.0)
+    found = lower_bound(empty, empty.c, z, np.inf, 0.0)
+    edges = np.where(found.residual > 0, program.lower, program.upper)
+    used = np.abs(found.residual) > BALANCE * found.terms
+    size = (
+        np.abs(program.slack.constant) @ np.abs(found.z)
+        + np.abs(found.residual * edges)[used].sum()
+    )
+    return found if found.value > FEASIBILITY * size else None
+
+
+def descent_ray(program: ConeProgram, direction: Array) -> Array | None:
+    """A direction near this one that is feasible, and lowers the cost, for ever."""
+    slack, size = program.slack - program.slack.constant, len(program.c)
+    rows = np.arange(slack.size)
+    # Squares must not grow, and nor must the tail of a cone that has a constant in its head.
+    moving, pinned = np.bincount(slack.rows, minlength=slack.size) > 0, rows < program.equalities
+    for cone, table in program.runs():
+        heads = len(cone.exponents)
+        pinned[table[:, heads:]] = ~moving[table[:, :heads]].all(axis=1, keepdims=True)
+    equal = stacked([slack[pinned], *([] if program.P is None else [program.P])])
+    homogeneous = ConeProgram(
+        program.c,
+        stacked([equal, slack[program.equalities : program.linear]]),
+        np.where(np.isfinite(program.lower), 0, -np.inf),
+        np.where(np.isfinite(program.upper), 0, np.inf),
+        equal.size,
+    )
+    with np.errstate(all="ignore"):
+        ray = nudged(homogeneous, np.nan_to_num(direction[:size]))
+        linear, room = _at(homogeneous.slack, ray)
+        curved, play = _at(slack, ray)
+        holds = (
+            (linear >= -room).all()
+            and (linear <= room)[: equal.size].all()
+            and all(cones.contains(c, curved[t], play[t]).all() for c, t in program.runs())
+        )
+    falls = program.c @ ray < -FEASIBILITY * (np.abs(program.c) @ np.abs(ray))
+    return ray if holds and falls else None
+
+
+def _at(rows: Affine, x: Array) -> tuple[Array, Array]:
+    return rows.at(x), BALANCE / 100 * abs(rows).at(np.abs(x))
+
+
+def falls_for_ever(
+    evaluate: Callable[[Array], Evaluation], certificate: Certificate, move: Array
+) -> bool:
+    """Whether the objective itself falls steadily, at feasible points, as far as floats reach."""
+    if (start := certificate.incumbent) is None or certificate.bound > -np.inf:
+        return False
+    sizes = np.abs(move) / np.abs(move).max()
+    for ray in (move * (sizes > 1e-9), move * (sizes == 1)):
+        steps = np.array([1.0, 1e40, 1e100 / np.abs(ray).max()])
+        points = start.point + np.outer(steps, ray)
+        if all(certificate.allows(x) for x in points):
+            slopes = np.array([evaluate(x).value - start.value for x in points]) / steps
+            if slopes[0] < 0 and (slopes <= slopes[0] / 2).all():
+                return True
+    return False

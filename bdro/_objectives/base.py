@@ -1,0 +1,43 @@
+"""What the algorithms need of an objective."""
+
+from abc import ABC, abstractmethod
+
+from bdro._arrays import Array
+from bdro._certificate.certificate import Evaluation
+from bdro._graph.expression import Expresser
+from bdro._graph.node import Node
+from bdro._scenarios.sample import Sample
+from reformulations.affine import Affine
+
+
+class Objective(ABC):
+    sample: Sample
+    # Whether `evaluate` gives subgradients.
+    has_cuts: bool
+
+    @abstractmethod
+    def evaluate(self, x: Array, accuracy: float, y: Array | None = None) -> Evaluation:
+        """With the best recourse, unless `y` is given."""
+
+    @property
+    @abstractmethod
+    def roots(self) -> list[Node]:
+        """The nodes that `express` needs."""
+
+    @property
+    @abstractmethod
+    def size(self) -> int:
+        """About how many cones or rows the cone program has."""
+
+    @property
+    @abstractmethod
+    def is_polyhedral(self) -> bool:
+        """Whether the risk measure itself needs linear constraints only."""
+
+    @abstractmethod
+    def express(self, express: Expresser) -> Affine:
+        """What the cone program minimises."""
+
+    @abstractmethod
+    def adversary(self, found: Evaluation) -> tuple[Array, Array] | None:
+        """The worst case: (blocks or 1, n, entries) outcomes and their joint weights."""

@@ -1,0 +1,96 @@
+"""A risk measure of the scenarios' costs."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from bdro._arrays import Array
+from bdro._certificate.certificate import Evaluation
+from bdro._graph.expression import Expresser
+from bdro._graph.node import Node
+from bdro._objectives.base import Objective
+from bdro._recourse.costs import NoRecourseError, best_costs
+from bdro._scenarios.sample import Sample
+from reformulations.affine import Affine
+from reformulations.ball import Ball
+from reformulations.parts import Parts, Risk
+from reformulations.program import at_most, equal
+
+
+@dataclass(frozen=True)
+class Weighed:
+    """(blocks, n) tables of the costs, and of the weights that the risk gives them."""
+
+    costs: Array
+    weights: Array
+
+
+class ScenarioObjective(Objective):
+    def __init__(self, sample: Sample, risk: Risk) -> None:
+        self.sample, self.risk, model = sample, risk, sample.model
+        self.has_cuts = model.has_subgradients
+        self.is_mean = isinstance(risk, Ball) and bool(risk.plain.all())
+
+    def evaluate(self, x: Array, accuracy: float, y: Array | None = None) -> Evaluation:
+        blocks = self.sample.blocks
+        try:
+            costs = best_costs(self.sample, x) if y is None else self.sample.costs.at(x, y)
+        except NoRecourseError as failure:
+            return Evaluation(x, np.inf, failure.shortfall, failure.gradient)
+        if not np.isfinite(costs.values.sum()):
+            return Evaluation(x, np.inf)
+        table = blocks.table(costs.values)
+        found = self.risk.assess(table, accuracy)
+        weights, floor, gradient = blocks.by_scenario(found.weights), found.floor, None
+        if costs.excess:
+            floor -= costs.excess * float(weights.max())
+        if self.has_cuts and costs.gradient is not None and floor > -np.inf:
+            gradient = costs.gradient(weights)
+            gradient = gradient if np.isfinite(gradient).all() else None
+        detail = Weighed(table, found.weights)
+        return Evaluation(x, found.value, floor, gradient, detail, costs.recourse)
+
+    @cached_property
+    def roots(self) -> list[Node]:
+        # A term that is the same in every scenario passes straight through any risk measure.
+        cost = self.sample.model.cost
+        return [cost.only(lambda child: child.varies), cost.only(lambda child: not child.varies)]
+
+    @property
+    def size(self) -> int:
+        return self.sample.count if self.is_mean else self.sample.blocks.weights.size
+
+    @property
+    def is_polyhedral(self) -> bool:
+        return self.risk.is_polyhedral
+
+    def express(self, express: Expresser) -> Affine:
+        sample, parts, (varying, fixed) = self.sample, express.parts, self.roots
+        set_level(parts, express.typical(varying), express.typical(fixed))
+        if self.is_mean or not varying.varies:
+            return express.weighted_sum(sample.model.cost, sample.weights)
+        costs, count = express(varying).tiled(sample.count), sample.count
+        if not varying.affine or sample.blocks.shared:
+            meaning, index = "the cost in each scenario", {"scenario": np.arange(count)}
+            bounds = parts.variable("t", count, meaning, origin=parts.level, index=index)
+            link = (equal if varying.affine else at_most)(costs, bounds)
+            parts.require("cost", link, "t is at least the declared cost", index)
+            costs = bounds
+        risk = self.risk.cones(costs.tiled(sample.blocks.weights.size), parts)
+        return risk + express.weighted_sum(fixed, np.ones(1))
+
+    def adversary(self, found: Evaluation) -> tuple[Array, Array] | None:
+        weights = found.detail.weights
+        return None if weights.min() < -1e-12 else (self.sample.blocks.outcomes, weights.clip(0))
+
+
+def set_level(parts: Parts, costs: Array, fixed: Array) -> None:
+    """Guess the costs' level and spread from samples of their varying and their fixed part."""
+    costs, fixed = (
+        np.append(v[np.isfinite(v)], [0.0] * (not np.isfinite(v).any())) for v in (costs, fixed)
+    )
+    parts.level = float(costs.mean())
+    spread = float(np.abs(costs - parts.level).mean())
+    spread = spread if spread > 1e-13 * abs(parts.level) else abs(parts.level)
+    parts.spread = max(spread, 1e-3 * float(np.ptp(fixed))) or 1.0

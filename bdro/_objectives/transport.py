@@ -1,0 +1,151 @@
+"""The worst case over a Wasserstein ball within a box."""
+
+import numpy as np
+
+from bdro._arrays import Array
+from bdro._certificate.certificate import Evaluation
+from bdro._declaring.convexity import shown
+from bdro._declaring.model import Model
+from bdro._errors import ModelError
+from bdro._graph.evaluation import Evaluator
+from bdro._graph.expression import Expresser
+from bdro._graph.node import Node, magnitude
+from bdro._graph.pieces import (
+    MAX_PIECES,
+    Grouped,
+    NotPiecewiseAffineError,
+    Structure,
+    TooManyPiecesError,
+)
+from bdro._objectives.base import Objective
+from bdro._objectives.scenario import set_level
+from bdro._scenarios.blocks import MAX_NUMBERS
+from bdro._scenarios.sample import Sample
+from reformulations.affine import Affine
+from reformulations.moves import DUAL_NORM
+from reformulations.wasserstein_box import BoxTransport
+
+_ALTERNATIVES = "Use EmpiricalDRO or BayesianDRO, or declare a finite support with values=."
+
+
+class TransportObjective(Objective):
+    def __init__(self, sample: Sample, radius: float, p: int, norm: float) -> None:
+        self.sample, model = sample, sample.model
+        self.has_cuts = model.has_subgradients
+        grouped, joint = model.kept(f"pieces {p} {norm}", None, lambda: _grouped(model, p, norm))
+        self._grouped, self._places = grouped, grouped.coordinates
+        if sample.outcomes.shape[1] * grouped.slopes.size > MAX_NUMBERS:
+            raise ModelError(
+                f"Observations × pieces × coordinates is more than the limit of {MAX_NUMBERS:,}. "
+                "Use fewer observations, or p=1 with norm=1, or p=2 with norm=2."
+            )
+        lower, upper = _box(model, grouped)
+        if joint:
+            lower, upper = np.full(lower.shape, -np.inf), np.full(upper.shape, np.inf)
+        points = sample.outcomes.T[:, self._places] * (self._places >= 0)
+        self._transport = BoxTransport(points, lower, upper, radius, p, norm, joint)
+        self._evaluator = Evaluator(self.roots[:2], sample.outcomes)
+
+    @property
+    def roots(self) -> list[Node]:
+        return [self._grouped.slopes, self._grouped.intercepts, self.sample.model.cost]
+
+    @property
+    def size(self) -> int:
+        return self.sample.outcomes.shape[1] * self._grouped.intercepts.size
+
+    @property
+    def is_polyhedral(self) -> bool:
+        transport = self._transport
+        single = transport.points.shape[2] == 1 and not transport.joint
+        return transport.p == 1 and (transport.norm != 2 or single)
+
+    def evaluate(self, x: Array, accuracy: float, y: Array | None = None) -> Evaluation:
+        source = self.sample.model.x
+        values = self._evaluator.forward({source: x[:, None]})
+        slopes, intercepts = (values[root] for root in self.roots[:2])
+        if not np.isfinite(slopes.sum() + intercepts.sum()):
+            return Evaluation(x, np.inf)
+        groups, width = self._places.shape
+        found = self._transport.assess(
+            slopes.reshape(groups, -1, width), intercepts.reshape(groups, -1), accuracy
+        )
+        gradient = None
+        if self.has_cuts:
+            seeds = {
+                self.roots[0]: found.moment.reshape(-1, 1),
+                self.roots[1]: found.mass.reshape(-1, 1),
+            }
+            gradient = self._evaluator.backward(values, seeds, None).get(source, 0 * x).ravel()
+            gradient = gradient if np.isfinite(gradient).all() else None
+        return Evaluation(x, found.value, found.floor, gradient, found)
+
+    def express(self, express: Expresser) -> Affine:
+        # A slope may be curved in the decision only where the outcome's sign makes the cost
+        # monotone in that term, so the bound that stands for the term is tight at the optimum.
+        slopes, intercepts, cost = self.roots
+        parts = express.parts
+        set_level(parts, express.typical(cost), np.zeros(1))
+        rise = self._transport.radius * float(magnitude(express.typical(slopes)).max())
+        parts.spread = max(parts.spread / np.sqrt(len(self._places)), rise)
+        return self._transport.cones(express(slopes), express(intercepts), parts)
+
+    def adversary(self, found: Evaluation) -> tuple[Array, Array] | None:
+        moved = self._transport.moved_points(found.detail)
+        if moved is None:
+            return None
+        support, real = self.sample.model.support, self._places >= 0
+        outcomes = np.empty((len(moved[1]), support.size))
+        outcomes[:, self._places[real]] = moved[0][:, real]
+        return outcomes[None], moved[1][None]
+
+
+def _box(model: Model, grouped: Grouped) -> tuple[Array, Array]:
+    places, support = grouped.coordinates, model.support
+    return (
+        np.where(places >= 0, support.lower[places], -np.inf),
+        np.where(places >= 0, support.upper[places], np.inf),
+    )
+
+
+def _grouped(model: Model, p: int, norm: float) -> tuple[Grouped, bool]:
+    """The pieces, and whether the Lipschitz shortcut takes the place of expanding them."""
+    if model.y.size or any(condition.node.varies for condition in model.conditions):
+        raise ModelError(
+            "WassersteinDRO takes recourse and uncertain constraints on a finite support only. "
+            + _ALTERNATIVES
+        )
+    try:
+        structure = Structure(model.cost, model.support.size)
+        grouped = structure.grouped(separate=True)
+        if p == norm or len(grouped.coordinates) == 1:
+            return grouped, False
+        if p == 1 and _steepest_is_open(model, grouped, norm):
+            return grouped, True
+        return structure.grouped(separate=False), False
+    except NotPiecewiseAffineError as failure:
+        raise ModelError(
+            "WassersteinDRO needs a cost that is a sum of maxima of pieces affine in the uncertain "
+            f"quantity, and the term {shown(failure.source)} is not. {_ALTERNATIVES}"
+        ) from None
+    except TooManyPiecesError as failure:
+        hint = "" if p == norm else "With p=1 and norm=1, or p=2 and norm=2, the items separate. "
+        raise ModelError(
+            f"WassersteinDRO would expand {shown(model.declaration.objective.args[0], 100)} into "
+            f"{failure.count:,} affine pieces; the limit is {MAX_PIECES:,}. {hint}{_ALTERNATIVES}"
+        ) from None
+
+
+def _steepest_is_open(model: Model, grouped: Grouped, norm: float) -> bool:
+    """Whether the box never stops a move along each group's steepest slope."""
+    lower, upper = _box(model, grouped)
+    if np.isinf(lower).all() and np.isinf(upper).all():
+        return True
+    if grouped.slopes.decides:
+        return False
+    slopes = grouped.slopes.constant.reshape(len(lower), -1, lower.shape[1])
+    open_slopes = slopes * np.isinf(np.where(slopes > 0, upper[:, None], lower[:, None]))
+    steepest, open_steepest = (
+        np.linalg.norm(s, DUAL_NORM[norm], axis=2).max(axis=1) for s in (slopes, open_slopes)
+    )
+    return bool((open_steepest >= steepest).all())

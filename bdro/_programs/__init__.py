@@ -1,0 +1,1 @@
+"""The cone program of a model, plain and scaled."""

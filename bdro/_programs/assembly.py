@@ -1,0 +1,111 @@
+"""From named variables and constraints to matrices."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from bdro._arrays import Array
+from reformulations.affine import Affine, nonzeros, stacked
+from reformulations.parts import Parts, Rows
+from reformulations.program import Cone, ConeProgram
+
+_KINDS = ("zero", "nonnegative", "second-order", "semidefinite", "exponential", "power")
+
+
+@dataclass(frozen=True)
+class Assembled:
+    """The plain program, where its rows came from, and guesses for scaling it.
+
+    The rows of `groups`, end to end, are the stated rows. `kept` are those that the program has.
+    The others hold no variable, or only one and became bounds: `bound_rows` gives the stated row
+    behind each lower and upper bound, or −1, and `bound_rates` its coefficient.
+    """
+
+    program: ConeProgram
+    parts: Parts
+    groups: list[Rows]
+    kept: Array
+    bound_rows: Array
+    bound_rates: Array
+    origin: Array
+    unit: Array
+
+    def by_row(self, label: Callable[[Rows], Array | int]) -> Array:
+        """For each row of the program, what `label` gives for it from its group."""
+        labels = [np.broadcast_to(label(g), g.membership.vector.size) for g in self.groups]
+        return np.concatenate([np.zeros(0, int), *labels])[self.kept]
+
+
+def assemble(parts: Parts, objective: Affine, given: int = 0) -> Assembled:
+    """The first `given` columns will be fixed, so their rows do not become bounds."""
+    width = parts.width
+    groups = sorted(parts.rows, key=lambda group: _rank(group.membership.cone))
+    slack = stacked([group.membership.vector for group in groups]).merged()
+    cones: dict[Cone, int] = {}
+    for group in groups:
+        cone = group.membership.cone
+        cones[cone] = cones.get(cone, 0) + group.membership.vector.size // cone.size
+    equalities, inequalities = cones.pop(Cone("zero"), 0), cones.pop(Cone("nonneg"), 0)
+    lower, origin, unit = np.empty((3, width))
+    for own in parts.columns:
+        span = slice(own.first, own.first + own.size)
+        lower[span], origin[span], unit[span] = own.lower, own.origin, own.unit
+
+    rows, lengths = np.arange(slack.size), np.bincount(slack.rows, minlength=slack.size)
+    inequality = (rows >= equalities) & (rows < equalities + inequalities)
+    single = inequality & (lengths == 1)
+    single[slack.rows[slack.columns < given]] = False
+    edges, bound_rows, bound_rates = _bounds(slack, single, lower)
+    idle = (lengths == 0) & np.where(inequality, slack.constant >= 0, slack.constant == 0)
+    dropped = single | (idle & (rows < equalities + inequalities))
+    linear, quadratic = _objective(objective, parts)
+    program = ConeProgram(
+        np.bincount(linear.columns, linear.values, width).astype(float),
+        slack[~dropped],
+        edges[0],
+        edges[1],
+        equalities - int(dropped[:equalities].sum()),
+        tuple(cones.items()),
+        quadratic,
+        float(linear.constant[0]),
+    )
+    unit = np.where(np.isfinite(unit) & (unit > 0), unit, 1.0)
+    origin = np.where(np.isfinite(origin), origin, 0.0)
+    kept = np.flatnonzero(~dropped)
+    return Assembled(program, parts, groups, kept, bound_rows, bound_rates, origin, unit)
+
+
+def _rank(cone: Cone) -> tuple[int, bool, tuple[float, ...], int]:
+    return _KINDS.index(cone.name), len(cone.exponents) > 2, cone.exponents, cone.size
+
+
+def _bounds(slack: Affine, single: Array, lower: Array) -> tuple[Array, Array, Array]:
+    edges = np.array([lower, np.full(len(lower), np.inf)])
+    owners, rates = np.full(edges.shape, -1), np.ones(edges.shape)
+    for side, (sign, tightest) in enumerate([(1, np.maximum), (-1, np.minimum)]):
+        (places,) = np.nonzero(single[slack.rows] & (sign * slack.values > 0))
+        rows, columns, values = slack.rows[places], slack.columns[places], slack.values[places]
+        limits = -slack.constant[rows] / values + 0.0
+        tightest.at(edges[side], columns, limits)
+        # Of equal bounds the last owns it: a stated constraint rather than an attribute.
+        best = limits == edges[side, columns]
+        owners[side, columns[best]], rates[side, columns[best]] = rows[best], values[best]
+    rounded = (edges[0] > edges[1]) & np.isclose(edges[0], edges[1], rtol=1e-12, atol=0)
+    edges[0, rounded] = edges[1, rounded]
+    return edges, owners, rates
+
+
+def _objective(objective: Affine, parts: Parts) -> tuple[Affine, Affine | None]:
+    """Σ w (Fx + g)² is xᵀFᵀWFx + 2gᵀWFx + gᵀWg."""
+    if not parts.quadratic:
+        return objective.merged(), None
+    weights = np.concatenate([weights for weights, _ in parts.quadratic])
+    roots = stacked([bases for _, bases in parts.quadratic]) * np.sqrt(weights)
+    linear = objective + (roots * (2 * roots.constant)).sum() - roots.constant @ roots.constant
+    used, columns = np.unique(roots.columns, return_inverse=True)
+    factor = Affine(roots.rows, columns, roots.values, roots.constant).matrix(len(used))
+    dense = factor.nnz > 0.1 * factor.shape[0] * factor.shape[1]
+    matrix = factor.toarray() if dense else factor
+    i, j, values = nonzeros(2 * (matrix.T @ matrix))
+    return linear.merged(), Affine(used[i], used[j], values, np.zeros(parts.width))

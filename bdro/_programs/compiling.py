@@ -1,0 +1,161 @@
+"""A model and its objective as one cone program, in the user's variables and units."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Protocol
+
+import numpy as np
+
+from bdro import _clock
+from bdro._arrays import Array
+from bdro._declaring.conditions import Condition
+from bdro._errors import DataError, ModelError
+from bdro._graph.evaluation import Evaluator, Values
+from bdro._graph.expression import Expresser
+from bdro._graph.node import Node
+from bdro._programs.assembly import Assembled, assemble
+from bdro._programs.units import Units, guess_units
+from bdro._scenarios.sample import Sample
+from reformulations.affine import Affine, zeros
+from reformulations.parts import Parts
+from reformulations.program import at_most, equal
+
+MAX_CONES = 300_000
+# A solver needs a few hundred bytes for each coefficient.
+MAX_COEFFICIENTS = 10_000_000
+
+
+class Expressible(Protocol):
+    sample: Sample
+
+    @property
+    def roots(self) -> list[Node]: ...
+
+    @property
+    def size(self) -> int: ...
+
+    def express(self, express: Expresser) -> Affine: ...
+
+
+@dataclass(frozen=True)
+class Compiled:
+    """The first columns are the decisions, then the recourse of one scenario after another.
+
+    `constraints` holds the leading variables and rows, which make up the feasible set.
+    """
+
+    sample: Sample
+    whole: Assembled
+    constraints: Parts
+    size: int
+
+    @cached_property
+    def feasible_set(self) -> Assembled:
+        return assemble(self.constraints, zeros(1))
+
+    @property
+    def cost_unit(self) -> float:
+        """For scaling. A sum over the scenarios, not a mean, keeps their prices near 1."""
+        return self.whole.parts.spread / self.size
+
+    def split(self, columns: Array) -> tuple[Array, Array | None]:
+        model, n = self.sample.model, self.sample.model.x.size
+        recourse = columns[n : n + model.y.size * self.sample.count]
+        return columns[:n], recourse.reshape(-1, model.y.size).T if model.y.size else None
+
+
+def size_fault(sample: Sample, cones: int) -> str | None:
+    """Why the cone program is too large to build, if it is."""
+    coefficients = sample.count * sample.model.coefficients
+    if cones > MAX_CONES:
+        return f"would hold {cones:,} cones; the limit is {MAX_CONES:,}"
+    if coefficients > MAX_COEFFICIENTS:
+        return f"would hold {coefficients:,} coefficients; the limit is {MAX_COEFFICIENTS:,}"
+    return None
+
+
+def check_size(sample: Sample, cones: int) -> None:
+    if fault := size_fault(sample, cones):
+        raise ModelError(
+            f"The cone program {fault}. Lower n_posterior or n_samples, or solve with "
+            "algorithm='decomposition'."
+        )
+
+
+def compile_objective(
+    objective: Expressible, squares: str = "cones", units: Units | None = None
+) -> Compiled:
+    sample = objective.sample
+    check_size(sample, objective.size)
+    conditions = sample.model.conditions
+    express = expresser(sample, [*objective.roots, *(c.node for c in conditions)], squares, units)
+    require(conditions, express)
+    parts = express.parts
+    constraints = replace(parts, columns=list(parts.columns), rows=list(parts.rows), quadratic=[])
+    minimised = objective.express(express)
+    _clock.check()
+    return Compiled(sample, assemble(parts, minimised), constraints, objective.size)
+
+
+def first_stage(sample: Sample) -> Assembled:
+    """The decisions that meet all constraints without recourse, and leave the cost defined."""
+    model = sample.model
+    conditions = [
+        c for c in (*model.conditions, *model.domains) if not model.holds_recourse(c.node)
+    ]
+    express = expresser(sample, [c.node for c in conditions], recourse=False)
+    require(conditions, express)
+    return assemble(express.parts, zeros(1))
+
+
+def expresser(
+    sample: Sample,
+    roots: Sequence[Node],
+    squares: str = "cones",
+    units: Units | None = None,
+    recourse: bool = True,
+) -> Expresser:
+    """Starts a program with the decisions, and the recourse of every scenario."""
+    model, units, parts = sample.model, units or sample.kept(guess_units), Parts(squares)
+    x = parts.variable("x", model.x.size, "the decisions", origin=units.origin, unit=units.unit)
+    inputs: dict[Node, Affine] = {model.x: x}
+    if model.y.size and recourse:
+        unit = np.tile(units.recourse, sample.count)
+        inputs[model.y] = parts.variable("y", len(unit), "the recourse", unit=unit)
+    return Expresser(
+        Evaluator(roots, sample.outcomes), inputs, sampler(sample, roots, units), parts
+    )
+
+
+def sampler(sample: Sample, roots: Sequence[Node], units: Units) -> Callable[[], list[Values]]:
+    """Gives the nodes' values at two points, which show the sizes that they will take."""
+
+    def samples() -> list[Values]:
+        model, evaluator = sample.model, Evaluator(roots, sample.few)
+        # Uneven steps, so that a difference of two variables does not vanish.
+        steps = [0.25 + np.arange(node.size) * 0.618 % 0.5 for node in (model.x, model.y)]
+        moved = units.origin + steps[0] * units.unit / np.sqrt(model.x.size)
+        y = np.outer(steps[1] * units.recourse, np.ones(sample.few.shape[1]))
+        points = [(units.origin, y), (moved, 2 * y)]
+        return [evaluator.forward({model.x: x[:, None], model.y: y}) for x, y in points]
+
+    return samples
+
+
+def require(conditions: Sequence[Condition], express: Expresser) -> None:
+    for condition in conditions:
+        node = condition.node
+        if not node.decides:
+            continue
+        deciding = node.only(lambda child: child.decides)
+        if condition.equality or deciding.varies or not node.varies:
+            vector = express(node)
+        else:
+            # Where only the limit varies, the tightest scenario stands for all.
+            vector = express(deciding) + express.known_part(node).max(axis=1)
+        if not np.isfinite(vector.constant.sum() + vector.values.sum()):
+            raise DataError(f"The constraint {condition} is undefined for some of the outcomes.")
+        membership = (equal if condition.equality else at_most)(vector, 0.0)
+        index = express.index(node, vector.size // node.size)
+        express.parts.require("constraint", membership, condition, index, condition)

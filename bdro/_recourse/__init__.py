@@ -1,0 +1,1 @@
+"""The best recourse in every scenario, at a given decision."""

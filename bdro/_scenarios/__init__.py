@@ -1,0 +1,1 @@
+"""Weighted outcomes, and a model bound to them."""

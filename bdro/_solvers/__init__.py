@@ -1,0 +1,1 @@
+"""Calls to other people's solvers. Nothing that they return is taken as proven."""

@@ -1,1 +1,0 @@
-"""The two algorithms, and the checks on what they return."""
