@@ -45,6 +45,8 @@ def frozen_array(name: str, value: Any, error: type[Error] = ModelError) -> Arra
     try:
         if np.iscomplexobj(value):
             raise TypeError("it is complex")
+        if np.asarray(value).dtype.kind in "Mm":
+            raise TypeError("it holds dates or durations")
         array = np.array(value, dtype=float)
         array[np.ma.getmask(value) if np.ma.isMA(value) else False] = np.nan
     except (TypeError, ValueError) as cause:

@@ -54,6 +54,8 @@ class Problem:
         check_declaration(objective, listed)
         self._declaration = Declaration(objective, listed)
         self._lowered: Model | None = None
+        # The decisions are in the order of the columns that they were solved on.
+        self._solved_on = self._declaration.support
 
     @property
     def objective(self) -> cp.Minimize | cp.Maximize:
@@ -98,6 +100,7 @@ class Problem:
             options=solver_options,
         )
         solution = self._solved(method, data, seed, settings, started)
+        self._solved_on = self._model().support
         for variable in self._declaration.variables:
             # cvxpy's own setter would reject a solver's rounding at a declared bound.
             variable.save_value(solution.decisions[variable.name()].copy())
@@ -128,7 +131,7 @@ class Problem:
             if variable.value is None:
                 raise ModelError(f"{variable.name()} has no value. Solve first, or set its .value.")
             values[variable.name()] = dense(variable.value)
-        rows = observations(outcomes, self._declaration.support, "outcome").rows
+        rows = observations(outcomes, self._solved_on, "outcome").rows
         costs, doubts = self._costs(values, rows)
         _warn(doubts)
         return costs
@@ -155,10 +158,12 @@ class Problem:
                 f"bdro.BayesianDRO(bdro.Exponential()), not a {type(method).__name__}."
             )
         model = self._model()
-        if data is None:
-            return Setting(model, None, seed_number(seed)), None
-        seen = observations(data, model.support)
-        return Setting(model, seen.rows, seed_number(seed)), seen.columns
+        model.support, rows = self._declaration.support, None
+        if data is not None:
+            seen = observations(data, model.support)
+            # Every message about an entry takes its name from the model's support.
+            model.support, rows = seen.support, seen.rows
+        return Setting(model, rows, seed_number(seed)), model.support.columns
 
     def _model(self) -> Model:
         if self._lowered is None or self._lowered.state != self._declaration.parameter_state():
@@ -166,12 +171,17 @@ class Problem:
         return self._lowered
 
     def __getstate__(self) -> dict[str, Any]:
-        return {"declaration": self._declaration, "ids": lin_utils.ID_COUNTER.count}
+        return {
+            "declaration": self._declaration,
+            "solved_on": self._solved_on,
+            "ids": lin_utils.ID_COUNTER.count,
+        }
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         # cvxpy tells variables apart by a counter, which starts again in a new process.
         lin_utils.ID_COUNTER.count = max(lin_utils.ID_COUNTER.count, state["ids"])
         self._declaration, self._lowered = state["declaration"], None
+        self._solved_on = state["solved_on"]
 
     def _report(self) -> Report:
         return Report("Problem", declaration_rows(self._declaration))

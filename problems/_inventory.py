@@ -1,10 +1,16 @@
 """How much to order before demand is known."""
 
+from collections.abc import Hashable, Iterable, Mapping
+from typing import Any, TypeAlias
+
 import cvxpy as cp
 import numpy as np
 from numpy.typing import ArrayLike
 
 import bdro
+from problems._labels import aligned, counted
+
+PerItem: TypeAlias = ArrayLike | Mapping[Any, float]
 
 
 def newsvendor(
@@ -23,26 +29,35 @@ def newsvendor(
 
 
 def multi_item_newsvendor(
-    holding: ArrayLike,
-    backorder: ArrayLike,
-    ordering: ArrayLike = 0,
-    max_order: ArrayLike | None = None,
+    holding: PerItem,
+    backorder: PerItem,
+    ordering: PerItem = 0,
+    max_order: PerItem | None = None,
     budget: float | None = None,
     *,
-    items: int | None = None,
+    items: int | Iterable[Hashable] | None = None,
 ) -> bdro.Problem:
     """The sum of several newsvendors' costs, with at most `budget` units ordered in all.
 
-    Each argument is one number for all items, or one for each. Give `items` if all are numbers.
+    Each argument is one number for all items, or one for each. Give `items`, their number or their
+    names, if all are numbers. Mappings and labelled Series are aligned by name and label the
+    demand, in the order of `items` or else of the first of them.
     """
-    arrays = map(np.asarray, (holding, backorder, ordering, max_order))
-    sizes = {array.size for array in arrays if array.ndim}
-    sizes |= set() if items is None else {items}
+    size, labels = counted(items)
+    given = {
+        "holding": holding,
+        "backorder": backorder,
+        "ordering": ordering,
+        "max_order": max_order,
+    }
+    arguments, labels = aligned(given, labels)
+    sizes = {array.size for array in map(np.asarray, arguments.values()) if array.ndim}
+    sizes |= set() if size is None else {size}
     if len(sizes) != 1:
         found = f"they give {sorted(sizes)}" if sizes else "give items=, or a list of costs"
         raise bdro.ModelError(f"The arguments must agree on the number of items: {found}.")
-    demand = bdro.Uncertain(sizes.pop(), name="demand", lower=0)
-    order, objective, limits = _ordering(demand, holding, backorder, ordering, max_order)
+    demand = bdro.Uncertain(sizes.pop(), name="demand", lower=0, labels=labels)
+    order, objective, limits = _ordering(demand, **arguments)
     return bdro.Problem(objective, limits + ([] if budget is None else [cp.sum(order) <= budget]))
 
 

@@ -63,7 +63,8 @@ def run(args: argparse.Namespace) -> int:
     listed = args.radii if isinstance(args.radii, list) else [args.radii]
     radii = sorted({number("Each of --radii", radius, above=0) for radius in listed})
     problem, data = inputs.load(args)
-    rows = observations(data, problem._declaration.support).rows
+    seen = observations(data, problem._declaration.support)
+    rows = seen.rows
     usual = max(1, min(_WINDOW, len(rows) // 2))
     window = count("--window", usual if args.window is None else args.window)
     if len(rows) < window + 2:
@@ -74,7 +75,7 @@ def run(args: argparse.Namespace) -> int:
     step = count("--step", least_step if args.step is None else args.step)
     names = args.family or [methods.default_family(problem)]
     families = {name: methods.FAMILIES[name]() for name in names}
-    chosen, left_out = candidates(problem, rows, window, families, radii)
+    chosen, left_out = candidates(problem, seen, window, families, radii)
     # The table lists the warnings itself.
     action: Any = "default" if args.json else "ignore"
     with warnings.catch_warnings(action=action, category=ResultWarning):

@@ -55,8 +55,9 @@ def load(args: argparse.Namespace) -> tuple[Problem, Any]:
     options = {name: getattr(args, name) for name in reading}
     columns = args.column
     if columns is None and isinstance(source, Problem):
-        names = [uncertain.name() for uncertain in source._declaration.uncertains]
-        columns = names if len(names) > 1 else None
+        uncertains = source._declaration.uncertains
+        names = [str(name) for u in uncertains for name in u.labels or [u.name()]]
+        columns = list(dict.fromkeys(names)) if len(uncertains) > 1 else None
     table = read_data(args.data, columns, **options)
     if args.last is not None:
         if not 1 <= args.last <= len(table):
@@ -175,12 +176,14 @@ def _fitted(table: Table, problem: Problem) -> Any:
     names = [uncertain.name() for uncertain in support.uncertains]
     if support.size == 1 and len(table.columns) > 1 and names[0] in table.columns:
         return table[names]
+    if any(support.names):
+        return table
     if len(table.columns) != support.size:
         raise DataError(
             f"The problem takes {support.size} column{'s' * (support.size > 1)}, but the data has "
             f"{len(table.columns)}: {', '.join(table.columns)}. Choose with --column."
         )
-    if len(names) == 1 and support.uncertains[0].ndim < 2:
+    if len(names) == 1:
         return table
     by_name = {column.casefold(): column for column in table.columns}
     if all(name.casefold() in by_name for name in names) and len(names) == support.size:

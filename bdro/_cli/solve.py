@@ -56,7 +56,7 @@ def run(args: argparse.Namespace) -> int:
         warnings.catch_warnings(action=action, category=ResultWarning),
     ):
         solution = problem.solve(methods.build(args, problem), data, **own, **options)
-    print(json.dumps(_plain(solution), allow_nan=False) if args.json else solution)
+    print(json.dumps(_plain(solution), allow_nan=False, default=str) if args.json else solution)
     if args.plot:
         solution.plot(args.plot)
     return 0 if solution.status == "optimal" else 1

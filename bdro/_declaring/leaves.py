@@ -1,5 +1,6 @@
 """The two kinds of leaf that bdro adds to cvxpy."""
 
+from collections.abc import Hashable, Iterable
 from typing import Any
 
 import cvxpy as cp
@@ -8,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from bdro._arguments import frozen_array
 from bdro._arrays import Array
+from bdro._declaring.labels import Labels, declared_labels, in_order_of, labels_of
 from bdro._errors import ModelError
 
 
@@ -16,9 +18,10 @@ class Uncertain(cp.Parameter):
 
     Its support is the box from `lower` to `upper` (numbers, or one per entry), or the finite list
     of `values` that each entry may take. With `lower=0` cvxpy knows its sign, so that its product
-    with a convex term is convex.
+    with a convex term is convex. `labels` name the entries, row by row for a matrix: labelled data
+    and labelled bounds are matched to them by name.
 
-    >>> demand = Uncertain(3, name="demand", lower=0)
+    >>> demand = Uncertain(3, name="demand", lower=0, labels=["bread", "milk", "eggs"])
     """
 
     def __init__(
@@ -29,8 +32,10 @@ class Uncertain(cp.Parameter):
         lower: ArrayLike | None = None,
         upper: ArrayLike | None = None,
         values: ArrayLike | None = None,
+        labels: Iterable[Hashable] | None = None,
     ) -> None:
         shape = _shape(shape)
+        self.labels = None if labels is None else declared_labels(labels, int(np.prod(shape)))
         self.values: Array | None = None
         if values is not None:
             if lower is not None or upper is not None:
@@ -40,8 +45,8 @@ class Uncertain(cp.Parameter):
                 raise ModelError("values must be a flat, non-empty list of finite numbers.")
             self.values = frozen_array("values", np.unique(listed))
             lower, upper = listed.min(), listed.max()
-        self.lower = _bound("lower", -np.inf if lower is None else lower, shape)
-        self.upper = _bound("upper", np.inf if upper is None else upper, shape)
+        self.lower = _bound("lower", -np.inf if lower is None else lower, shape, self.labels)
+        self.upper = _bound("upper", np.inf if upper is None else upper, shape, self.labels)
         if ((self.lower > self.upper) | (self.lower == np.inf) | (self.upper == -np.inf)).any():
             raise ModelError("The support is empty: lower must be at most upper.")
         nonneg = bool((self.lower >= 0).all())
@@ -77,7 +82,10 @@ def _shape(shape: Any) -> tuple[int, ...]:
     return tuple(map(int, sizes))
 
 
-def _bound(name: str, value: ArrayLike, shape: tuple[int, ...]) -> Array:
+def _bound(name: str, value: Any, shape: tuple[int, ...], labels: Labels | None) -> Array:
+    if labels and getattr(value, "ndim", 1) == 1 and labels_of(value) is not None:
+        ordered = frozen_array(name, in_order_of(labels, value, name, ModelError))
+        value = ordered.reshape(shape) if ordered.ndim == 1 else ordered
     array = frozen_array(name, value)
     if np.isnan(array).any():
         raise ModelError(f"{name} holds NaN. Use None or inf where there is no bound.")

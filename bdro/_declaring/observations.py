@@ -5,92 +5,92 @@ from typing import Any
 
 import numpy as np
 
-from bdro._arguments import frozen_array
 from bdro._arrays import Array
+from bdro._declaring.cells import cells_of, finite_numbers
+from bdro._declaring.labels import Labels, listed, positions
 from bdro._declaring.leaves import Uncertain
+from bdro._declaring.sources import Columns, sources
 from bdro._declaring.support import Support
 from bdro._errors import DataError
 
 
 @dataclass(frozen=True)
 class Observations:
-    """`columns` names the entries, where the data had a name for each."""
+    """Flat rows, and the support with the names that their entries go by."""
 
     rows: Array
-    columns: tuple[str, ...] | None = None
+    support: Support
 
 
 def observations(data: Any, support: Support, noun: str = "observation") -> Observations:
+    """Named columns are put in the order of the support's names. One "outcome" may stand alone."""
+    if isinstance(data, Observations):
+        return Observations(data.support.admit(data.rows, noun), data.support)
     if isinstance(data, str | bytes) or hasattr(data, "__fspath__"):
         raise DataError("data must be the numbers themselves. Read a file with bdro.read_data.")
     if isinstance(data, set | frozenset):
         raise DataError("data is a set, which has no order and no repeats. Pass a list.")
-    sources = _by_quantity(data, support)
-    blocks = [_rows(source, u) for source, u in zip(sources, support.uncertains, strict=True)]
-    if len({len(block) for block in blocks}) > 1:
-        counts = zip(support.uncertains, blocks, strict=True)
-        listed = ", ".join(f"{u.name()} has {len(block)}" for u, block in counts)
-        raise DataError(f"Each uncertain quantity needs the same number of rows, but {listed}.")
-    rows = np.hstack(blocks)
-    if not np.isfinite(rows).all():
-        row, entry = np.argwhere(~np.isfinite(rows))[0]
-        fault = "NaN (missing)" if np.isnan(rows[row, entry]) else "infinite"
-        raise DataError(
-            f"{noun.capitalize()} {row + 1} of {support.label(entry)} is {fault}. "
-            "Correct or remove that row."
-        )
-    return Observations(support.admit(rows, noun), _names(sources, support))
+    uncertains = support.uncertains
+    found = sources(data, uncertains, one_row=noun == "outcome")
+    matched = list(map(_matched, found, uncertains, support.names))
+    blocks = list(map(_rows, matched, uncertains))
+    _check_lengths("uncertain quantity", [u.name() for u in uncertains], blocks)
+    names = [
+        getattr(source, "names", None) or known
+        for source, known in zip(matched, support.names, strict=True)
+    ]
+    named = Support(uncertains, names)
+    rows = finite_numbers(
+        np.hstack(blocks),
+        lambda row, entry: f"{noun.capitalize()} {row + 1} of {named.label(entry)}",
+    )
+    return Observations(named.admit(rows, noun), named)
 
 
-def _keys(data: Any) -> list[Any] | None:
-    """The keys of a mapping or the columns of a table. A Series has neither."""
-    if hasattr(data, "keys") and getattr(data, "ndim", 2) == 2:
-        return list(data.keys())
-    return None
-
-
-def _by_quantity(data: Any, support: Support) -> list[Any]:
-    names, keys = [u.name() for u in support.uncertains], _keys(data)
-    if len(names) == 1:
-        size = support.size
-        if keys is not None and names[0] in keys and (size == 1 or not hasattr(data, "columns")):
-            return [data[names[0]]]
-        if keys is None or hasattr(data, "columns"):
-            return [data]
-    if keys is None:
-        raise DataError(
-            f"The problem has several uncertain quantities ({', '.join(names)}). "
-            "Pass data as a mapping or DataFrame with those keys."
-        )
-    if missing := [name for name in names if name not in keys]:
-        raise DataError(
-            f"data has no entry named {missing[0]!r}; it has "
-            f"{', '.join(map(str, keys)) or 'none'}. "
-            "Name each Uncertain after its key."
-        )
-    return [data[name] for name in names]
+def _matched(source: Any, uncertain: Uncertain, known: Labels | None) -> Any:
+    """Declared labels bind. Names from earlier data bind once a column of theirs has moved."""
+    if not isinstance(source, Columns) or source.names is None or known is None:
+        return source
+    what = f"the data for {uncertain.name()}"
+    if uncertain.labels is None:
+        pairs = zip(source.names, known, strict=False)
+        if not any(name != before and name in known for name, before in pairs):
+            return source
+        what += ", held against those of the last solve,"
+    elif uncertain.size == 1 and source.names == (uncertain.name(),):
+        return Columns(known, source.values)
+    return Columns(known, source.at(positions(known, source.names, what)).values)
 
 
 def _rows(source: Any, uncertain: Uncertain) -> Array:
-    name, shape = uncertain.name(), uncertain.shape
-    if getattr(getattr(source, "dtype", None), "kind", "") in ("M", "m"):
-        raise DataError(f"The data for {name} holds dates or durations, not numbers.")
-    array = frozen_array(f"The data for {name}", source, DataError)
+    what, shape = f"The data for {uncertain.name()}", uncertain.shape
+    divided = isinstance(source, Columns)
+    array = _joined(source, what) if divided else cells_of(source, what)
     if array.size == 0:
-        raise DataError(f"The data for {name} is empty. At least one observation is needed.")
-    fits = array.shape[1:] == shape or (uncertain.size == 1 and array.shape[1:] in ((), (1,)))
+        raise DataError(f"{what} is empty. At least one observation is needed.")
+    flat = (divided or uncertain.size == 1) and array.shape[1:] == (uncertain.size,)
+    fits = flat or array.shape[1:] == shape or (uncertain.size == 1 and array.ndim == 1)
     if array.ndim == 0 or not fits:
         wanted = ", ".join(["rows", *map(str, shape)]) + ("" if shape else ",")
+        columns = f" Its columns are {listed(source.names)}." if divided and source.names else ""
         raise DataError(
-            f"The data for {name} has shape {array.shape}, but must have shape ({wanted}): "
-            "one row per observation."
+            f"{what} has shape {array.shape}, but must have shape ({wanted}): "
+            f"one row per observation.{columns}"
         )
     return array.reshape(len(array), uncertain.size)
 
 
-def _names(sources: list[Any], support: Support) -> tuple[str, ...] | None:
-    if len(sources) > 1:
-        return None
-    found = list(getattr(sources[0], "columns", [getattr(sources[0], "name", None)]))
-    named = len(found) == support.size and all(isinstance(name, str) for name in found)
-    return tuple(found) if named else None
+def _joined(source: Columns, what: str) -> Array:
+    columns = [cells_of(values, what) for values in source.values]
+    names = source.names or range(len(columns))
+    for name, column in zip(names, columns, strict=True):
+        if column.ndim != 1:
+            raise DataError(f"{what} must have a flat list under {name!r}: one number a row.")
+    _check_lengths("column", names, columns)
+    return np.column_stack(columns) if columns else np.zeros((0, 0))
+
+
+def _check_lengths(kind: str, names: Any, arrays: list[Array]) -> None:
+    if len({len(array) for array in arrays}) > 1:
+        counts = ", ".join(f"{n} has {len(a)}" for n, a in zip(names, arrays, strict=True))
+        raise DataError(f"Each {kind} needs the same number of rows, but {counts}.")

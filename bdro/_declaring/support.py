@@ -1,18 +1,24 @@
 """Where the uncertain quantities can lie, as one flat vector of entries."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
 from bdro._arrays import Array
+from bdro._declaring.labels import Labels
 from bdro._declaring.leaves import Uncertain
 from bdro._errors import DataError
 
 
 class Support:
-    def __init__(self, uncertains: Sequence[Uncertain]) -> None:
+    """`names` holds, for each quantity, its labels or else the names that data gave its entries."""
+
+    def __init__(
+        self, uncertains: Sequence[Uncertain], names: Sequence[Labels | None] | None = None
+    ) -> None:
         self.uncertains = tuple(uncertains)
+        self.names = tuple(names or (u.labels for u in uncertains))
         self.lower = np.concatenate([u.lower.ravel() for u in uncertains])
         self.upper = np.concatenate([u.upper.ravel() for u in uncertains])
         self.size = len(self.lower)
@@ -21,7 +27,23 @@ class Support:
 
     @property
     def labels(self) -> tuple[str, ...]:
-        return tuple(label for u in self.uncertains for label in entry_labels(u.name(), u.shape))
+        """What messages call each entry."""
+        alone = len(self.uncertains) == 1
+        labels = []
+        for own, names in zip(self.uncertains, self.names, strict=True):
+            if own.shape:
+                labels += entry_labels(own.name(), own.shape, names)
+            else:
+                labels.append(str(names[0]) if names and alone else own.name())
+        return tuple(labels)
+
+    @property
+    def columns(self) -> Labels | None:
+        """The entries' names, if they have any. Among several quantities, as in `labels`."""
+        if len(self.uncertains) == 1:
+            return self.names[0]
+        named = any(n and u.shape for u, n in zip(self.uncertains, self.names, strict=True))
+        return self.labels if named else None
 
     def label(self, entry: int) -> str:
         return self.labels[entry]
@@ -73,5 +95,15 @@ def product_of(lists: Sequence[Array]) -> Array:
     return np.stack(np.meshgrid(*lists, indexing="ij"), axis=-1).reshape(-1, len(lists))
 
 
-def entry_labels(name: str, shape: tuple[int, ...]) -> list[str]:
+def entry_labels(name: str, shape: tuple[int, ...], names: Labels | None = None) -> list[str]:
+    if names:
+        return [f"{name}[{each}]" for each in names]
     return [name + (str(list(place)) if shape else "") for place in np.ndindex(shape)]
+
+
+def decision_labels(
+    name: str, shape: tuple[int, ...], groups: Iterable[Labels | None]
+) -> list[str]:
+    """A vector takes the entries' names, if just one of the `groups` of them has its length."""
+    fitting = {names for names in groups if names and shape == (len(names),)}
+    return entry_labels(name, shape, fitting.pop() if len(fitting) == 1 else None)

@@ -4,6 +4,7 @@ import cvxpy as cp
 import numpy as np
 
 from bdro._declaring.convexity import shown
+from bdro._declaring.labels import listed
 from bdro._declaring.leaves import Uncertain
 from bdro._declaring.model import Declaration
 
@@ -42,4 +43,5 @@ def _variable(variable: cp.Variable) -> str:
 def _uncertain(uncertain: Uncertain) -> str:
     box = f"[{np.min(uncertain.lower):g}, {np.max(uncertain.upper):g}]"
     count = "" if uncertain.values is None else f"{len(uncertain.values)} values "
-    return f"{_named(uncertain)}, {count}within {box}"
+    labels = f", labelled {listed(uncertain.labels)}" if uncertain.labels else ""
+    return f"{_named(uncertain)}, {count}within {box}{labels}"

@@ -7,7 +7,7 @@ import numpy as np
 
 from bdro._arrays import Array
 from bdro._display.figures import COLOURS, new_figure, plain, save
-from bdro._display.solution_report import decision_labels
+from bdro._display.solution_report import labels_in
 
 if TYPE_CHECKING:
     from bdro._results.solution import Solution
@@ -29,7 +29,7 @@ def plot_solution(solution: "Solution", path: Any) -> Any:
         joint = worst.weights * worst.block_weights[:, None]
         curves["worst case"] = (_flat(worst.outcomes, joint), joint)
     decision = np.concatenate([np.zeros(0), *(v.ravel() for v in solution.decisions.values())])
-    labels = [label for name in solution.decisions for label in decision_labels(solution, name)]
+    labels = [label for name in solution.decisions for label in labels_in(solution, name)]
     for entry, axes in enumerate(panels[:shown]):
         _distributions(axes, curves, entry, context.rows)
         axes.set(xlabel=plain(context.entries[entry]), ylabel="cumulative probability")

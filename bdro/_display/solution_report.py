@@ -7,7 +7,7 @@ import numpy as np
 
 from bdro._arrays import Array
 from bdro._declaring.convexity import shown
-from bdro._declaring.support import entry_labels
+from bdro._declaring.support import decision_labels
 from bdro._display.report import Report
 
 if TYPE_CHECKING:
@@ -48,7 +48,9 @@ def solution_report(solution: "Solution") -> Report:
         ("checked gap", f"{solution.gap:.1e} ({proof if solution.gap < np.inf else 'no bound'})")
     )
     if context.rows is not None:
-        named = f" of {shown(', '.join(solution.columns), 70)}" if solution.columns else ""
+        named = (
+            f" of {shown(', '.join(map(str, solution.columns)), 70)}" if solution.columns else ""
+        )
         rows.append(
             ("data", f"{len(context.rows)} observation{'s' * (len(context.rows) > 1)}{named}")
         )
@@ -69,19 +71,21 @@ def radius_text(radii: Array, asked: object) -> str:
     return f"{radii[0]:.6g}{rule}"
 
 
-def decision_labels(solution: "Solution", name: str) -> list[str]:
-    """A vector with one entry for each column of the data takes the columns' names."""
-    shape, columns = solution.decisions[name].shape, solution.columns
-    if columns and shape == (len(columns),):
-        return [f"{name}[{column}]" for column in columns]
-    return entry_labels(name, shape)
+def labels_in(solution: "Solution", name: str) -> list[str]:
+    """What to call each entry of the decision `name`."""
+    columns, outcomes = solution.columns or (), solution.scenarios.outcomes
+    groups = [columns]
+    if isinstance(outcomes, dict):
+        starts = [f"{quantity}[" for quantity in outcomes]
+        groups = [tuple(c[len(s) : -1] for c in columns if c.startswith(s)) for s in starts]
+    return decision_labels(name, solution.decisions[name].shape, groups)
 
 
 def _decision_rows(solution: "Solution") -> Iterator[tuple[str, str]]:
     for name, values in solution.decisions.items():
         # What is left of a zero after an interior-point solve is not worth showing.
         tidy = np.where(np.abs(values) < 1e-8 * np.abs(values).max(), 0, values).ravel()
-        for label, value in zip(decision_labels(solution, name)[:_MAX_ENTRIES], tidy, strict=False):
+        for label, value in zip(labels_in(solution, name)[:_MAX_ENTRIES], tidy, strict=False):
             yield label, f"{value:.6g}" if abs(value) < 1e6 else f"{value:,.0f}"
         if values.size > _MAX_ENTRIES:
             yield f"{name}[...]", f"{values.size - _MAX_ENTRIES} more entries, in .decisions"

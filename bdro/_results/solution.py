@@ -45,7 +45,8 @@ class Solution:
     and `bound`. `status` is "optimal" only where their relative `gap` is within the tolerance, and
     otherwise "inaccurate" or "time_limit". `nominal` is the expected objective with no robustness.
     `standard_error` is the Monte Carlo error of `value`, or None where nothing was drawn.
-    `worst_case` is None where no distribution attains it. `columns` are the data's column names.
+    `worst_case` is None where no distribution attains it. `columns` name the uncertain entries:
+    by their labels, or else as the data does.
     """
 
     status: str
@@ -63,7 +64,7 @@ class Solution:
     solver: str
     seed: int
     seconds: float
-    columns: tuple[str, ...] | None
+    columns: tuple[Any, ...] | None
     warnings: tuple[str, ...]
     _context: Context = field(repr=False)
 

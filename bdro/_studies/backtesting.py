@@ -10,6 +10,7 @@ import numpy as np
 from bdro._arguments import count
 from bdro._arrays import Array
 from bdro._declaring.observations import observations
+from bdro._declaring.support import Support
 from bdro._errors import DataError
 from bdro._methods.base import Method
 from bdro._problem import Problem
@@ -43,7 +44,8 @@ def backtest(
     """
     check_study(problem, methods)
     window, step = count("window", window), count("step", step)
-    rows = observations(data, problem._declaration.support).rows
+    seen = observations(data, problem._declaration.support)
+    rows = seen.rows
     if len(rows) < window + 2:
         raise DataError(
             f"A window of {window} needs at least {window + 2} observations, so that two are left "
@@ -51,7 +53,7 @@ def backtest(
         )
     scored = len(rows) - window
     places = np.split(np.arange(scored), range(step, scored, step))
-    protocol = _Windows(len(places), rows, window, step)
+    protocol = _Windows(len(places), seen.support, rows, window, step)
     finished = run(problem, methods, protocol, seed, n_jobs, checkpoint)
     title = (
         f"Backtest on {scored} rows: {len(places)} decisions, each from the {window} rows before"
@@ -64,6 +66,7 @@ def backtest(
 @dataclass(frozen=True)
 class _Windows(Protocol):
     count: int
+    support: Support
     rows: Array
     window: int
     step: int

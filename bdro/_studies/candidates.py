@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from bdro._arrays import Array
+from bdro._declaring.observations import Observations
 from bdro._errors import DataError, Error, ModelError
 from bdro._methods.base import Method
 from bdro._methods.bayesian_dro import BayesianAverage, BayesianDRO
@@ -20,17 +21,24 @@ RADII = (0.01, 0.05, 0.25)
 
 
 def candidates(
-    problem: Problem, rows: Array, window: int, families: Mapping[str, Any], radii: Sequence[float]
+    problem: Problem,
+    seen: Observations,
+    window: int,
+    families: Mapping[str, Any],
+    radii: Sequence[float],
 ) -> tuple[dict[str, Method], list[str]]:
     """The methods that fit the problem, by label, and why the others were left out.
 
     Radii that depend on the data are set from the first window, so they never look ahead.
     """
-    first = rows[:window]
+    first = Observations(seen.rows[:window], seen.support)
     groups: list[dict[str, Method]] = [
         {"empirical": Empirical()},
         {f"empirical-dro {r:g}": EmpiricalDRO(r) for r in radii},
-        {f"wasserstein-dro p=2 {r:g}": WassersteinDRO(r, p=2) for r in _distances(first, radii)},
+        {
+            f"wasserstein-dro p=2 {r:g}": WassersteinDRO(r, p=2)
+            for r in _distances(first.rows, radii)
+        },
     ]
     for name, family in families.items():
         sets = f"bayesian-set-dro {name}"
@@ -40,7 +48,7 @@ def candidates(
             {f"bayesian-dro {name} {r:g}": BayesianDRO(family, r) for r in radii},
             {f"{sets} predictive {r:g}": BayesianSetDRO(family, r) for r in radii},
         ]
-        least = _least_radius(problem, family, rows, window)
+        least = _least_radius(family, seen, window)
         wider = [float(f"{least + r:.4g}") for r in radii]
         groups.append(
             {f"{sets} expected {r:g}": BayesianSetDRO(family, r, kind="expected") for r in wider}
@@ -65,16 +73,15 @@ def _distances(rows: Array, radii: Sequence[float]) -> list[float]:
     return [float(f"{spread * np.sqrt(2 * r):.2g}") for r in radii]
 
 
-def _least_radius(problem: Problem, family: Any, rows: Array, window: int) -> float:
+def _least_radius(family: Any, seen: Observations, window: int) -> float:
     """From the first window that the family accepts. If none does, the solves say why."""
-    for start in range(len(rows) - window):
+    for start in range(len(seen.rows) - window):
         with contextlib.suppress(DataError, ModelError):
-            return family._centre(rows[start : start + window], problem._declaration.support)[1]
+            return family._centre(seen.rows[start : start + window], seen.support)[1]
     return 0.0
 
 
-def _misfit(problem: Problem, method: Method, rows: Array) -> str | None:
-    data = problem._declaration.support.shaped(rows)
+def _misfit(problem: Problem, method: Method, data: Observations) -> str | None:
     try:
         problem._solved(method, data, 0, Settings(), time.perf_counter())
     except ModelError as error:

@@ -5,7 +5,7 @@ import io
 import os
 from typing import TYPE_CHECKING, Any
 
-from bdro._declaring.support import entry_labels
+from bdro._declaring.support import decision_labels
 from bdro._errors import ModelError
 from bdro._files.atomic import replacing
 
@@ -29,7 +29,8 @@ def records(study: "Study") -> list[dict[str, Any]]:
         }
         for name, value in own.decisions.items():
             errors = own.decisions_se[name].flat
-            entries = zip(entry_labels(name, value.shape), value.flat, errors, strict=True)
+            labels = decision_labels(name, value.shape, study._labels)
+            entries = zip(labels, value.flat, errors, strict=True)
             for entry, average, error in entries:
                 # The prefix keeps a variable named "mean" apart from the figure.
                 row |= {f"decision:{entry}": float(average), f"decision_se:{entry}": float(error)}

@@ -35,6 +35,7 @@ class Study(Mapping[Any, Performance]):
         self.title, self.seed, self.trials = title, run.seed, len(run.trials)
         self.seconds = sum(trial.seconds for trial in run.trials)
         self.maximize = isinstance(run.problem.objective, cp.Maximize)
+        self._labels = run.problem._declaration.support.names
         self._noise, self._results = noise, performances(run, noise, places)
         self._standings = standings(self._results, noise, self.maximize)
         self.warnings = (*doubts, *self._faults(run.protocol.noun))

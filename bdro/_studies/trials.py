@@ -12,6 +12,8 @@ from typing import Any
 import numpy as np
 
 from bdro._arrays import Array
+from bdro._declaring.observations import Observations
+from bdro._declaring.support import Support
 from bdro._errors import Error, ModelError
 from bdro._methods.base import Method
 from bdro._problem import Problem
@@ -34,6 +36,7 @@ class Protocol(ABC):
     """How a study splits its trials. A trial depends on its index and the seed alone."""
 
     count: int
+    support: Support
     # What a trial is called.
     noun: str
 
@@ -83,12 +86,16 @@ def run_trial(
         split = protocol.split(index, seed)
         # With one seed for all, methods of one family see the same scenarios.
         shared = int(stream(seed, index).integers(2**32))
-        attempts = [_attempt(problem, method, split, shared) for method in methods]
+        attempts = [
+            _attempt(problem, method, split, protocol.support, shared) for method in methods
+        ]
         return Trial(index, attempts, time.process_time() - started)
 
 
-def _attempt(problem: Problem, method: Method, split: Split, seed: int) -> Attempt:
-    data = problem._declaration.support.shaped(split.train.copy())
+def _attempt(
+    problem: Problem, method: Method, split: Split, support: Support, seed: int
+) -> Attempt:
+    data = Observations(split.train.copy(), support)
     try:
         solution = problem._solved(method, data, seed, Settings(), time.perf_counter())
         if solution.status != "optimal":

@@ -1,8 +1,9 @@
 """The distribution that a simulation draws its data from and judges decisions under."""
 
 import math
+import numbers
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from functools import reduce
 from typing import Any
 
@@ -11,6 +12,9 @@ from scipy import special
 from scipy.stats import qmc
 
 from bdro._arrays import Array
+from bdro._declaring.labels import in_order_of, labels_of
+from bdro._declaring.leaves import Uncertain
+from bdro._declaring.observations import observations
 from bdro._declaring.support import Support, product_of
 from bdro._errors import DataError, ModelError
 from bdro._families.scenarios import Scenarios
@@ -107,12 +111,11 @@ def _interpreted(given: Any, support: Support) -> Truth:
         blocks = given._blocks(support)
         rows = blocks.outcomes.reshape(-1, support.size)
         return _Listed(*finite_rule(rows, given.weights.ravel() / len(given.weights)), support)
-    if isinstance(given, Mapping) and any(isinstance(key, str) for key in given):
-        names = [u.name() for u in support.uncertains]
-        if set(given) != set(names):
-            raise ModelError(f"A mapping by name must have the keys {', '.join(names)}.")
-        parts = [_marginals(given[u.name()], u.size) for u in support.uncertains]
-        return _Independent([own for part in parts for own in part], support)
+    if _is_by_name(given):
+        return _Independent(_named_marginals(given, support), support)
+    if _is_table_and_probabilities(given):
+        rows = observations(given[0], support, "true outcome").rows
+        return _Listed(*finite_rule(rows, given[1]), support)
     if is_pair(given) and np.ndim(given[0][0]) > 0:
         rows, weights = finite_rule(*given)
         if rows[0].size != support.size:
@@ -121,6 +124,40 @@ def _interpreted(given: Any, support: Support) -> Truth:
     if hasattr(given, "rvs") and not hasattr(given, "ppf"):
         return _Joint(given, support)
     return _Independent(_marginals(given, support.size), support)
+
+
+def _is_by_name(given: Any) -> bool:
+    """A mapping from numbers to numbers is a finite distribution instead."""
+    if not hasattr(given, "items") or getattr(given, "ndim", 1) != 1 or not labels_of(given):
+        return False
+    return any(isinstance(k, str) or not isinstance(v, numbers.Number) for k, v in given.items())
+
+
+def _is_table_and_probabilities(given: Any) -> bool:
+    if not isinstance(given, tuple | list) or len(given) != 2:
+        return False
+    table = hasattr(given[0], "keys") and getattr(given[0], "ndim", 2) == 2
+    return table and is_pair(([0], given[1]))
+
+
+def _named_marginals(given: Any, support: Support) -> list[Marginal]:
+    first, *others = support.uncertains
+    if first.labels and not others and labels_of(given) != (first.name(),):
+        return _own_marginals(given, first)
+    names = [u.name() for u in support.uncertains]
+    if set(given.keys()) != set(names):
+        raise ModelError(
+            f"A mapping by name must have the keys {', '.join(names)}. To name the entries of a "
+            "vector, declare its labels."
+        )
+    return [own for u in support.uncertains for own in _own_marginals(given[u.name()], u)]
+
+
+def _own_marginals(given: Any, uncertain: Uncertain) -> list[Marginal]:
+    if not (uncertain.labels and _is_by_name(given)):
+        return _marginals(given, uncertain.size)
+    ordered = in_order_of(uncertain.labels, given, f"the distributions of {uncertain.name()}")
+    return [own for each in ordered for own in _marginals(each, 1)]
 
 
 def _marginals(given: Any, size: int) -> list[Marginal]:

@@ -11,6 +11,7 @@ import numpy as np
 from bdro._arguments import count
 from bdro._arrays import Array
 from bdro._declaring.observations import observations
+from bdro._declaring.support import Support
 from bdro._display.report import escaped
 from bdro._errors import DataError, ModelError, SolverError
 from bdro._methods.base import Method
@@ -60,10 +61,11 @@ def tune(
     """
     methods = _candidates(method, radii)
     check_study(problem, methods)
-    rows = observations(data, problem._declaration.support).rows
+    seen = observations(data, problem._declaration.support)
+    rows = seen.rows
     if len(rows) < 2:
         raise DataError("Cross-validation needs at least 2 observations.")
-    protocol = _Folds(min(count("folds", folds, least=2), len(rows)), rows)
+    protocol = _Folds(min(count("folds", folds, least=2), len(rows)), seen.support, rows)
     finished = run(problem, methods, protocol, seed, n_jobs, checkpoint)
     places = [protocol.held_out(index, finished.seed) for index in range(protocol.count)]
     title = f"Cross-validation on {len(rows)} rows in {protocol.count} folds, seed {finished.seed}"
@@ -89,6 +91,7 @@ def _candidates(method: Any, radii: Any) -> dict[Any, Method]:
 @dataclass(frozen=True)
 class _Folds(Protocol):
     count: int
+    support: Support
     rows: Array
     noun = "fold"
 
