@@ -14,7 +14,9 @@ from bdro._arguments import choice, number, seed_number
 from bdro._arrays import Array
 from bdro._declaring.convexity import check_declaration
 from bdro._declaring.model import Declaration, Model
+from bdro._declaring.nesting import room_to_compile
 from bdro._declaring.observations import observations
+from bdro._declaring.parts import parts
 from bdro._display.declaration_report import declaration_rows
 from bdro._display.report import Report
 from bdro._errors import ModelError, ResultWarning
@@ -112,8 +114,9 @@ class Problem:
     ) -> Program:
         """The cone program that `solve` minimises for the same method, data and seed."""
         setting, _ = self._setting(method, data, seed)
-        plan = method._plan(setting)
-        source = main_source(method, setting, plan)
+        with room_to_compile([self.objective, *self.constraints]):
+            plan = method._plan(setting)
+            source = main_source(method, setting, plan)
         _warn(plan.warnings + check_tail(plan, plan.goal.stage.start))
         if isinstance(method, BayesianDRO) and method.radius == "min-kl":
             draws = method._draws(setting)
@@ -148,8 +151,9 @@ class Problem:
     ) -> Solution:
         """`solve`, without touching the variables or raising warnings."""
         setting, columns = self._setting(method, data, seed)
-        plan = method._plan(setting)
-        return assemble(method, setting, columns, plan, optimise(plan.goal, settings), started)
+        with room_to_compile([self.objective, *self.constraints]):
+            plan = method._plan(setting)
+            return assemble(method, setting, columns, plan, optimise(plan.goal, settings), started)
 
     def _setting(self, method: Any, data: Any, seed: Any) -> tuple[Setting, tuple[str, ...] | None]:
         if not isinstance(method, Method):
@@ -172,6 +176,8 @@ class Problem:
 
     def __getstate__(self) -> dict[str, Any]:
         return {
+            # Arguments first, so that pickle need not recurse through a deep expression.
+            "parts": parts([self.objective, *self.constraints]),
             "declaration": self._declaration,
             "solved_on": self._solved_on,
             "ids": lin_utils.ID_COUNTER.count,

@@ -5,13 +5,27 @@ from typing import Any
 
 import cvxpy as cp
 
+from bdro._declaring.definiteness import check_quadratic_forms
 from bdro._declaring.leaves import Uncertain
+from bdro._declaring.nesting import check_nesting
+from bdro._declaring.parts import extent
 from bdro._errors import ModelError
 
 
 def shown(item: Any, width: int = 200) -> str:
-    text = " ".join(str(item).split())
+    text = " ".join(_outline(item).split())
     return text if len(text) <= width else text[: width - 1] + "…"
+
+
+def _outline(item: Any, levels: int = 3) -> str:
+    """cvxpy's own text, unless that is too deep or too long to write out."""
+    size = extent(item)
+    if size.depth <= 50 and size.written - size.distinct <= 10_000:
+        return str(item)
+    if not levels:
+        return "…"
+    inner = [_outline(arg, levels - 1) for arg in item.args[:3]] + ["…"] * (len(item.args) > 3)
+    return f"{type(item).__name__}({', '.join(inner)})"
 
 
 def check_declaration(objective: Any, constraints: Sequence[Any]) -> None:
@@ -23,6 +37,10 @@ def check_declaration(objective: Any, constraints: Sequence[Any]) -> None:
                 f"Constraint {place} is {shown(constraint)!r}, not a cvxpy constraint. "
                 "Write it with <=, >= or == on an expression that holds a variable."
             )
+    check_nesting("The objective", objective)
+    for place, constraint in enumerate(constraints, start=1):
+        check_nesting(f"Constraint {place}", constraint)
+    check_quadratic_forms([objective, *constraints])
     if not objective.is_dcp():
         wanted = "convex" if isinstance(objective, cp.Minimize) else "concave"
         culprit = _culprit(objective.args[0], wanted)
