@@ -1,5 +1,6 @@
 """Any scipy.stats likelihood with any prior, sampled by emcee."""
 
+import inspect
 import numbers
 import warnings
 from collections.abc import Callable, Mapping
@@ -8,10 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from bdro._arguments import count
+from bdro._arguments import count, number
 from bdro._arrays import Array
 from bdro._errors import DataError, ModelError, ResultWarning
 from bdro._families.base import Family
+from bdro._families.scipy_kinds import draws, is_discrete
 
 _WALKERS_PER_PARAMETER = 16
 # A chain is trusted once its kept half is this many autocorrelation times long.
@@ -22,9 +24,10 @@ _MIXED = 25
 class MCMC(Family):
     """A `likelihood` from scipy.stats whose posterior is sampled by emcee.
 
-    `prior` maps each parameter's name to a frozen distribution, or to a number that fixes it. For a
-    joint prior, pass a function of the named parameters that returns the log density, and `start`,
-    a plausible value of each. The first half of the `steps` is discarded.
+    `prior` maps each parameter's name to a distribution, frozen or such as `stats.Normal()`, or to
+    a number that fixes it. `start` gives plausible values; the parameters that it leaves out start
+    from their priors. For a joint prior, pass a function of the named parameters that returns the
+    log density, and a `start` for each. The first half of the `steps` is discarded.
 
     >>> from scipy import stats
     >>> family = MCMC(stats.gamma, {"a": stats.expon(scale=5), "scale": stats.expon(scale=20)})
@@ -42,13 +45,16 @@ class MCMC(Family):
         if not callable(self.likelihood) or not hasattr(self.likelihood, "rvs"):
             raise ModelError("likelihood must be a scipy.stats family, such as stats.gamma.")
         if self.start is not None:
+            if not hasattr(self.start, "keys"):
+                raise ModelError(f"start maps parameters' names to numbers, unlike {self.start!r}.")
             object.__setattr__(self, "start", dict(self.start))
         if isinstance(self.prior, Mapping):
             object.__setattr__(self, "prior", dict(self.prior))
-            if not all(hasattr(self.prior[name], "logpdf") for name in self._names):
-                raise ModelError("Each prior is a frozen continuous distribution or a number.")
+            for name in self._names:
+                _check_prior(name, self.prior[name])
         elif not callable(self.prior) or not self.start:
             raise ModelError("prior is a mapping by parameter name, or a function with start=.")
+        self._check_start()
         if not self._names:
             raise ModelError("Every parameter is fixed, so there is nothing to learn.")
         try:
@@ -60,10 +66,22 @@ class MCMC(Family):
                 f"{self.likelihood.name} are {shapes}and optionally loc and scale."
             ) from None
 
+    def _check_start(self) -> None:
+        start = self.start or {}
+        for name in start.keys() & self._names:
+            number(f"start[{name!r}]", start[name])
+        if not isinstance(self.prior, Mapping):
+            try:
+                inspect.signature(self.prior).bind(**start)
+            except TypeError as cause:
+                raise ModelError(f"start must name each parameter of the prior: {cause}.") from None
+        elif (unknown := start.keys() - self.prior.keys()) and self._names - start.keys():
+            raise ModelError(f"start names {unknown.pop()!r}, which has no prior.")
+
     def __repr__(self) -> str:
         def shown(prior: Any) -> str:
             if not hasattr(prior, "dist"):
-                return getattr(prior, "__qualname__", repr(prior))
+                return getattr(prior, "__qualname__", " ".join(str(prior).split()))
             arguments = [*map(str, prior.args), *(f"{k}={v}" for k, v in prior.kwds.items())]
             return f"{prior.dist.name}({', '.join(arguments)})"
 
@@ -116,13 +134,14 @@ class MCMC(Family):
         """The likeliest of many candidates."""
         walkers = _WALKERS_PER_PARAMETER * len(self._names)
         shape = (40 * walkers, len(self._names))
-        if self.start:
-            centre = np.array([self.start[name] for name in self._names], float)
-            candidates = centre + 0.1 * np.where(centre, centre, 1) * rng.standard_normal(shape)
-        else:
-            assert isinstance(self.prior, Mapping)
-            priors = [self.prior[name] for name in self._names]
-            candidates = np.column_stack([p.rvs(shape[0], random_state=rng) for p in priors])
+        start = self.start or {}
+        candidates = rng.standard_normal(shape) if start else np.empty(shape)
+        for name, own in zip(self._names, candidates.T, strict=True):
+            if name in start:
+                own[:] = start[name] + 0.1 * (start[name] or 1) * own
+            else:
+                assert isinstance(self.prior, Mapping)
+                own[:] = draws(self.prior[name], len(own), rng)
         scores = self._log_posterior(candidates, column)
         if np.isfinite(scores).sum() < walkers:
             raise DataError(
@@ -141,3 +160,15 @@ class MCMC(Family):
                 prior = np.array([self.prior(**dict(zip(named, p, strict=True))) for p in points])
             scores = prior + density(column[:, None], **self._fixed, **named).sum(axis=0)
         return np.where(np.isfinite(scores), scores, -np.inf)
+
+
+def _check_prior(name: str, prior: Any) -> None:
+    try:
+        usable = not is_discrete(prior) and np.size(prior.logpdf(np.ones(1))) == 1
+    except (AttributeError, TypeError):
+        usable = False
+    if not usable:
+        raise ModelError(
+            f"The prior of {name} must be a number, or one continuous distribution with its "
+            "parameters, such as stats.gamma(2) or stats.Normal(mu=0, sigma=1)."
+        )

@@ -10,6 +10,7 @@ import cvxpy as cp
 import numpy as np
 from scipy import sparse, stats
 
+from bdro._families.scipy_kinds import is_newer
 from bdro._problem import Problem
 
 
@@ -95,6 +96,9 @@ def _object_parts(value: Any) -> list[Any]:
         return [value.__name__]
     if isinstance(value, stats.rv_continuous | stats.rv_discrete):
         return [value.name, getattr(value, "xk", None), getattr(value, "pk", None)]
+    if is_newer(value):
+        # Its attributes include caches, which fill as it is used.
+        return [value.icdf(np.linspace(0.01, 0.99, 15))]
     if hasattr(value, "dist") and hasattr(value, "kwds"):
         return [value.dist, value.args, value.kwds]
     if hasattr(value, "func") and hasattr(value, "keywords"):

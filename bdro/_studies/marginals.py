@@ -9,6 +9,7 @@ import numpy as np
 from bdro._arguments import frozen_array
 from bdro._arrays import Array
 from bdro._errors import ModelError
+from bdro._families.scipy_kinds import is_discrete
 
 Rule = tuple[Array, Array]
 
@@ -93,7 +94,7 @@ def marginal(given: Any) -> Marginal | None:
     if hasattr(source, "xk"):
         return Finite(source.xk + (given.support()[0] - source.xk.min()), source.pk)
     smooth = Smooth(given)
-    if hasattr(given, "pmf") and np.ravel(given.pmf(smooth.quantiles(np.array([0.5]))))[0] > 0:
+    if is_discrete(given):
         return _enumerated(given, smooth) or smooth
     return smooth
 

@@ -5,6 +5,7 @@ from scipy import integrate, special, stats
 
 import bdro
 import problems
+from bdro._studies.fingerprint import fingerprint
 from tests.references import DEMAND
 
 pytestmark = pytest.mark.filterwarnings("ignore::bdro.ResultWarning")
@@ -153,6 +154,40 @@ def test_mcmc_matches_a_conjugate_posterior(recwarn):
     scales = family.posterior(DEMAND, 500, np.random.default_rng(0)).mean()
     assert stats.kstest(scales, stats.invgamma(14, scale=30 + DEMAND.sum()).cdf).pvalue > 1e-3
     assert not [w for w in recwarn if "not mixed" in str(w.message)]
+
+
+@pytest.mark.parametrize("start", [None, {"loc": 20}])
+def test_mcmc_with_newer_distributions_and_a_partial_start(start):
+    """The scale is all but fixed, so the mean's posterior is the conjugate normal."""
+    prior = {
+        "loc": stats.truncate(stats.Normal(mu=20, sigma=3), lb=0),
+        "scale": stats.Uniform(a=9.99, b=10.01),
+    }
+    family = bdro.MCMC(stats.norm, prior, start=start, steps=1000)
+    before = fingerprint(family)
+    means = family.posterior(DEMAND, 500, np.random.default_rng(0)).mean()
+    precision = 1 / 9 + len(DEMAND) / 100
+    exact = stats.norm((20 / 9 + DEMAND.sum() / 100) / precision, precision**-0.5)
+    assert stats.kstest(means, exact.cdf).pvalue > 1e-3
+    assert fingerprint(family) == before and "truncate(Normal(" in repr(family)
+
+
+@pytest.mark.parametrize(
+    ("prior", "start", "message"),
+    [
+        ({"a": stats.Normal}, None, "prior of a"),
+        ({"a": stats.gamma}, None, "prior of a"),
+        ({"a": stats.Binomial(n=3, p=0.5)}, None, "prior of a"),
+        ({"a": stats.Normal(mu=[1, 2])}, None, "prior of a"),
+        ({"a": stats.expon()}, {"b": 1}, "start names 'b'"),
+        ({"a": stats.expon()}, {"a": "x"}, "finite number"),
+        ({"a": stats.expon()}, [1], "start maps"),
+        (lambda a, scale: 0, {"a": 1}, "start must name.*scale"),
+    ],
+)
+def test_mcmc_refuses(prior, start, message):
+    with pytest.raises(bdro.ModelError, match=message):
+        bdro.MCMC(stats.gamma, prior, start=start)
 
 
 def test_mcmc_with_a_joint_prior_warns_when_the_chains_are_short():

@@ -45,6 +45,10 @@ def integrated(order, truth):
         stats.truncnorm(-1, np.inf, 10, 10),
         stats.lognorm(1, scale=10),
         stats.Normal(mu=15, sigma=4),
+        stats.truncate(stats.Normal(mu=10, sigma=10), lb=0),
+        2 * stats.truncate(stats.Normal(mu=5, sigma=5), lb=0) + 1,
+        stats.exp(stats.Normal(mu=2, sigma=0.5)),
+        stats.Mixture([stats.Normal(mu=15, sigma=4), stats.Normal(mu=20, sigma=5)]),
     ],
 )
 def test_one_continuous_entry(truth):
