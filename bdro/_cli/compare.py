@@ -11,6 +11,7 @@ from typing import Any
 
 from bdro._arguments import count, number
 from bdro._cli import inputs, methods
+from bdro._cli.streams import stdout_to_stderr
 from bdro._declaring.observations import observations
 from bdro._display.figures import new_figure, picture_format
 from bdro._display.report import printable
@@ -75,10 +76,10 @@ def run(args: argparse.Namespace) -> int:
     step = count("--step", least_step if args.step is None else args.step)
     names = args.family or [methods.default_family(problem)]
     families = {name: methods.FAMILIES[name]() for name in names}
-    chosen, left_out = candidates(problem, seen, window, families, radii)
     # The table lists the warnings itself.
     action: Any = "default" if args.json else "ignore"
-    with warnings.catch_warnings(action=action, category=ResultWarning):
+    with stdout_to_stderr(), warnings.catch_warnings(action=action, category=ResultWarning):
+        chosen, left_out = candidates(problem, seen, window, families, radii)
         study = backtest(
             problem,
             chosen,

@@ -5,6 +5,7 @@ import json
 import os
 
 from bdro._cli import inputs, methods
+from bdro._cli.streams import stdout_to_stderr
 from bdro._display.report import printable
 from bdro._errors import ModelError
 from bdro._export.formats import EXTENSIONS
@@ -26,8 +27,9 @@ def run(args: argparse.Namespace) -> int:
     ):
         raise ModelError(f"--output {args.output} is the data file. Choose another name.")
     problem, data = inputs.load(args)
-    program = problem.compile(methods.build(args, problem), data, seed=args.seed)
-    program = program.calibration if args.calibration else program
+    with stdout_to_stderr():
+        program = problem.compile(methods.build(args, problem), data, seed=args.seed)
+        program = program.calibration if args.calibration else program
     program.write(args.output)
     if args.json:
         print(json.dumps({"output": args.output, "summary": program.summary()}))

@@ -2,11 +2,8 @@
 
 import argparse
 import contextlib
-import importlib.util
 import inspect
 import re
-import sys
-import traceback
 from collections.abc import Callable
 from importlib.metadata import entry_points
 from pathlib import Path
@@ -14,10 +11,12 @@ from typing import Any
 
 import numpy as np
 
-from bdro._errors import DataError, Error, ModelError
+from bdro._cli.model_file import imported, users_code
+from bdro._errors import DataError, ModelError
 from bdro._files.reading import read_data
 from bdro._files.table import Table
 from bdro._problem import Problem
+from bdro._siblings import shipped
 
 # A factory's argument of one of these names receives the number of columns.
 _SIZES = ("items", "assets")
@@ -72,46 +71,20 @@ def load(args: argparse.Namespace) -> tuple[Problem, Any]:
 def _find(name: str) -> Problem | Callable[..., Any]:
     known = entry_points(group="bdro.problems")
     if name.replace("_", "-") in known.names:
-        return known[name.replace("_", "-")].load()
+        with shipped("problems"):
+            return known[name.replace("_", "-")].load()
     path, _, attribute = name.rpartition(":") if ".py:" in name else (name, "", "problem")
     if not path.endswith(".py"):
         raise ModelError(
             f"There is no problem named {name!r}. Choose from {', '.join(sorted(known.names))}, "
             "or give FILE.py:NAME."
         )
-    found = getattr(_imported(Path(path)), attribute, None)
+    found = getattr(imported(Path(path)), attribute, None)
     if not isinstance(found, Problem) and not callable(found):
         raise ModelError(
             f"{path} has no bdro.Problem, or function that returns one, named {attribute!r}."
         )
     return found
-
-
-def _imported(path: Path) -> Any:
-    if not path.is_file():
-        raise ModelError(f"Cannot find the model file {path}.")
-    spec = importlib.util.spec_from_file_location("_bdro_user_model", path)
-    assert spec is not None and spec.loader is not None
-    module = sys.modules[spec.name] = importlib.util.module_from_spec(spec)
-    # Last, so that the model can import its neighbours and they can shadow nothing.
-    sys.path.append(str(path.resolve().parent))
-    _as_user(str(path), lambda: spec.loader.exec_module(module))  # type: ignore[union-attr]
-    return module
-
-
-def _as_user(name: str, action: Callable[[], Any]) -> Any:
-    """Run the user's code. What it prints must not mix with a JSON result."""
-    try:
-        with contextlib.redirect_stdout(sys.stderr):
-            return action()
-    except Error:
-        raise
-    except Exception as cause:
-        lines = [
-            f.lineno for f in traceback.extract_tb(cause.__traceback__) if f.filename.endswith(name)
-        ]
-        where = f", line {lines[-1]}" if lines else ""
-        raise ModelError(f"{name}{where}: {type(cause).__name__}: {cause}") from None
 
 
 def parse_setting(flag: str, text: str) -> tuple[str, Any]:
@@ -155,7 +128,8 @@ def _built(name: str, source: Any, settings: dict[str, Any], columns: int) -> Pr
         if missing:
             unknown = f" It takes no {', '.join(settings)}." if settings else ""
             raise ModelError(f"{name} needs {' and '.join(missing)}.{unknown}")
-        problem = _as_user(name.rpartition(":")[0] or name, lambda: source(**arguments))
+        with users_code(name.rpartition(":")[0] or name):
+            problem = source(**arguments)
         if not isinstance(problem, Problem):
             raise ModelError(f"{name} returned a {type(problem).__name__}, not a bdro.Problem.")
     parameters = {p.name().replace("-", "_"): p for p in problem._declaration.parameters}

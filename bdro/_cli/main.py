@@ -4,6 +4,7 @@ import argparse
 import io
 import os
 import sys
+import traceback
 import warnings
 from collections.abc import Sequence
 from importlib.metadata import version
@@ -40,8 +41,16 @@ def _say(kind: str, message: object) -> None:
     print(f"bdro: {kind}: {printable(' '.join(str(message).split()))}", file=sys.stderr)
 
 
+def _described(failure: BaseException) -> str:
+    if isinstance(failure, MemoryError):
+        return f"Out of memory. Use fewer draws or rows. {failure}"
+    frame = traceback.extract_tb(failure.__traceback__)[-1]
+    place = f"{os.path.basename(frame.filename)}, line {frame.lineno}"
+    return f"Unexpected {type(failure).__name__} in {place}: {failure}"
+
+
 def main(argv: Sequence[str] | None = None) -> int:
-    """The exit status is 0, 1 for a decision that is not proven optimal, or 2 for a mistake."""
+    """The exit status is 0, 1 for an unproven decision, 2 for a mistake, or 3 for a failure."""
     for stream in (sys.stdout, sys.stderr):
         # Names from a file may not exist in the terminal's encoding.
         if isinstance(stream, io.TextIOWrapper):
@@ -61,4 +70,10 @@ def main(argv: Sequence[str] | None = None) -> int:
         # The reader has gone, as `head` does; Python would complain again at exit.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 141
+    except SystemExit:
+        raise
+    # Python's own status would be 1. A panic in a solver written in Rust is no Exception.
+    except BaseException as failure:
+        _say("error", _described(failure))
+        return 3
     return status

@@ -1,17 +1,16 @@
 """`bdro solve`."""
 
 import argparse
-import contextlib
 import dataclasses
 import json
 import math
-import sys
 import warnings
 from typing import Any
 
 import numpy as np
 
 from bdro._cli import inputs, methods
+from bdro._cli.streams import stdout_to_stderr
 from bdro._display.figures import new_figure, picture_format
 from bdro._errors import ModelError, ResultWarning
 from bdro._methods.base import Method
@@ -51,10 +50,7 @@ def run(args: argparse.Namespace) -> int:
         raise ModelError(f"{min(clash)} is bdro's own setting, not a solver option. Use its flag.")
     # The report lists the warnings itself.
     action: Any = "default" if args.json else "ignore"
-    with (
-        contextlib.redirect_stdout(sys.stderr),
-        warnings.catch_warnings(action=action, category=ResultWarning),
-    ):
+    with stdout_to_stderr(), warnings.catch_warnings(action=action, category=ResultWarning):
         solution = problem.solve(methods.build(args, problem), data, **own, **options)
     print(json.dumps(_plain(solution), allow_nan=False, default=str) if args.json else solution)
     if args.plot:

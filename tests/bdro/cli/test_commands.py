@@ -29,6 +29,7 @@ def run(tmp_path, monkeypatch, capsys):
     (tmp_path / "d.csv").write_text(f"Day;milk;tea\n{rows}")
     (tmp_path / "model.py").write_text(MODEL)
     (tmp_path / "broken.py").write_text("x = 1\nx / 0\n")
+    (tmp_path / "leaves.py").write_text("raise SystemExit(1)")
 
     def run(line):
         status = main(line.split())
@@ -118,6 +119,29 @@ def test_a_users_model_with_several_uncertains_and_a_parameter(run):
     )
 
 
+def test_a_files_columns_are_matched_to_labels(run, tmp_path):
+    (tmp_path / "named.py").write_text(
+        "import problems\n"
+        "problem = problems.multi_item_newsvendor({'tea': 3, 'Milk': 8}, {'Milk': 3, 'tea': 8})"
+    )
+    found = json.loads(run("solve named.py d.csv --method empirical --json")[1])
+    assert found["columns"] == ["tea", "Milk"]
+    right = np.sort(DEMAND)[[8, 3]] + [0, 1]
+    assert found["decisions"]["order"] == pytest.approx(right, abs=1e-3)
+    status, _, err = run("solve named.py d.csv --column tea")
+    assert status == 2 and "missing 'Milk'" in err
+
+
+@pytest.mark.parametrize("failure", [MemoryError(), KeyError("two\nlines"), BaseException("panic")])
+def test_an_unexpected_failure_is_one_line_and_has_status_three(run, monkeypatch, failure):
+    def fail(*args, **options):
+        raise failure
+
+    monkeypatch.setattr(bdro.Problem, "solve", fail)
+    status, out, err = run(f"solve newsvendor d.csv --column tea {COSTS}")
+    assert (status, out, len(err.splitlines())) == (3, "", 1)
+
+
 def test_standard_input_a_finite_support_and_a_picture(run, monkeypatch, tmp_path):
     monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(b"sold\n3\n5\n4\n")))
     status, out, _ = run(f"solve newsvendor - {COSTS} --set values=1:9 --seed 0 --plot p.svg")
@@ -161,6 +185,7 @@ def test_export(run, tmp_path):
         (f"export newsvendor d.csv {COSTS} --column tea --output d.csv", "is the data file"),
         (f"export newsvendor d.csv {COSTS} --column tea --output m.xyz", ".cbf"),
         ("solve broken.py:problem d.csv", "line 2: ZeroDivisionError"),
+        ("solve leaves.py d.csv", "line 1: SystemExit"),
     ],
 )
 def test_a_mistake_is_one_line(run, line, message):
