@@ -1,22 +1,20 @@
 """A solution as a picture: the distributions of each uncertain entry, and the decision."""
 
 import math
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from bdro._arrays import Array
 from bdro._display.figures import COLOURS, new_figure, plain, save
 from bdro._display.solution_report import labels_in
-
-if TYPE_CHECKING:
-    from bdro._results.solution import Solution
+from bdro._display.solved import Solved
 
 _MAX_PANELS = 8
 _MAX_BARS = 30
 
 
-def plot_solution(solution: "Solution", path: Any) -> Any:
+def plot_solution(solution: Solved, path: Any) -> Any:
     context = solution._context
     shown = min(len(context.entries), _MAX_PANELS)
     across = min(shown + 1, 3)

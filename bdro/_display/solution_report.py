@@ -1,7 +1,6 @@
 """A solution in words."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -9,9 +8,7 @@ from bdro._arrays import Array
 from bdro._declaring.convexity import shown
 from bdro._declaring.support import decision_labels
 from bdro._display.report import Report
-
-if TYPE_CHECKING:
-    from bdro._results.solution import Solution
+from bdro._display.solved import Solved
 
 _MAX_ENTRIES = 25
 _TITLES = {
@@ -21,7 +18,7 @@ _TITLES = {
 }
 
 
-def solution_report(solution: "Solution") -> Report:
+def solution_report(solution: Solved) -> Report:
     context, robust = solution._context, bool(solution.radii.any())
     noun = "gain" if context.maximize else "cost"
     plain = not robust and not hasattr(solution.method, "risk")
@@ -71,7 +68,7 @@ def radius_text(radii: Array, asked: object) -> str:
     return f"{radii[0]:.6g}{rule}"
 
 
-def labels_in(solution: "Solution", name: str) -> list[str]:
+def labels_in(solution: Solved, name: str) -> list[str]:
     """What to call each entry of the decision `name`."""
     columns, outcomes = solution.columns or (), solution.scenarios.outcomes
     groups = [columns]
@@ -81,7 +78,7 @@ def labels_in(solution: "Solution", name: str) -> list[str]:
     return decision_labels(name, solution.decisions[name].shape, groups)
 
 
-def _decision_rows(solution: "Solution") -> Iterator[tuple[str, str]]:
+def _decision_rows(solution: Solved) -> Iterator[tuple[str, str]]:
     for name, values in solution.decisions.items():
         # What is left of a zero after an interior-point solve is not worth showing.
         tidy = np.where(np.abs(values) < 1e-8 * np.abs(values).max(), 0, values).ravel()

@@ -4,20 +4,18 @@ import itertools
 import math
 import re
 from dataclasses import fields
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from bdro._display.figures import COLOURS, new_figure, plain, save
+from bdro._studies.comparison import Comparison
 from bdro._studies.fingerprint import fingerprint
-
-if TYPE_CHECKING:
-    from bdro._studies.study import Study
 
 # Shape and dash tell the series apart where colour does not.
 _DASHES = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)))
 _MARKERS = ("s", "D", "^", "v", "P", "X", "*")
 
 
-def plot_study(study: "Study", path: Any) -> Any:
+def plot_study(study: Comparison, path: Any) -> Any:
     figure, axes = new_figure(figsize=(9, 5))
     draw(study, axes)
     axes.set_title(plain(study.title), fontsize="medium", loc="left")
@@ -28,7 +26,7 @@ def plot_study(study: "Study", path: Any) -> Any:
     return figure
 
 
-def draw(study: "Study", axes: Any) -> None:
+def draw(study: Comparison, axes: Any) -> None:
     colours = itertools.cycle(COLOURS)
     dashes, markers = itertools.cycle(_DASHES), itertools.cycle(_MARKERS)
     for labels in sorted(series(study), key=lambda labels: len(labels) == 1):
@@ -56,7 +54,7 @@ def draw(study: "Study", axes: Any) -> None:
     axes.grid(alpha=0.25)
 
 
-def series(study: "Study") -> list[list[Any]]:
+def series(study: Comparison) -> list[list[Any]]:
     """The labels, grouped where the methods differ only in a numeric radius, smallest first."""
     groups: dict[Any, list[Any]] = {}
     for place, (label, own) in enumerate(study.items()):
@@ -71,7 +69,7 @@ def series(study: "Study") -> list[list[Any]]:
     ]
 
 
-def _curve_name(study: "Study", labels: list[Any]) -> str:
+def _curve_name(study: Comparison, labels: list[Any]) -> str:
     first, last = study[labels[0]].method, study[labels[-1]].method
     # Labels such as "KL 0.1" and "KL 0.3" name the curve "KL".
     stems = {re.sub(r"[\s,:=(_-]*[\d.]+(e[+-]?\d+)?\)?$", "", str(label)) for label in labels}

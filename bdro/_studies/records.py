@@ -3,19 +3,17 @@
 import csv
 import io
 import os
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from bdro._declaring.support import decision_labels
 from bdro._errors import ModelError
 from bdro._files.atomic import replacing
-
-if TYPE_CHECKING:
-    from bdro._studies.study import Study
+from bdro._studies.comparison import Comparison
 
 _FIGURES = ("mean", "mean_se", "variance", "variance_se", "radius", "radius_se", "failures")
 
 
-def records(study: "Study") -> list[dict[str, Any]]:
+def records(study: Comparison) -> list[dict[str, Any]]:
     rows = []
     for rank, standing in enumerate(study._standings, start=1):
         own = study[standing.label]
@@ -38,7 +36,7 @@ def records(study: "Study") -> list[dict[str, Any]]:
     return rows
 
 
-def write_csv(study: "Study", path: Any) -> None:
+def write_csv(study: Comparison, path: Any) -> None:
     if not isinstance(path, str | os.PathLike):
         raise ModelError(f"to_csv needs the path of a file, not {path!r}.")
     rows, text = records(study), io.StringIO()

@@ -1,67 +1,22 @@
 """The result of comparing methods out of sample."""
 
-import math
 import warnings
-from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
-import cvxpy as cp
-
-from bdro._arrays import Array
 from bdro._errors import ResultWarning
-from bdro._studies.estimates import Estimate, Noise
-from bdro._studies.performance import Performance, performances
-from bdro._studies.ranking import paired, standings
+from bdro._studies.comparison import Comparison
 from bdro._studies.records import write_csv
-from bdro._studies.running import Run
 from bdro._studies.table import Table, ranked_table
 
 
-class Study(Mapping[Any, Performance]):
+class Study(Comparison):
     """Each method's performance, by label. It prints as a ranked table.
 
     `trials` is the number of replications, windows or folds; `seed` repeats the study; `seconds`
     is the processor time of all trials together.
     """
 
-    def __init__(
-        self,
-        run: Run,
-        title: str,
-        noise: Noise,
-        places: Sequence[Array] | None = None,
-        doubts: Sequence[str] = (),
-    ) -> None:
-        self.title, self.seed, self.trials = title, run.seed, len(run.trials)
-        self.seconds = sum(trial.seconds for trial in run.trials)
-        self.maximize = isinstance(run.problem.objective, cp.Maximize)
-        self._labels = run.problem._declaration.support.names
-        self._noise, self._results = noise, performances(run, noise, places)
-        self._standings = standings(self._results, noise, self.maximize)
-        self.warnings = (*doubts, *self._faults(run.protocol.noun))
-
-    def __getitem__(self, label: Any) -> Performance:
-        return self._results[label]
-
-    def __iter__(self) -> Iterator[Any]:
-        return iter(self._results)
-
-    def __len__(self) -> int:
-        return len(self._results)
-
-    @property
-    def ranking(self) -> list[Any]:
-        """The labels, best mean first. Methods with more failed solves come later."""
-        return [standing.label for standing in self._standings]
-
-    def difference(self, first: Any, second: Any) -> Estimate:
-        """The mean of `first` less that of `second`, as `.value` and `.standard_error`.
-
-        It is paired by trial, so far more precise than the two means' own errors suggest.
-        """
-        return paired(self[first], self[second], self._noise)
-
-    def table(self) -> "Table":
+    def table(self) -> Table:
         """The ranking as text, which a notebook shows as HTML."""
         return ranked_table(self)
 
@@ -77,20 +32,6 @@ class Study(Mapping[Any, Performance]):
     def to_csv(self, path: Any) -> None:
         """Write one row for each method, in ranked order and at full precision."""
         write_csv(self, path)
-
-    def _faults(self, noun: str) -> Iterator[str]:
-        for label, own in self.items():
-            if own.failures:
-                index, reason = next(iter(own.reasons.items()))
-                yield (
-                    f"{label!r} failed in {own.failures} of {self.trials} {noun}s, which its "
-                    f"figures leave out. In {noun} {index + 1}: {reason}"
-                )
-            if math.isinf(own.mean):
-                yield (
-                    f"{label!r} has an infinite mean: for some outcomes its decision has no "
-                    "feasible recourse or no finite objective."
-                )
 
     def _warned(self) -> "Study":
         for message in self.warnings:

@@ -2,14 +2,11 @@
 
 import math
 import textwrap
-from typing import TYPE_CHECKING
 
 from bdro._display.report import escaped, printable
+from bdro._studies.comparison import Comparison
 from bdro._studies.performance import kind_of
 from bdro._studies.ranking import ERROR_RATE
-
-if TYPE_CHECKING:
-    from bdro._studies.study import Study
 
 _WIDTH = 100
 _WORDS = ("method", "verdict")
@@ -27,7 +24,7 @@ class Table(str):
         return self.html
 
 
-def ranked_table(study: "Study") -> Table:
+def ranked_table(study: Comparison) -> Table:
     rows = _rows(study)
     head, notes = list(rows[0]), _notes(study)
     cells = [head, *(list(row.values()) for row in rows)]
@@ -61,7 +58,7 @@ def with_error(value: float, error: float) -> str:
     return f"{value:.{max(decimals, 0)}f} ± {error:.{max(decimals, 0)}f}"
 
 
-def _rows(study: "Study") -> list[dict[str, str]]:
+def _rows(study: Comparison) -> list[dict[str, str]]:
     rows, failed = [], any(own.failures for own in study.values())
     for rank, standing in enumerate(study._standings, start=1):
         own, behind = study[standing.label], standing.behind
@@ -78,7 +75,7 @@ def _rows(study: "Study") -> list[dict[str, str]]:
     return rows
 
 
-def _notes(study: "Study") -> list[str]:
+def _notes(study: Comparison) -> list[str]:
     notes = [
         f"A {'higher' if study.maximize else 'lower'} mean is better; ± is one standard error. "
         f'"worse" means beyond noise in a paired test at the {ERROR_RATE:.0%} level, allowing for '
