@@ -5,7 +5,7 @@ install = $(BIN)/uv pip install -q --python $(BIN)/python $(1) || $(BIN)/pip ins
 # Neither compiles ahead of use, so each process must be able to keep what it compiles.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: run test lint
+.PHONY: run test test-lowest lint
 
 run: .venv/base
 	$(BIN)/bdro solve newsvendor examples/demand.csv --column bread --last 20 \
@@ -14,6 +14,10 @@ run: .venv/base
 # Tests run side by side, so threads within each would only compete.
 test: .venv/development
 	OMP_NUM_THREADS=1 $(BIN)/pytest -q -n auto --maxprocesses 8 --dist worksteal
+
+# The same tests on the oldest version that pyproject.toml allows of each dependency.
+test-lowest: .venv-lowest/development
+	OMP_NUM_THREADS=1 .venv-lowest/bin/pytest -q -n auto --maxprocesses 8 --dist worksteal
 
 lint: .venv/development
 	$(BIN)/ruff check .
@@ -33,3 +37,8 @@ $(BIN)/uv:
 	$(call install,-e '.[test]' -e '.[lint]')
 	-$(call install,-e '.[test-cbf]')
 	touch $@ .venv/base
+
+.venv-lowest/development: pyproject.toml | $(BIN)/uv
+	$(BIN)/uv venv -q --clear --python $(BIN)/python .venv-lowest
+	$(BIN)/uv pip install -q --python .venv-lowest/bin/python --resolution lowest-direct -e '.[test]'
+	touch $@
