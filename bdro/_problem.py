@@ -17,7 +17,9 @@ from bdro._arguments import choice, number, seed_number
 from bdro._arrays import Array
 from bdro._declaring.convexity import check_declaration
 from bdro._declaring.model import Declaration, Model
+from bdro._declaring.nesting import room_to_compile
 from bdro._declaring.observations import observations
+from bdro._declaring.parts import parts
 from bdro._display.declaration_report import declaration_rows
 from bdro._display.progress import Log
 from bdro._display.report import Report
@@ -58,6 +60,8 @@ class Problem:
         check_declaration(objective, listed)
         self._declaration = Declaration(objective, listed)
         self._lowered: Model | None = None
+        # The decisions are in the order of the columns that they were solved on.
+        self._solved_on = self._declaration.support
 
     @property
     def objective(self) -> cp.Minimize | cp.Maximize:
@@ -108,6 +112,7 @@ class Problem:
             raise SolverError(
                 "No feasible decision was found within the time limit. Raise time_limit."
             ) from None
+        self._solved_on = self._model().support
         for variable in self._declaration.variables:
             # cvxpy's own setter would reject a solver's rounding at a declared bound.
             variable.save_value(solution.decisions[variable.name()].copy())
@@ -119,8 +124,9 @@ class Problem:
     ) -> Program:
         """The cone program that `solve` minimises for the same method, data and seed."""
         setting, _ = self._setting(method, data, seed)
-        plan = method._plan(setting)
-        source = main_source(method, setting, plan)
+        with room_to_compile([self.objective, *self.constraints]):
+            plan = method._plan(setting)
+            source = main_source(method, setting, plan)
         _warn(plan.warnings + check_tail(plan, _typical_decision(plan)))
         if isinstance(method, BayesianDRO) and method.radius == "min-kl":
             draws = method._draws(setting)
@@ -138,7 +144,7 @@ class Problem:
             if variable.value is None:
                 raise ModelError(f"{variable.name()} has no value. Solve first, or set its .value.")
             values[variable.name()] = dense(variable.value)
-        rows = observations(outcomes, self._declaration.support, "outcome").rows
+        rows = observations(outcomes, self._solved_on, "outcome").rows
         costs, doubts = self._costs(values, rows)
         _warn(doubts)
         return costs
@@ -155,8 +161,11 @@ class Problem:
     ) -> Solution:
         """`solve`, without touching the variables or raising warnings."""
         setting, columns = self._setting(method, data, seed)
-        plan = method._plan(setting)
-        return assemble(method, setting, columns, plan, optimise(plan.objective, settings), started)
+        with room_to_compile([self.objective, *self.constraints]):
+            plan = method._plan(setting)
+            return assemble(
+                method, setting, columns, plan, optimise(plan.objective, settings), started
+            )
 
     def _setting(self, method: Any, data: Any, seed: Any) -> tuple[Setting, tuple[str, ...] | None]:
         if not isinstance(method, Method):
@@ -165,10 +174,12 @@ class Problem:
                 f"bdro.BayesianDRO(bdro.Exponential()), not a {type(method).__name__}."
             )
         model = self._model()
-        if data is None:
-            return Setting(model, None, seed_number(seed)), None
-        seen = observations(data, model.support)
-        return Setting(model, seen.rows, seed_number(seed)), seen.columns
+        model.support, rows = self._declaration.support, None
+        if data is not None:
+            seen = observations(data, model.support)
+            # Every message about an entry takes its name from the model's support.
+            model.support, rows = seen.support, seen.rows
+        return Setting(model, rows, seed_number(seed)), model.support.columns
 
     def _model(self) -> Model:
         if self._lowered is None or self._lowered.state != self._declaration.parameter_state():
@@ -176,12 +187,19 @@ class Problem:
         return self._lowered
 
     def __getstate__(self) -> dict[str, Any]:
-        return {"declaration": self._declaration, "ids": lin_utils.ID_COUNTER.count}
+        return {
+            # Arguments first, so that pickle need not recurse through a deep expression.
+            "parts": parts([self.objective, *self.constraints]),
+            "declaration": self._declaration,
+            "solved_on": self._solved_on,
+            "ids": lin_utils.ID_COUNTER.count,
+        }
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         # cvxpy tells variables apart by a counter, which starts again in a new process.
         lin_utils.ID_COUNTER.count = max(lin_utils.ID_COUNTER.count, state["ids"])
         self._declaration, self._lowered = state["declaration"], None
+        self._solved_on = state["solved_on"]
 
     def _report(self) -> Report:
         return Report("Problem", declaration_rows(self._declaration))

@@ -112,7 +112,7 @@ def cone_form(problem: cp.Problem, leading: Sequence[cp.Variable]) -> ConeForm:
 
 
 def standard_form(program: ConeProgram) -> ConeForm:
-    """Bounds become rows, and rotated cones ordinary ones: ab ≥ ‖v‖² is (a+b)/2 ≥ ‖((a−b)/2, v)‖."""
+    """Bounds become rows, and a rotated cone ab ≥ ‖v‖² becomes (a + b)/2 ≥ ‖((a − b)/2, v)‖."""
     slack, size = program.slack, len(program.c)
     first, second = _rotated_heads(program)
     if len(first):

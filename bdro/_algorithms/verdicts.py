@@ -27,7 +27,7 @@ def unbounded() -> UnboundedError:
 
 
 def check_feasible(sample: Sample, thorough: bool) -> None:
-    """Raise if the bounds or the data alone rule out every decision; if `thorough`, ask a solver."""
+    """Raise if the bounds or the data rule out every decision; if `thorough`, ask a solver."""
     model = sample.model
     if any(not condition.node.decides for condition in model.conditions):
         for condition, _ in sample.kept(Feasibility).broken(np.zeros(model.x.size)):
