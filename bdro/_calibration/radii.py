@@ -1,6 +1,7 @@
 """The min-kl radius: the least ball in which the sample-average decision can be optimal."""
 
-from dataclasses import dataclass
+import itertools
+from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy.linalg
@@ -18,7 +19,7 @@ from bdro._graph.reductions import Largest
 from bdro._objectives.scenario import ScenarioObjective
 from bdro._programs.assembly import assemble
 from bdro._programs.compiling import check_size
-from bdro._programs.scaling import scaled
+from bdro._programs.scaling import scaled, unscaled
 from bdro._scenarios.blocks import Blocks
 from bdro._scenarios.sample import Sample
 from bdro._solvers import clarabel
@@ -128,13 +129,17 @@ def program(
 
 
 def _by_cones(level: Affine, parts: Parts) -> float:
-    whole = assemble(parts, level)
-    form = scaled(whole.program, whole.origin, whole.unit, 1e-2)
-    for settings in (clarabel.CAREFUL, clarabel.PATIENT, {"max_step_fraction": 0.5}):
+    whole, weight = assemble(parts, level), 100.0
+    program = whole.program
+    forms = [unscaled(replace(program, c=weight * program.c))]
+    forms += [scaled(forms[0].program, whole.origin, whole.unit, 1.0)]
+    for settings, form in itertools.product((clarabel.CAREFUL, clarabel.PATIENT), forms):
         answer = clarabel.solve(form.program, settings).plain(form)
         if answer.status.lower().endswith("solved"):
-            least = float(level.at(answer.x)[0])
-            if abs(answer.z @ whole.program.slack.at(answer.x)) < 1e-6:
+            # What each row's slack, or its violation, is worth.
+            worth = answer.z * program.slack.at(answer.x) / weight
+            if np.abs(worth[: program.linear]).sum() + abs(worth[program.linear :].sum()) < 1e-5:
+                least = float(level.at(answer.x)[0])
                 return 0.0 if least > -1e-7 else -least
     raise SolverError(
         f'Clarabel could not calibrate the radius "min-kl" ({answer.status}). Give it as a number.'
