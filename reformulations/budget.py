@@ -17,7 +17,9 @@ class Response:
     plan: tuple[Array, ...]
 
     def dual(self, budget: float) -> float:
-        return self.gain + self.price * (budget - self.spent)
+        """An upper bound on the best gain, with room for the rounding of a very long move."""
+        charge = self.price * self.spent
+        return self.gain - charge + self.price * budget + 4e-16 * (abs(self.gain) + charge)
 
 
 @dataclass(frozen=True)
@@ -75,4 +77,11 @@ def _next_price(lavish: Response, thrifty: Response, budget: float, smooth: bool
         price = lavish.price * (thrifty.price / lavish.price) ** along
         if lavish.price < price < thrifty.price:
             return price
-    return (lavish.gain - thrifty.gain) / (lavish.spent - thrifty.spent)
+    price = (lavish.gain - thrifty.gain) / (lavish.spent - thrifty.spent)
+    # Rounding can put the jump just outside the bracket.
+    margin = (thrifty.price - lavish.price) / 1000
+    return (
+        price
+        if lavish.price < price < thrifty.price
+        else min(max(price, lavish.price + margin), thrifty.price - margin)
+    )

@@ -15,7 +15,7 @@ from bdro._certificate.rays import contradiction, descent_ray
 from bdro._objectives.base import Objective
 from bdro._programs.compiling import Compiled, compile_objective
 from bdro._programs.scaling import Scaled, cost_unit, scaled, unscaled
-from bdro._programs.units import guess_units
+from bdro._programs.units import Units, guess_units
 from bdro._solvers import clarabel, highs, through_cvxpy
 from bdro._solvers.answer import Answer
 from bdro._solvers.installed import CLARABEL, HIGHS, check_solver, needs
@@ -24,10 +24,19 @@ from reformulations.program import ConeProgram
 Settings = Mapping[str, Any]
 # Beyond this many exponential cones Clarabel seldom gets to TIGHT, and trying doubles its time.
 _MANY_CONES = 3000
+# Further attempts are centred on the best decision: a factor on the units, and Clarabel's settings.
+_RETRIES: list[tuple[float, Settings]] = [
+    (1.0, clarabel.PATIENT),
+    (1e-3, clarabel.PATIENT),
+    (1.0, clarabel.PATIENT | {"max_step_fraction": 0.6, "equilibrate_enable": False}),
+]
 
 
 class ConeSolve:
-    """One attempt after another, each scaled in another way, until one is proven."""
+    """One attempt after another, each scaled in another way, until one is proven.
+
+    With `compiled`, every attempt has its rows. `fixed` gives the values of the integers.
+    """
 
     def __init__(
         self,
@@ -35,11 +44,16 @@ class ConeSolve:
         certificate: Certificate,
         solver: str = CLARABEL,
         options: Settings | None = None,
+        compiled: Compiled | None = None,
+        fixed: Array | None = None,
     ) -> None:
         self._objective, self._certificate = objective, certificate
         self._solver, self._options = solver, dict(options or {})
+        self._given, self._fixed = compiled, fixed
         self._latest: tuple[Array, Bound] | None = None
         self.status = "no attempt was made"
+        # Those behind the best bound, or else the last that the solver gave.
+        self.multipliers: Array | None = None
 
     def run(self) -> None:
         certificate = self._certificate
@@ -50,13 +64,19 @@ class ConeSolve:
             if certificate.proven or (_clock.expired() and certificate.incumbent):
                 return
         # With an optimum of exactly nothing, no other point has a relative gap.
-        nothing = np.zeros(len(compiled.whole.unit))
-        if certificate.incumbent and certificate.allows(*compiled.split(nothing)):
-            offer(self._objective, certificate, compiled, iter([nothing]))
+        if certificate.incumbent and self._fixed is None:
+            offer(self._objective, certificate, compiled, iter([0 * form.unit]))
+
+    def _compile(self, squares: str, units: Units | None = None) -> Compiled:
+        if self._given is None:
+            return compile_objective(self._objective, squares, units)
+        compiled = (
+            self._given if units is None else compile_objective(self._objective, "cones", units)
+        )
+        return compiled if self._fixed is None else compiled.with_integers(self._fixed)
 
     def _attempts(self) -> Iterator[tuple[Compiled, Scaled, Settings]]:
-        objective, certificate = self._objective, self._certificate
-        compiled = compile_objective(objective, "expanded")
+        certificate, compiled = self._certificate, self._compile("expanded")
         program = compiled.whole.program
         if (program.lower > program.upper).any():
             raise verdicts.infeasible()
@@ -66,22 +86,12 @@ class ConeSolve:
         forms: list[Callable[[], Scaled]] = [lambda: unscaled(program), lambda: in_units(compiled)]
         for form in forms[::-1] if program.has("exp") else forms:
             yield compiled, form(), {}
-        if self._solver != CLARABEL:
-            return
-        retries: list[tuple[float, Settings]] = [
-            (1.0, clarabel.PATIENT),
-            (1e-3, clarabel.PATIENT),
-            (1.0, clarabel.PATIENT | {"max_step_fraction": 0.6, "equilibrate_enable": False}),
-        ]
-        for zoom, settings in retries:
-            if (
-                self._latest is not None
-                and self._latest[1].value < certificate.value - 1e3 * certificate.aim
-            ):
+        for zoom, settings in _RETRIES if self._solver == CLARABEL else ():
+            if self._latest and self._latest[1].value < certificate.value - 1e3 * certificate.aim:
                 yield compiled, _widened(compiled, *self._latest, certificate.scale), {}
-            units, best = objective.sample.kept(guess_units), certificate.incumbent
+            units, best = certificate.sample.kept(guess_units), certificate.incumbent
             units = units.around(best.point, best.recourse).zoomed(zoom) if best else units
-            compiled, self._latest = compile_objective(objective, "lifted", units), None
+            compiled, self._latest = self._compile("lifted", units), None
             yield compiled, in_units(compiled), settings
 
     def _call(self, program: ConeProgram, settings: Settings) -> Answer:
@@ -96,6 +106,8 @@ class ConeSolve:
 
     def _judge(self, compiled: Compiled, answer: Answer, unit: Array) -> None:
         certificate, program = self._certificate, compiled.whole.program
+        if answer.z is not None and certificate.bound == -np.inf:
+            self.multipliers = answer.z
         if answer.status == "infeasible" and certificate.incumbent is None:
             if answer.z is not None and contradiction(program, answer.z):
                 raise verdicts.infeasible()
@@ -112,6 +124,8 @@ class ConeSolve:
             aim = certificate.aim / 2 if certificate.incumbent else certificate.tol * abs(value)
             bound = lower_bound(program, answer.x, answer.z, value, aim)
             certificate.prove(bound.value)
+            if certificate.bound == bound.value:
+                self.multipliers = bound.z
             self._latest = answer.x, bound
             if bound.value == -np.inf:
                 # The solver may have overlooked a faint price that pays off without end.
@@ -133,9 +147,9 @@ class ConeSolve:
             raise verdicts.unbounded()
 
 
-def in_units(compiled: Compiled, program: ConeProgram | None = None) -> Scaled:
+def in_units(compiled: Compiled) -> Scaled:
     whole = compiled.whole
-    return scaled(program or whole.program, whole.origin, whole.unit, compiled.cost_unit)
+    return scaled(whole.program, whole.origin, whole.unit, compiled.cost_unit)
 
 
 def _widened(compiled: Compiled, point: Array, bound: Bound, scale: float) -> Scaled:
@@ -155,10 +169,9 @@ def offer_answer(
     certificate: Certificate,
     compiled: Compiled,
     point: Array,
-    repair: Repair | None = None,
 ) -> None:
     """Offer a solver's point without its noise or, if that costs anything, as it is."""
-    repair = repair or Repair(compiled.feasible_set)
+    repair = Repair(compiled.feasible_set)
     offer(objective, certificate, compiled, iter([repair.tidied(point)]))
     claimed = compiled.whole.program.value(point)
     if not certificate.incumbent or certificate.value > claimed + certificate.aim / 10:

@@ -1,7 +1,6 @@
 """From a solver's point to ones that may pass the certificate's test of feasibility."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -11,17 +10,14 @@ from bdro._certificate.primal import nudged
 from bdro._programs.assembly import Assembled
 from bdro._programs.scaling import scaled
 from bdro._solvers import clarabel
-from reformulations.program import ConeProgram
 
 # What an interior-point method leaves of a 0, in guessed units.
 _NOISE = 1e-8
 
 
 class Repair:
-    """`program` is the feasible set, perhaps with some of its columns fixed."""
-
-    def __init__(self, feasible_set: Assembled, program: ConeProgram | None = None) -> None:
-        self.program = program or feasible_set.program
+    def __init__(self, feasible_set: Assembled) -> None:
+        self.program = feasible_set.program
         self.origin, self.unit = feasible_set.origin, feasible_set.unit
 
     def tidied(self, point: Array) -> Array:
@@ -45,9 +41,3 @@ class Repair:
         form = scaled(self.program, self.origin, self.unit, 1.0)
         answer = clarabel.solve(form.program, clarabel.TIGHT).plain(form)
         return answer.x if answer.has_point else None
-
-
-def with_fixed(program: ConeProgram, columns: Array, values: Array) -> ConeProgram:
-    lower, upper = program.lower.copy(), program.upper.copy()
-    lower[columns] = upper[columns] = values
-    return replace(program, lower=lower, upper=upper)

@@ -23,6 +23,7 @@ ALGORITHMS = ("auto", "conic", "decomposition")
 CONIC, DECOMPOSITION = ALGORITHMS[1:]
 # Cuts need a dense master, and a number of steps that grows with the decisions.
 _MAX_DECOMPOSED = 400
+_EXACT = 3e-8
 
 
 @dataclass(frozen=True)
@@ -32,6 +33,8 @@ class Settings:
     tol: float = 1e-6
     # Searches aim at this share of `tol`, where the decision itself is wanted to many digits.
     effort: float = 1.0
+    # Whether integer decisions are taken as continuous.
+    relaxed: bool = False
     verbose: bool = False
     options: Mapping[str, Any] = field(default_factory=dict)
     report: Callable[[Certificate], None] | None = None
@@ -44,7 +47,7 @@ class Result:
     solver: str
 
 
-def _first_algorithm(objective: Objective) -> str:
+def _first_algorithm(objective: Objective, whole: bool) -> str:
     sample, model = objective.sample, objective.sample.model
     size, work = model.x.size, objective.size
     curved_limits = any(c.node.varies and not c.node.affine for c in model.conditions)
@@ -52,7 +55,7 @@ def _first_algorithm(objective: Objective) -> str:
         (not objective.has_cuts, CONIC),
         (size_fault(sample, objective.size) is not None, DECOMPOSITION),
         # Branch and bound does best on exact rows, until there are too many of them.
-        (model.integers.any(), CONIC if work <= 1000 else DECOMPOSITION),
+        (whole, CONIC if work <= 1000 else DECOMPOSITION),
         # Each evaluation would be a program of its own.
         (model.y.size > 0 or curved_limits, CONIC),
         # The master's work grows with the decisions, the cone program's with the scenarios.
@@ -64,9 +67,9 @@ def _first_algorithm(objective: Objective) -> str:
 def optimise(objective: Objective, settings: Settings) -> Result:
     """Run the first algorithm, and the others for as long as nothing is proven."""
     sample = objective.sample
-    certificate = Certificate(sample, settings.tol, effort=settings.effort)
+    certificate = Certificate(sample, settings.tol, settings.relaxed, settings.effort)
     certificate.report = settings.report
-    default = HIGHS if sample.model.integers.any() else CLARABEL
+    default = HIGHS if certificate.whole else CLARABEL
     if settings.algorithm == DECOMPOSITION:
         _check_unconfigured(settings, default)
     sample.costs.check_defined()
@@ -74,7 +77,7 @@ def optimise(objective: Objective, settings: Settings) -> Result:
 
     named = settings.algorithm != DECOMPOSITION and bool(settings.solver or settings.options)
     first = CONIC if named or not objective.has_cuts else settings.algorithm
-    first = _first_algorithm(objective) if first == "auto" else first
+    first = _first_algorithm(objective, certificate.whole) if first == "auto" else first
     result = Result(certificate, first, (settings.solver or default) if first == CONIC else default)
     # What the user chose is never replaced: the others only seek a bound, or a verdict.
     chosen = named or settings.algorithm == CONIC
@@ -85,9 +88,8 @@ def optimise(objective: Objective, settings: Settings) -> Result:
                 break
             before, other = certificate.incumbent, certificate
             if chosen:
-                other = certificate.fresh(settings.tol / 4)
-                if before:
-                    other.offer(before)
+                other = certificate.fresh(settings.tol / 4, settings.relaxed)
+                other.adopt(certificate)
             with contextlib.suppress(SolverError):
                 _run(algorithm, objective, other, Settings())
             certificate.prove(other.bound)
@@ -95,6 +97,12 @@ def optimise(objective: Objective, settings: Settings) -> Result:
                 result = replace(result, algorithm=algorithm)
         if certificate.incumbent is None:
             check_feasible(sample, thorough=True)
+        elif sample.model.y.size and certificate.gap > _EXACT and not certificate.incumbent.usable:
+            # A solver's recourse is only as good as its gap; the value is that of the best one.
+            with contextlib.suppress(SolverError), np.errstate(all="ignore"):
+                certificate.offer(
+                    objective.evaluate(certificate.incumbent.point, certificate.accuracy)
+                )
     if certificate.incumbent is None:
         raise _no_decision(result.solver, "" if _clock.expired() else status, chosen)
     return result
@@ -105,12 +113,12 @@ def _second_opinions(objective: Objective, first: str, named: bool) -> list[str]
     cuts = objective.has_cuts and objective.sample.model.x.size <= _MAX_DECOMPOSED
     able = [algorithm for algorithm, can in ((CONIC, fits), (DECOMPOSITION, cuts)) if can]
     others = [algorithm for algorithm in able if named or algorithm != first]
-    return sorted(others, key=lambda algorithm: algorithm != _first_algorithm(objective))
+    return sorted(others, key=lambda algorithm: algorithm != _first_algorithm(objective, False))
 
 
 def _run(algorithm: str, objective: Objective, certificate: Certificate, settings: Settings) -> str:
     """Returns how the solver says that it ended."""
-    whole = objective.sample.model.integers.any()
+    whole = certificate.whole
     # Overflow and NaN come with bad guesses, and fail the certificate's tests.
     with np.errstate(all="ignore"):
         if algorithm == DECOMPOSITION:

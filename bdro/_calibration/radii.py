@@ -10,7 +10,7 @@ from bdro import _clock
 from bdro._algorithms.routes import Settings, optimise
 from bdro._arrays import Array
 from bdro._calibration.tangent import Tangent
-from bdro._errors import ModelError, SolverError
+from bdro._errors import SolverError
 from bdro._graph.linear import Linear
 from bdro._graph.maximum import Maximum
 from bdro._graph.node import in_order
@@ -19,7 +19,6 @@ from bdro._graph.reductions import Largest
 from bdro._objectives.scenario import ScenarioObjective
 from bdro._programs.assembly import assemble
 from bdro._programs.compiling import check_size
-from bdro._programs.scaling import scaled, unscaled
 from bdro._scenarios.blocks import Blocks
 from bdro._scenarios.sample import Sample
 from bdro._solvers import clarabel
@@ -45,14 +44,11 @@ class Calibration:
 
 
 def anchor(observed: Sample) -> Array:
-    """The sample-average decision."""
-    if observed.model.integers.any():
-        raise ModelError(
-            'The radius "min-kl" rests on a first-order condition, which integer decisions lack. '
-            'Give a number, "kl" or "half-kl", or choose the radius with bdro.tune.'
-        )
+    """The sample-average decision. Integers are relaxed, for a first-order condition."""
     mean = Ball(DIVERGENCES["kl"], observed.blocks.weights, np.zeros(1))
-    found = optimise(ScenarioObjective(observed, mean), Settings(effort=_ANCHOR_EFFORT)).certificate
+    found = optimise(
+        ScenarioObjective(observed, mean), Settings(effort=_ANCHOR_EFFORT, relaxed=True)
+    ).certificate
     if found.incumbent is None or not found.proven:
         raise SolverError(
             'The sample-average decision that "min-kl" starts from could not be solved accurately. '
@@ -71,7 +67,7 @@ def calibrate(observed: Sample, blocks: Blocks) -> Calibration:
         _clock.check()
         outcomes = blocks.outcomes[0 if blocks.shared else block]
         single = Blocks(outcomes[None], blocks.weights[[block]])
-        radii[block] = _by_cones(*program(observed, x, single, drift))
+        radii[block] = _by_cones(*program(observed, x, single, drift), covering[block])
     covered = int((radii > covering + 1e-3).sum())
     return Calibration(np.where(radii < _ROUNDING, 0.0, np.minimum(radii, covering)), covered)
 
@@ -128,19 +124,22 @@ def program(
     return min_kl.negated_radii(slopes, blocks.weights, parts), parts
 
 
-def _by_cones(level: Affine, parts: Parts) -> float:
-    whole, weight = assemble(parts, level), 100.0
-    program = whole.program
-    forms = [unscaled(replace(program, c=weight * program.c))]
-    forms += [scaled(forms[0].program, whole.origin, whole.unit, 1.0)]
-    for settings, form in itertools.product((clarabel.CAREFUL, clarabel.PATIENT), forms):
-        answer = clarabel.solve(form.program, settings).plain(form)
-        if answer.status.lower().endswith("solved"):
-            # What each row's slack, or its violation, is worth.
-            worth = answer.z * program.slack.at(answer.x) / weight
-            if np.abs(worth[: program.linear]).sum() + abs(worth[program.linear :].sum()) < 1e-5:
-                least = float(level.at(answer.x)[0])
-                return 0.0 if least > -1e-7 else -least
+def _by_cones(level: Affine, parts: Parts, covering: float) -> float:
+    program = assemble(parts, 100 * level).program
+    # The directions form a cone, along which a solver may drift for nothing unless it is charged.
+    steadied = replace(program, P=Affine.of_columns(0, parts.width) * 1e-7)
+    for settings, form in itertools.product(
+        (clarabel.CAREFUL, clarabel.PATIENT), (program, steadied)
+    ):
+        answer = clarabel.solve(form, settings)
+        if not answer.has_point:
+            continue
+        least, slack = float(level.at(answer.x)[0]), program.slack.at(answer.x)
+        # What each row's slack, or its violation, is worth.
+        worth = answer.z * slack / 100
+        doubt = np.abs(worth[: program.linear]).sum() + abs(worth[program.linear :].sum())
+        if answer.status.lower().endswith("solved") and doubt < max(1e-5, -least - covering):
+            return 0.0 if least > -1e-7 else -least
     raise SolverError(
         f'Clarabel could not calibrate the radius "min-kl" ({answer.status}). Give it as a number.'
     )

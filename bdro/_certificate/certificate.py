@@ -45,7 +45,8 @@ class Certificate:
     def __init__(
         self, sample: Sample, tol: float, relaxed: bool = False, effort: float = 1.0
     ) -> None:
-        self.sample, self.tol, self._relaxed, self._effort = sample, tol, relaxed, effort
+        self.sample, self.tol, self._effort = sample, tol, effort
+        self.whole = not relaxed and bool(sample.model.integers.any())
         # How exactly a risk measure is evaluated, as a share of the range of the costs.
         self.accuracy = 1e-3 * tol * effort
         self.incumbent: Evaluation | None = None
@@ -66,8 +67,7 @@ class Certificate:
         return max(self._bounds, default=-math.inf)
 
     def allows(self, x: Array, y: Array | None = None) -> bool:
-        whole = x[self.sample.model.integers]
-        if not self._relaxed and (whole != np.round(whole)).any():
+        if self.whole and (x != np.round(x))[self.sample.model.integers].any():
             return False
         return self.sample.kept(Feasibility).holds(x, y)
 
@@ -79,6 +79,11 @@ class Certificate:
             self._bounds = [bound for bound in self._bounds if not self.refutes(bound)]
         if self.report:
             self.report(self)
+
+    def adopt(self, other: "Certificate") -> None:
+        """Take another's decision, but not its bound."""
+        if other.incumbent is not None:
+            self.offer(other.incumbent)
 
     def prove(self, bound: float) -> None:
         if math.inf > bound > self.bound and not self.refutes(bound):

@@ -22,7 +22,15 @@ from reformulations.program import ConeProgram
 # Terms that cancel to this share of their size count as cancelling exactly.
 BALANCE = 1e-10
 _ROUNDING = 4 * np.finfo(float).eps
-_CORRECTIONS = 7
+# An interior-point method leaves faint terms where there should be none. Each step gives the
+# share of its column below which a term is faint, whether the step only drops those, and whether
+# it is hasty. Later steps are bolder; whatever they do, the bound is worked out afresh.
+_CORRECTIONS = [
+    (1e-7, True, False),
+    *[(1e-7, False, False)] * 3,
+    (1e-4, True, True),
+    *[(1e-4, False, True)] * 4,
+]
 # A multiplier that shrinks by this factor in one correction is taken to be heading for 0.
 _VANISHING = 1e-5
 
@@ -44,19 +52,17 @@ def lower_bound(program: ConeProgram, x: Array, z: Array, value: float, aim: flo
         near = tangent = np.clip(np.nan_to_num(x), program.lower, program.upper)
         z = _into_duals(program, np.nan_to_num(z))
         best = found = _bound(program, near, tangent, z)
-        held = np.zeros(len(near), bool)
-        for correction in range(_CORRECTIONS):
+        for faint, prune, hasty in _CORRECTIONS:
             if best.value >= value - aim:
                 break
             # A column that rests on a bound rightly has a residual, and is charged for the rest.
             off_bound = found.charge > 10 * np.abs(found.residual * near)
-            slight = np.abs(found.residual) <= 1e-3 * found.terms
-            failing = (found.charge > aim / (4 * len(near))) & (off_bound | slight)
-            if correction == 0:
-                z = np.where(_faint(program, found), 0.0, z)
+            shares = np.nan_to_num(np.abs(found.residual) / found.terms)
+            failing = (found.charge > aim / (4 * len(near))) & (off_bound | (shares <= 1e-3))
+            if prune:
+                z = np.where(_faint(program, found, faint), 0.0, z)
             elif failing.any():
-                held |= failing | slight
-                tangent, z = _corrected(program, tangent, found, failing, held)
+                tangent, z = _corrected(program, tangent, found, failing | (shares < faint), hasty)
             else:
                 break
             found = _bound(program, near, tangent, z)
@@ -89,29 +95,31 @@ def _into_duals(program: ConeProgram, z: Array) -> Array:
     return z
 
 
-def _faint(program: ConeProgram, found: Bound) -> Array:
-    """The multipliers that matter in no column: what an interior point leaves of a 0."""
+def _faint(program: ConeProgram, found: Bound, share: float) -> Array:
+    """The multipliers that matter in no column."""
     slack = program.slack
     shares = np.abs(slack.values * found.z[slack.rows]) / found.terms[slack.columns]
-    faint = np.bincount(slack.rows, np.nan_to_num(shares), slack.size) < 1e-7
+    faint = np.bincount(slack.rows, np.nan_to_num(shares), slack.size) < share
     for _, rows in program.runs():
         faint[rows] = faint[rows].all(axis=1, keepdims=True)
     return faint
 
 
 def _corrected(
-    program: ConeProgram, tangent: Array, found: Bound, failing: Array, held: Array
+    program: ConeProgram, tangent: Array, found: Bound, failing: Array, hasty: bool
 ) -> tuple[Array, Array]:
-    """The least relative change that zeroes the failing residuals, and keeps the other held ones.
+    """The least relative change that zeroes the failing residuals.
 
-    The unknowns are the changes in z, in the tangent point, and in the room left in each cone.
+    The unknowns are the changes in z, in the tangent point, in the other residuals, and in the
+    room left in each cone. If `hasty`, a multiplier that is still shrinking goes straight to 0.
     """
     z, slack, size = found.z, program.slack, len(tangent)
     rates = -slack.values * z[slack.rows]
     residuals = Affine(slack.columns, slack.rows, rates, found.residual * failing)
     if (P := program.P) is not None:
         residuals += Affine(P.rows, len(z) + P.columns, P.values * tangent[P.columns], P.constant)
-    equations, unknowns = [residuals[held]], len(z) + size
+    residuals -= Affine.of_columns(len(z) + size, size) * (found.residual * ~failing)
+    equations, unknowns = [residuals], len(z) + 2 * size
     signed = np.arange(len(z)) >= program.equalities
     for cone, rows in program.runs():
         face, room = cones.dual_faces(cone, z[rows], rows)
@@ -124,7 +132,7 @@ def _corrected(
     # Rows that must offset a cost keep a trace, from which the next correction can go on.
     costly = failing & (program.c != 0)
     needed = np.bincount(slack.rows, costly[slack.columns], slack.size) > 0
-    vanishing = np.where(signed, own, np.abs(own)) < _VANISHING
+    vanishing = np.where(signed, own, np.abs(own)) < np.where(hasty & ~needed, 0.3, _VANISHING)
     z = z * np.where(vanishing, _VANISHING * needed, own)
     moves = np.where(np.abs(moves) < _VANISHING, _VANISHING * costly, moves)
     return tangent * moves, _into_duals(program, z)

@@ -13,6 +13,8 @@ from bdro._scenarios.sample import Sample
 
 # A constraint holds if changing each of its numbers by this share of itself could make it hold.
 FEASIBILITY = 1e-9
+# A variable may also move this far, so that a 0 can meet a limit that is rounding noise for 0.
+NOISE = 1e-14
 
 
 class Feasibility:
@@ -29,7 +31,9 @@ class Feasibility:
         inputs: Values = {self._model.x: x[:, None]}
         inputs[self._model.y] = np.zeros((self._model.y.size, 1)) if y is None else y
         values = self._evaluator.forward(inputs)
-        swing = Swing(values, {node: share * np.abs(v) for node, v in inputs.items()}, share)
+        swing = Swing(
+            values, {node: share * np.abs(v) + NOISE for node, v in inputs.items()}, share
+        )
         for condition in self._first_stage if y is None else self._conditions:
             node = condition.node
             excess = condition.excess(values[node])
@@ -45,4 +49,4 @@ class Feasibility:
 def _rounding(node: Linear, values: Values, share: float) -> Array:
     """The same for a constraint on the data alone."""
     terms = (abs(matrix) @ np.abs(values[child]) for child, matrix in node.terms.items())
-    return share * sum(terms, np.abs(node.constant)[:, None]) + 1e-15 * (not node.terms)
+    return share * sum(terms, np.abs(node.constant)[:, None]) + NOISE * (not node.terms)

@@ -9,7 +9,7 @@ from bdro._arrays import Array
 from bdro._certificate import cones
 from bdro._certificate.certificate import Certificate, Evaluation
 from bdro._certificate.duality import BALANCE, Bound, lower_bound
-from bdro._certificate.feasibility import FEASIBILITY
+from bdro._certificate.feasibility import FEASIBILITY, NOISE
 from bdro._certificate.primal import nudged
 from reformulations.affine import Affine, stacked
 from reformulations.program import ConeProgram
@@ -18,14 +18,16 @@ from reformulations.program import ConeProgram
 def contradiction(program: ConeProgram, z: Array) -> Bound | None:
     """Multipliers near z by which the constraints add up to 0 > 0 (Farkas), if there are any."""
     empty = replace(program, c=np.zeros(len(program.c)), P=None, offset=0.0)
-    found = lower_bound(empty, empty.c, z, np.inf, 0.0)
-    edges = np.where(found.residual > 0, program.lower, program.upper)
-    used = np.abs(found.residual) > BALANCE * found.terms
-    size = (
-        np.abs(program.slack.constant) @ np.abs(found.z)
-        + np.abs(found.residual * edges)[used].sum()
-    )
-    return found if found.value > FEASIBILITY * size else None
+    residual = -program.slack.pulled(z, len(program.c))
+    edges = np.where(residual > 0, program.lower, program.upper)
+    # The bounds that take part are those with a large residual, and the other columns must balance.
+    for share in (1e-6, 0):
+        resting = np.isfinite(edges) & (np.abs(residual) > share * np.abs(residual).max())
+        found = lower_bound(empty, near := np.where(resting, edges, 0), z, np.inf, 0.0)
+        size = np.abs(program.slack.constant) @ np.abs(found.z) + np.abs(near) @ found.terms
+        if found.value > FEASIBILITY * size + NOISE * found.terms.sum():
+            return found
+    return None
 
 
 def descent_ray(program: ConeProgram, direction: Array) -> Array | None:

@@ -22,6 +22,7 @@ from cvxpy.atoms.quad_form import QuadForm
 
 from bdro._arrays import Array
 from bdro._errors import ModelError
+from bdro._graph import atoms
 from bdro._graph import elementwise as ew
 from bdro._graph.linear import (
     Linear,
@@ -73,7 +74,10 @@ class Lowering:
             return leaf or constant(dense(expression.value))
         args = [self._seen[id(arg)][1] for arg in expression.args]
         if not any(arg.terms for arg in args):
-            return constant(dense(expression.value))
+            shaped = zip(args, expression.args, strict=True)
+            with np.errstate(all="ignore"):
+                known = [node.constant.reshape(arg.shape) for node, arg in shaped]
+                return constant(dense(atoms.value(expression, known)))
         for setting in (getattr(expression, name, None) for name in ("M", "p")):
             if isinstance(setting, cp.Expression) and self(setting).terms:
                 raise ModelError(

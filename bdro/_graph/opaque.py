@@ -18,7 +18,7 @@ from reformulations.cone_form import ConeForm, cone_form, embed
 
 # A one-sided difference quotient over this step, relative to the arguments, stands in for the
 # directional derivative at a kink. It is exact where the atom is piecewise linear.
-_KINK_STEP = 1e-3
+_KINK_STEP = 1e-2
 
 
 class Opaque(Node):

@@ -17,6 +17,10 @@ from reformulations.divergences import DIVERGENCES
 from reformulations.shared_ball import SharedBall
 
 RULES = ("min-kl", "kl", "half-kl")
+_RELAXED = (
+    '"min-kl" was calibrated on the continuous relaxation, since integer decisions have no '
+    "first-order condition. The decision itself is whole."
+)
 
 
 @dataclass(frozen=True, repr=False)
@@ -95,7 +99,8 @@ class BayesianDRO(Bayesian):
                 "block. The family may fit the data poorly; raise n_samples, or give the radius as "
                 "a number."
             )
-            return radii.copy(), (warning,) if covered else ()
+            relaxed = (_RELAXED,) * bool(draws.setting.model.integers.any())
+            return radii.copy(), relaxed + (warning,) * bool(covered)
         if isinstance(draws.source, Scenarios):
             raise ModelError(
                 f'The radius {self.radius!r} needs a density, which Scenarios lack. Use "min-kl" '

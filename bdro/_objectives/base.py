@@ -1,6 +1,8 @@
 """What the algorithms need of an objective."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import TypeVar
 
 from bdro._arrays import Array
 from bdro._certificate.certificate import Evaluation
@@ -8,6 +10,16 @@ from bdro._graph.expression import Expresser
 from bdro._graph.node import Node
 from bdro._scenarios.sample import Sample
 from reformulations.affine import Affine
+from reformulations.parts import Assessment
+from reformulations.wasserstein_box import Transport
+
+Assessed = TypeVar("Assessed", Assessment, Transport)
+
+
+def assessed(assess: Callable[[float], Assessed], accuracy: float) -> Assessed:
+    """A risk's accuracy is relative to the costs' range, which a steep penalty makes too coarse."""
+    found = assess(accuracy)
+    return assess(1e-14) if found.value - found.floor > 30 * accuracy * abs(found.value) else found
 
 
 class Objective(ABC):

@@ -1,7 +1,7 @@
 """A risk measure of the scenarios' costs."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -9,7 +9,7 @@ from bdro._arrays import Array
 from bdro._certificate.certificate import Evaluation
 from bdro._graph.expression import Expresser
 from bdro._graph.node import Node
-from bdro._objectives.base import Objective
+from bdro._objectives.base import Objective, assessed
 from bdro._recourse.costs import NoRecourseError, best_costs
 from bdro._scenarios.sample import Sample
 from reformulations.affine import Affine
@@ -41,7 +41,7 @@ class ScenarioObjective(Objective):
         if not np.isfinite(costs.values.sum()):
             return Evaluation(x, np.inf)
         table = blocks.table(costs.values)
-        found = self.risk.assess(table, accuracy)
+        found = assessed(partial(self.risk.assess, table), accuracy)
         weights, floor, gradient = blocks.by_scenario(found.weights), found.floor, None
         if costs.excess:
             floor -= costs.excess * float(weights.max())

@@ -1,5 +1,7 @@
 """The worst case over a Wasserstein ball within a box."""
 
+from functools import partial
+
 import numpy as np
 
 from bdro._arrays import Array
@@ -17,7 +19,7 @@ from bdro._graph.pieces import (
     Structure,
     TooManyPiecesError,
 )
-from bdro._objectives.base import Objective
+from bdro._objectives.base import Objective, assessed
 from bdro._objectives.scenario import set_level
 from bdro._scenarios.blocks import MAX_NUMBERS
 from bdro._scenarios.sample import Sample
@@ -67,9 +69,8 @@ class TransportObjective(Objective):
         if not np.isfinite(slopes.sum() + intercepts.sum()):
             return Evaluation(x, np.inf)
         groups, width = self._places.shape
-        found = self._transport.assess(
-            slopes.reshape(groups, -1, width), intercepts.reshape(groups, -1), accuracy
-        )
+        pieces = slopes.reshape(groups, -1, width), intercepts.reshape(groups, -1)
+        found = assessed(partial(self._transport.assess, *pieces), accuracy)
         gradient = None
         if self.has_cuts:
             seeds = {

@@ -1,11 +1,12 @@
 """From named variables and constraints to matrices."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from bdro._arrays import Array
+from bdro._certificate.feasibility import NOISE
 from reformulations.affine import Affine, nonzeros, stacked
 from reformulations.parts import Parts, Rows
 from reformulations.program import Cone, ConeProgram
@@ -30,6 +31,18 @@ class Assembled:
     bound_rates: Array
     origin: Array
     unit: Array
+
+    def with_fixed(self, columns: Array, values: Array) -> "Assembled":
+        """With the bounds that follow too, so that what an integer switches off is exactly 0."""
+        program, point = self.program, np.zeros(len(self.unit))
+        point[columns] = values
+        slack = program.slack[program.equalities : program.linear]
+        free = ~np.isin(slack.columns, columns)
+        rest = Affine(slack.rows[free], slack.columns[free], slack.values[free], slack.at(point))
+        lengths = np.bincount(rest.rows, minlength=rest.size)
+        edges = _bounds(rest, lengths == 1, np.array([program.lower, program.upper]))[0]
+        edges[:, columns] = values
+        return replace(self, program=replace(program, lower=edges[0], upper=edges[1]))
 
     def by_row(self, label: Callable[[Rows], Array | int]) -> Array:
         """For each row of the program, what `label` gives for it from its group."""
@@ -56,7 +69,9 @@ def assemble(parts: Parts, objective: Affine, given: int = 0) -> Assembled:
     inequality = (rows >= equalities) & (rows < equalities + inequalities)
     single = inequality & (lengths == 1)
     single[slack.rows[slack.columns < given]] = False
-    edges, bound_rows, bound_rates = _bounds(slack, single, lower)
+    edges, bound_rows, bound_rates = _bounds(
+        slack, single, np.array([lower, np.full(width, np.inf)])
+    )
     idle = (lengths == 0) & np.where(inequality, slack.constant >= 0, slack.constant == 0)
     dropped = single | (idle & (rows < equalities + inequalities))
     linear, quadratic = _objective(objective, parts)
@@ -80,8 +95,7 @@ def _rank(cone: Cone) -> tuple[int, bool, tuple[float, ...], int]:
     return _KINDS.index(cone.name), len(cone.exponents) > 2, cone.exponents, cone.size
 
 
-def _bounds(slack: Affine, single: Array, lower: Array) -> tuple[Array, Array, Array]:
-    edges = np.array([lower, np.full(len(lower), np.inf)])
+def _bounds(slack: Affine, single: Array, edges: Array) -> tuple[Array, Array, Array]:
     owners, rates = np.full(edges.shape, -1), np.ones(edges.shape)
     for side, (sign, tightest) in enumerate([(1, np.maximum), (-1, np.minimum)]):
         (places,) = np.nonzero(single[slack.rows] & (sign * slack.values > 0))
@@ -91,7 +105,7 @@ def _bounds(slack: Affine, single: Array, lower: Array) -> tuple[Array, Array, A
         # Of equal bounds the last owns it: a stated constraint rather than an attribute.
         best = limits == edges[side, columns]
         owners[side, columns[best]], rates[side, columns[best]] = rows[best], values[best]
-    rounded = (edges[0] > edges[1]) & np.isclose(edges[0], edges[1], rtol=1e-12, atol=0)
+    rounded = (edges[0] > edges[1]) & np.isclose(edges[0], edges[1], rtol=1e-12, atol=NOISE)
     edges[0, rounded] = edges[1, rounded]
     return edges, owners, rates
 

@@ -49,10 +49,19 @@ class Compiled:
     whole: Assembled
     constraints: Parts
     size: int
+    fixed: Array | None = None
 
     @cached_property
     def feasible_set(self) -> Assembled:
-        return assemble(self.constraints, zeros(1))
+        feasible = assemble(self.constraints, zeros(1))
+        return feasible if self.fixed is None else feasible.with_fixed(self._integers, self.fixed)
+
+    @property
+    def _integers(self) -> Array:
+        return np.flatnonzero(self.sample.model.integers)
+
+    def with_integers(self, values: Array) -> "Compiled":
+        return replace(self, whole=self.whole.with_fixed(self._integers, values), fixed=values)
 
     @property
     def cost_unit(self) -> float:

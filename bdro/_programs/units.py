@@ -14,6 +14,9 @@ from bdro._graph.product import Product
 from bdro._scenarios.sample import Sample
 from reformulations.affine import Affine, stacked, zeros
 
+# A number below this share of its row's largest coefficient is taken for rounding.
+_NOISE = 1e-13
+
 
 @dataclass(frozen=True)
 class Units:
@@ -61,7 +64,8 @@ def guess_units(sample: Sample) -> Units:
             unit = np.where(np.isnan(unit), votes(others, ~known), unit)
         return unit
 
-    unit = matched(votes(spread))
+    by_data, by_limits = votes(spread), votes(level * is_limit)
+    unit = matched(np.where(by_data > 1e6 * by_limits, by_limits, by_data))
     for sizes in (level * is_limit * (lengths > 1), level, np.ones(rows.size)):
         if np.isnan(unit).any():
             unit = matched(np.where(np.isnan(unit), votes(sizes), unit))
@@ -108,12 +112,17 @@ def _rows(sample: Sample) -> tuple[Affine, Array, Array]:
 
     with np.errstate(all="ignore"):
         found = [*bends(), *((rates[node], at_zero[node]) for node in limits)]
-    found.append((rates.get(model.cost, zeros(1))[np.zeros(0, int)], np.zeros((0, 1))))
+    found.append((rates.get(model.cost, zeros(1)), np.zeros((1, 1))))
     bases = [np.where(np.isfinite(base), base, 0.0) for _, base in found]
     level = np.concatenate([base.mean(axis=1) for base in bases])
     spread = np.concatenate([np.abs(b - b.mean(axis=1, keepdims=True)).mean(axis=1) for b in bases])
     rows = (stacked([slopes for slopes, _ in found]) + level).merged()
-    is_limit = np.arange(rows.size) >= rows.size - sum(node.size for node in limits)
+    largest = np.zeros(rows.size)
+    np.maximum.at(largest, rows.rows, np.abs(rows.values))
+    real = np.abs(rows.values) > _NOISE * largest[rows.rows]
+    level = np.where(np.abs(level) > _NOISE * largest, level, 0)
+    rows = Affine(rows.rows[real], rows.columns[real], rows.values[real], level)
+    is_limit = np.arange(rows.size) >= rows.size - 1 - sum(node.size for node in limits)
     return rows, np.where(spread > 1e-13 * np.abs(level), spread, 0.0), is_limit
 
 

@@ -1,14 +1,16 @@
 """What the worst case at the returned decision says about the answer."""
 
+import contextlib
 from dataclasses import dataclass
 
 import numpy as np
 
 from bdro._arrays import Array
 from bdro._certificate.certificate import Evaluation
+from bdro._errors import SolverError
 from bdro._methods.base import Plan
 from bdro._objectives.scenario import Weighed
-from bdro._recourse.costs import best_costs
+from bdro._recourse.costs import NoRecourseError, best_costs
 
 # A worst case that rests on fewer outcomes than this is typically several per cent too low.
 _FEW_OUTCOMES = 50
@@ -28,6 +30,10 @@ def diagnose(plan: Plan, cut: Evaluation) -> Diagnosis:
     if plan.nominal is not plan.objective.sample or not isinstance(cut.detail, Weighed):
         return Diagnosis(float(best_costs(plan.nominal, cut.point).values.mean()))
     costs, p, q = cut.detail.costs, plan.nominal.blocks.weights, cut.detail.weights
+    if cut.recourse is not None and not cut.usable and (q * len(q) < 1e-3 * p).any():
+        # A solver has no reason to find the best recourse in a scenario of no weight.
+        with contextlib.suppress(NoRecourseError, SolverError):
+            costs = plan.nominal.blocks.table(best_costs(plan.nominal, cut.point).values)
     if plan.across:
         costs, q = np.vecdot(p, costs)[None], q.sum(axis=1)[None]
         p = np.full(q.shape, 1 / q.size)

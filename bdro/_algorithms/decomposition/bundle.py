@@ -43,6 +43,8 @@ class Bundle:
         self._centre, self._first = first, first
         self._cuts, self._idle = Cuts(len(unit)), np.zeros(1)
         self._cuts.add(first)
+        # With few scenarios, the cone program is quicker than going on for long after this.
+        self._patience = 60 + min(2 * len(unit), 100) if certificate.sample.count <= 300 else -1
         self._restart()
 
     def _restart(self) -> None:
@@ -68,10 +70,14 @@ class Bundle:
     def run(self) -> Array | None:
         """Returns the move along which the search ran away, if it did."""
         certificate, setbacks = self._certificate, 0
-        for _ in range(300 + 60 * len(self._unit)):
+        for steps in range(300 + 60 * len(self._unit)):
             least = _FINAL_DEPTH * self._aim
             if certificate.finished or _clock.expired() or setbacks > _SETBACKS:
                 break
+            if steps == self._patience:
+                self._prove()
+                if certificate.bound == -np.inf or len(self._unit) > 30:
+                    break
             self._depth = max(min(self._depth, (self._centre.value - certificate.bound) / 2), least)
             trial = self._propose()
             if trial is None:

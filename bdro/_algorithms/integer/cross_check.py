@@ -19,13 +19,11 @@ def cross_checked(search: Search, certificate: Certificate, tame: bool, in_units
     for scaling in (in_units, not in_units):
         own = certificate.fresh()
         own.report = certificate.report
-        if certificate.incumbent:
-            own.offer(certificate.incumbent)
+        own.adopt(certificate)
         try:
             empty.append(search(own, scaling))
         finally:
-            if own.incumbent:
-                certificate.offer(own.incumbent)
+            certificate.adopt(own)
         bounds.append(own.bound)
         if tame and (own.proven or _clock.expired()):
             return certificate.prove(own.bound)

@@ -9,7 +9,6 @@ from bdro._algorithms.decomposition.master import excluded
 from bdro._algorithms.decomposition.search import minimise
 from bdro._algorithms.integer.cross_check import cross_checked
 from bdro._algorithms.integer.master import IntegerMaster, is_tame
-from bdro._algorithms.integer.outer import fixed_and_implied
 from bdro._algorithms.integer.separation import Separation
 from bdro._algorithms.repair import Repair
 from bdro._arrays import Array
@@ -113,9 +112,9 @@ class CuttingPlanes:
                 self._noted(x + share * (self._relaxed.incumbent.point - x))
         if len(whole) < len(x) and not again:
             inner = certificate.fresh(certificate.tol / 4)
-            fixed = fixed_and_implied(self._feasible.program, whole, point)
-            if (fixed.lower <= fixed.upper).all():
-                minimise(self._noted, Repair(self._feasible, fixed), x, inner)
+            fixed = self._feasible.with_fixed(whole, x[whole])
+            if (fixed.program.lower <= fixed.program.upper).all():
+                minimise(self._noted, Repair(fixed), x, inner)
             cut = inner.incumbent or cut
             certificate.offer(cut)
         if not again:

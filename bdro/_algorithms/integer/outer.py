@@ -4,6 +4,7 @@ Each choice of the integers that HiGHS makes is completed by Clarabel, whose mul
 planes that make the master exact for that choice. A linear program needs one round.
 """
 
+import contextlib
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
@@ -11,19 +12,18 @@ from typing import Any
 import numpy as np
 
 from bdro import _clock
-from bdro._algorithms.conic import ConeSolve, in_units, offer_answer
+from bdro._algorithms.conic import ConeSolve, offer_answer
 from bdro._algorithms.integer.cross_check import cross_checked
 from bdro._algorithms.integer.master import IntegerMaster, is_tame
-from bdro._algorithms.repair import Repair, with_fixed
 from bdro._arrays import Array
 from bdro._certificate.certificate import Certificate
-from bdro._errors import UnboundedError
+from bdro._errors import InfeasibleError, UnboundedError
 from bdro._objectives.base import Objective
 from bdro._programs.compiling import compile_objective
-from bdro._programs.scaling import unscaled
-from bdro._solvers import clarabel, through_cvxpy
+from bdro._programs.units import guess_units
+from bdro._solvers import through_cvxpy
 from bdro._solvers.installed import HIGHS, check_solver, needs
-from reformulations.program import ConeProgram
+from reformulations.affine import Affine
 
 _MAX_ROUNDS = 500
 
@@ -32,13 +32,13 @@ class OuterApproximation:
     def __init__(self, objective: Objective, options: Mapping[str, Any] | None = None) -> None:
         self._objective, self._options = objective, dict(options or {})
         self._compiled = compile_objective(objective)
-        self._program = self._compiled.whole.program
         self._whole = np.flatnonzero(objective.sample.model.integers)
         self._multipliers: list[Array] = []
+        self._floor = -np.inf
         self.status = "no attempt was made"
 
     def run(self, certificate: Certificate, solver: str | None = None) -> None:
-        program = self._program
+        program = self._compiled.whole.program
         if solver is not None:
             check_solver(solver, needs(program) | {"integer"})
         if solver not in (None, HIGHS):
@@ -48,87 +48,83 @@ class OuterApproximation:
                 answer.x[self._whole] = np.round(answer.x[self._whole]) + 0.0
                 self._offer(answer.x, certificate)
             return
-        if program.cones:
-            self._complete(program, None)
-        try:
-            cross_checked(self._search, certificate, is_tame(program), bool(program.cones))
-        finally:
-            # The relaxation's verdicts are checked ones, which branch and bound's are not.
-            if not certificate.proven and not _clock.expired():
-                self._relax(certificate)
+        tame = is_tame(program)
+        if tame and not program.cones:
+            self._search(own := certificate.fresh(), False)
+            certificate.adopt(own)
+            if own.proven or _clock.expired():
+                return certificate.prove(own.bound)
+        self._relax(certificate)
+        cross_checked(self._search, certificate, tame, True)
 
     def _relax(self, certificate: Certificate) -> None:
-        relaxed = certificate.fresh(relaxed=True)
+        """The relaxation gives checked verdicts, a bound, first planes and better units."""
+        relaxed, sample = certificate.fresh(relaxed=True), certificate.sample
+        cones = ConeSolve(self._objective, relaxed, compiled=self._compiled)
         try:
-            ConeSolve(self._objective, relaxed).run()
+            cones.run()
         except UnboundedError:
-            if certificate.incumbent is None:
-                self._program = replace(self._program, c=0 * self._program.c)
-                cross_checked(self._search, certificate, False, False)
+            # With rational data, one whole-number point makes the problem itself unbounded.
+            whole = self._compiled.whole
+            aimless = replace(whole, program=replace(whole.program, c=0 * whole.program.c))
+            self._compiled = replace(self._compiled, whole=aimless)
+            cross_checked(self._search, certificate, False, False)
             if certificate.incumbent is not None:
                 raise
         certificate.prove(relaxed.bound)
+        self._floor = relaxed.bound
+        self._multipliers += [cones.multipliers] * (cones.multipliers is not None)
+        if best := relaxed.incumbent:
+            units = sample.kept(guess_units).around(best.point, best.recourse)
+            self._compiled = compile_objective(self._objective, "cones", units)
 
     def _search(self, certificate: Certificate, scaling: bool) -> bool:
         whole, offset = self._compiled.whole, certificate.sample.model.offset
         # With the constant, HiGHS's relative gap is the user's.
-        program = replace(self._program, offset=self._program.offset + offset)
+        program = replace(whole.program, offset=whole.program.offset + offset)
         master = IntegerMaster(
             program, self._whole, whole.origin, whole.unit, scaling, self._options
         )
         for z in self._multipliers:
             master.add_planes(z)
         seen: set[bytes] = set()
+        stalled, aimless = 0, not program.c.any()
         for _ in range(_MAX_ROUNDS):
+            before = master.bound, len(seen)
             points = master.solve(certificate.tol / 2 * certificate.tightening)
-            self.status, progress = master.status, 0
+            self.status, planes = master.status, 0
+            if "unbounded" in master.status and self._floor > -np.inf and not stalled:
+                cost = Affine.of_matrix(program.c[None], np.array([whole.program.offset]))
+                master.require(cost - self._floor)
+                planes = 1
             for point in points:
                 self._offer(point, certificate)
-                if program.c.any():
-                    certificate.prove(master.bound - offset)
-                if certificate.proven or (certificate.incumbent and not program.c.any()):
+                certificate.prove(master.bound - offset)
+                if certificate.proven or (aimless and certificate.incumbent):
                     return False
-                progress += master.separate(point)
+                planes += master.separate(point)
                 if (choice := point[self._whole].tobytes()) not in seen:
                     seen.add(choice)
-                    fixed = with_fixed(self._program, self._whole, point[self._whole])
-                    z = self._complete(fixed, certificate)
-                    progress += 0 if z is None else master.add_planes(z)
-            if certificate.proven or not progress or _clock.expired():
+                    z = self._complete(point[self._whole], certificate)
+                    planes += 0 if z is None else master.add_planes(z)
+            # Planes that no longer raise the bound will not close the gap.
+            rise = master.bound - before[0]
+            advanced = rise > certificate.tol * abs(master.bound) / 100 or len(seen) > before[1]
+            stalled = 0 if advanced else stalled + 1
+            if certificate.proven or not planes or stalled > 3 or _clock.expired():
                 break
         return master.status == "infeasible"
 
-    def _complete(self, program: ConeProgram, certificate: Certificate | None) -> Array | None:
-        """Solve with the integers fixed or relaxed, and keep the multipliers."""
-        for form in (in_units(self._compiled, program), unscaled(program)):
-            answer = clarabel.solve(form.program, clarabel.TIGHT | clarabel.CAREFUL).plain(form)
-            if certificate is not None and answer.has_point:
-                answer.x[self._whole] = program.lower[self._whole]
-                self._offer(answer.x, certificate)
-            if answer.status in ("solved", "AlmostSolved", "infeasible"):
-                break
-        if answer.z is not None:
-            self._multipliers.append(answer.z)
-        return answer.z
+    def _complete(self, integers: Array, certificate: Certificate) -> Array | None:
+        """Solve with the integers fixed, and keep the multipliers."""
+        inner = certificate.fresh(certificate.tol / 4)
+        cones = ConeSolve(self._objective, inner, compiled=self._compiled, fixed=integers)
+        with contextlib.suppress(InfeasibleError):
+            cones.run()
+        certificate.adopt(inner)
+        self._multipliers += [cones.multipliers] * (cones.multipliers is not None)
+        return cones.multipliers
 
     def _offer(self, point: Array, certificate: Certificate) -> None:
-        feasible = self._compiled.feasible_set
-        repair = Repair(feasible, fixed_and_implied(feasible.program, self._whole, point))
-        offer_answer(self._objective, certificate, self._compiled, point, repair)
-
-
-def fixed_and_implied(program: ConeProgram, whole: Array, point: Array) -> ConeProgram:
-    """The integers fixed at the point's, and the bounds that follow for what they switch off."""
-    program = with_fixed(program, whole, point[whole])
-    slack = program.slack[program.equalities : program.linear]
-    free = ~np.isin(slack.columns, whole)
-    alone = free & (np.bincount(slack.rows, free, slack.size) == 1)[slack.rows]
-    rest = slack.at(
-        np.where(program.lower == program.upper, program.lower, 0)
-        * np.isin(np.arange(len(program.c)), whole)
-    )
-    columns, rates = slack.columns[alone], slack.values[alone]
-    limits = -rest[slack.rows[alone]] / rates + 0.0
-    np.maximum.at(program.lower, columns[rates > 0], limits[rates > 0])
-    np.minimum.at(program.upper, columns[rates < 0], limits[rates < 0])
-    return program
+        compiled = self._compiled.with_integers(point[self._whole])
+        offer_answer(self._objective, certificate, compiled, point)

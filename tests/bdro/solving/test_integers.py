@@ -7,6 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import bdro
+import problems
 from tests.references import DEMAND, kl_worst_case, newsvendor_costs
 
 
@@ -93,9 +94,16 @@ def test_integers_with_recourse():
     assert solution.status == "optimal" and solution.value == pytest.approx(best, rel=1e-6)
 
 
+def test_min_kl_is_calibrated_on_the_relaxation():
+    method = bdro.BayesianDRO(bdro.Exponential(), n_posterior=5)
+    with pytest.warns(bdro.ResultWarning, match="continuous relaxation"):
+        solution = whole_cases().solve(method, DEMAND, seed=0)
+    relaxed = problems.newsvendor(3, 8).solve(method, DEMAND, seed=0)
+    assert solution.radii == pytest.approx(relaxed.radii) and solution.status == "optimal"
+    assert solution.decisions["cases"] % 1 == 0
+
+
 def test_refusals_name_an_alternative():
-    with pytest.raises(bdro.ModelError, match=r'integer.*"half-kl"'):
-        whole_cases().solve(bdro.BayesianDRO(bdro.Exponential()), DEMAND)
     with pytest.raises(bdro.SolverError, match=r"CLARABEL cannot take.*HIGHS"):
         whole_cases().solve(bdro.Empirical(), DEMAND, solver="clarabel")
 
