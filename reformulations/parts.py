@@ -95,7 +95,7 @@ class Parts:
             return (bound * weights).sum()
         # Expanding fills a triangle for each base, which pays only where many bases share it.
         lengths = np.bincount(bases.rows, minlength=bases.size)
-        filled = min(int(lengths @ lengths), np.count_nonzero(np.bincount(bases.columns)) ** 2)
+        filled = min(int(lengths @ lengths), len(np.unique(bases.columns)) ** 2)
         if self.squares == "lifted" or filled > 4 * len(bases.rows):
             lifted = self.variable(name, bases.size, "the base of a square", unit=unit, index=index)
             self.require(name, equal(lifted, bases), "defines the base of a square", index)

@@ -106,12 +106,12 @@ class ConeSolve:
 
     def _judge(self, compiled: Compiled, answer: Answer, unit: Array) -> None:
         certificate, program = self._certificate, compiled.whole.program
-        if answer.z is not None and certificate.bound == -np.inf:
+        if answer.has_duals and certificate.bound == -np.inf:
             self.multipliers = answer.z
         if answer.status == "infeasible" and certificate.incumbent is None:
-            if answer.z is not None and contradiction(program, answer.z):
+            if answer.has_duals and contradiction(program, answer.z):
                 raise verdicts.infeasible()
-        elif answer.status == "unbounded" and answer.x is not None:
+        elif answer.status == "unbounded" and len(answer.x):
             # An interior-point method's ray has noise where it should have zeros.
             sizes = np.abs(answer.x / unit) / np.abs(answer.x / unit).max()
             for noise in (1e-9, 1e-6, 1e-3, 0):
@@ -119,7 +119,7 @@ class ConeSolve:
         if not answer.has_point:
             return
         offer_answer(self._objective, certificate, compiled, answer.x)
-        if answer.z is not None:
+        if answer.has_duals:
             value = certificate.value if certificate.incumbent else program.value(answer.x)
             aim = certificate.aim / 2 if certificate.incumbent else certificate.tol * abs(value)
             bound = lower_bound(program, answer.x, answer.z, value, aim)

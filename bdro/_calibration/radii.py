@@ -33,6 +33,8 @@ _ANCHOR_EFFORT = 1e-4
 # A block's radius is rounding below this.
 _ROUNDING = 1e-8
 _MAGNIFY = 1e4
+# Blocks are calibrated in slices of about this many numbers.
+_SLICE = 300_000
 
 
 @dataclass(frozen=True)
@@ -61,12 +63,14 @@ def calibrate(observed: Sample, blocks: Blocks) -> Calibration:
     x, covering = anchor(observed), min_kl.covering_radii(blocks.weights)
     drift = drift_at(observed, x)
     radii = np.full(len(blocks.weights), np.nan)
-    if not observed.model.y.size:
-        radii = _by_newton(Tangent(observed, x, blocks, drift), blocks)
+    step = max(_SLICE // blocks.outcomes[0].size, 1)
+    for start in range(0, len(radii), step) if not observed.model.y.size else ():
+        _clock.check()
+        part = blocks.part(chosen := slice(start, start + step))
+        radii[chosen] = _by_newton(Tangent(observed, x, part, drift), part)
     for block in np.flatnonzero(np.isnan(radii)):
         _clock.check()
-        outcomes = blocks.outcomes[0 if blocks.shared else block]
-        single = Blocks(outcomes[None], blocks.weights[[block]])
+        single = blocks.part(slice(block, block + 1))
         radii[block] = _by_cones(*program(observed, x, single, drift), covering[block])
     covered = int((radii > covering + 1e-3).sum())
     return Calibration(np.where(radii < _ROUNDING, 0.0, np.minimum(radii, covering)), covered)
@@ -88,9 +92,7 @@ def drift_at(observed: Sample, x: Array) -> Array | None:
     length = parts.sum_of_squares("length", np.full(len(x), 0.5), direction, 1.0, {})
     program = assemble(parts, _MAGNIFY * slopes.sum() / slopes.size + length).program
     answer = clarabel.solve(program, {"tol_gap_abs": 1e-11})
-    return (
-        -answer.x[: len(x)] * unit / _MAGNIFY if answer.status.lower().endswith("solved") else None
-    )
+    return -answer.x[: len(x)] * unit / _MAGNIFY if answer.is_solved else None
 
 
 def _by_newton(tangent: Tangent, blocks: Blocks) -> Array:
@@ -138,7 +140,7 @@ def _by_cones(level: Affine, parts: Parts, covering: float) -> float:
         # What each row's slack, or its violation, is worth.
         worth = answer.z * slack / 100
         doubt = np.abs(worth[: program.linear]).sum() + abs(worth[program.linear :].sum())
-        if answer.status.lower().endswith("solved") and doubt < max(1e-5, -least - covering):
+        if answer.is_solved and doubt < max(1e-5, -least - covering):
             return 0.0 if least > -1e-7 else -least
     raise SolverError(
         f'Clarabel could not calibrate the radius "min-kl" ({answer.status}). Give it as a number.'

@@ -167,9 +167,12 @@ def _unit_rows(groups: list[Array], sizes: Array) -> Array:
 
 def _recourse(observed: Sample, x: Array, blocks: Blocks) -> Array:
     try:
-        return best_costs(Sample(observed.model, blocks), x).recourse
+        recourse = best_costs(Sample(observed.model, blocks), x).recourse
     except NoRecourseError:
         raise _no_anchor("has no feasible recourse") from None
+    if recourse is None:
+        raise _no_anchor("has no finite cost")
+    return recourse
 
 
 def _no_anchor(fault: str) -> ModelError:

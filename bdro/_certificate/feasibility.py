@@ -40,7 +40,7 @@ class Feasibility:
             if not excess.max() <= 0:
                 allowed = swing(node) if node.decides else _rounding(node, values, share)
                 if (failing := ~(excess <= allowed).all(axis=0)).any():
-                    yield condition, failing
+                    yield condition, np.asarray(failing)
 
     def holds(self, x: Array, y: Array | None = None) -> bool:
         return bool(np.isfinite(x).all()) and next(self.broken(x, y), None) is None

@@ -9,6 +9,7 @@ import numpy as np
 from bdro._arrays import Array
 from bdro._declaring.conditions import Condition, from_attributes, from_constraint, marked
 from bdro._declaring.leaves import Recourse, Uncertain
+from bdro._declaring.parts import parts
 from bdro._declaring.support import Support
 from bdro._errors import ModelError
 from bdro._graph import atoms
@@ -27,9 +28,13 @@ class Declaration:
     def __init__(self, objective: Any, constraints: Sequence[cp.Constraint]) -> None:
         self.objective, self.constraints = objective, tuple(constraints)
         items = [objective, *constraints]
-        variables = {v.id: v for item in items for v in item.variables()}
-        bounds = [b for v in variables.values() for b in v.bounds or () if hasattr(b, "parameters")]
-        parameters = {p.id: p for item in (*items, *bounds) for p in item.parameters()}
+        # cvxpy's own walks revisit shared parts, and miss a parameter under a support function.
+        every = parts(items)
+        variables = {v.id: v for v in every if isinstance(v, cp.Variable)}
+        settings = [getattr(part, name, None) for part in every for name in ("M", "p", "f", "k")]
+        settings += [bound for v in variables.values() for bound in v.bounds or ()]
+        every += parts(each for each in settings if isinstance(each, cp.Expression))
+        parameters = {p.id: p for p in every if isinstance(p, cp.Parameter)}
         leaves = [leaf for _, leaf in sorted({**variables, **parameters}.items())]
         self.recourse = [leaf for leaf in leaves if isinstance(leaf, Recourse)]
         self.uncertains = [leaf for leaf in leaves if isinstance(leaf, Uncertain)]
@@ -42,7 +47,9 @@ class Declaration:
             )
         if not variables:
             raise ModelError("The problem holds no variable, so there is nothing to decide.")
-        if any(leaf.is_complex() for item in items for leaf in (*leaves, *item.constants())):
+        if any(
+            part.is_complex() for part in every if isinstance(part, cp.Expression) and not part.args
+        ):
             raise ModelError("Complex numbers are not supported. Use real and imaginary parts.")
         for group in (self.variables + self.recourse, self.uncertains):
             names = [leaf.name() for leaf in group]
@@ -105,10 +112,7 @@ class Model:
         # The second stage gives its own subgradients, through its multipliers.
         self.has_subgradients = not any(isinstance(n, Opaque) and n.decides for n in first_stage)
         self.domains = [condition for node in nodes for condition in _domain(node, lower)]
-        # About how many coefficients each scenario adds to the cone program.
-        self.coefficients = sum(
-            _coefficients(node) for node in nodes if node.decides and node.varies
-        )
+        self.coefficients = coefficients(nodes)
         self._kept: dict[str, tuple[Hashable, Any]] = {}
 
     def holds_recourse(self, node: Node) -> bool:
@@ -150,10 +154,15 @@ def _domain(node: Node, lower: Lowering) -> list[Condition]:
     return []
 
 
-def _coefficients(node: Node) -> int:
-    if isinstance(node, Linear):
-        return sum(len(m.nonzero()[0]) for child, m in node.terms.items() if child.decides)
-    return max((child.size for child in node.children), default=0)
+def coefficients(roots: Sequence[Node]) -> int:
+    """About how many coefficients each scenario adds to the cone program for these nodes."""
+    total = 0
+    for node in (n for n in in_order(roots) if n.decides and n.varies):
+        if isinstance(node, Linear):
+            total += sum(len(m.nonzero()[0]) for child, m in node.terms.items() if child.decides)
+        else:
+            total += max((child.size for child in node.children), default=0)
+    return total
 
 
 def _check_finite(nodes: Sequence[Node]) -> None:

@@ -31,7 +31,7 @@ class Maximum(Node):
     def express(self, args: Sequence[Affine], site: Site) -> Affine:
         size = self.size * site.count
         known = [arg.tiled(size).constant for arg in args if not len(arg.rows)]
-        lower = reduce(np.maximum, known, -np.inf)
+        lower = np.max(known, axis=0) if known else -np.inf
         typical = site.typical(self)
         least = np.where(np.isfinite(typical), typical, 0).min(axis=1)
         unit, origin = (

@@ -17,7 +17,8 @@ from reformulations.affine import Affine
 from reformulations.cone_form import ConeForm, cone_form, embed
 
 # A one-sided difference quotient over this step, relative to the arguments, stands in for the
-# directional derivative at a kink. It is exact where the atom is piecewise linear.
+# directional derivative at a kink. It is exact where the atom is piecewise linear. A shorter one
+# would be lost in a solver's tolerance.
 _KINK_STEP = 1e-2
 
 
@@ -100,7 +101,7 @@ class Opaque(Node):
         self, moves: Sequence[Node], args: Sequence[Array], blur: Callable[[Node], Array]
     ) -> Node:
         value = self.forward(args)
-        terms = []
+        slopes, kinked = [], np.zeros(value.shape[1], bool)
         for index, child in enumerate(self.children):
             for row in range(child.size if child.decides else 0):
                 step = 1e-5 * float(magnitude(args[index]).max())
@@ -108,10 +109,11 @@ class Opaque(Node):
                     (self._nudged(args, index, row, signed) - value) / signed
                     for signed in (step, -step)
                 )
-                if not np.abs(up - down).max() <= 1e-3 * np.abs(up).max() + 1e-12:
-                    return self._quotient(moves, args, value)
-                slope = (up + down) / 2
-                terms.append(times(slope, picked(moves[index], np.full(self.size, row))))
+                kinked |= ~(np.abs(up - down).max(axis=0) <= 1e-3 * np.abs(up).max() + 1e-12)
+                slopes.append(((up + down) / 2, picked(moves[index], np.full(self.size, row))))
+        terms = [times(np.where(kinked, 0, slope), move) for slope, move in slopes]
+        if kinked.any():
+            terms.append(times(np.tile(kinked, (self.size, 1)), self._quotient(moves, args, value)))
         return total(terms)
 
     def _nudged(self, args: Sequence[Array], index: int, row: int, step: float) -> Array:

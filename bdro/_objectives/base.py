@@ -1,7 +1,7 @@
 """What the algorithms need of an objective."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import TypeVar
 
 from bdro._arrays import Array
@@ -33,7 +33,7 @@ class Objective(ABC):
 
     @property
     @abstractmethod
-    def roots(self) -> list[Node]:
+    def roots(self) -> Sequence[Node]:
         """The nodes that `express` needs."""
 
     @property

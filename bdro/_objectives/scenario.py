@@ -8,7 +8,7 @@ import numpy as np
 from bdro._arrays import Array
 from bdro._certificate.certificate import Evaluation
 from bdro._graph.expression import Expresser
-from bdro._graph.node import Node
+from bdro._graph.linear import Linear
 from bdro._objectives.base import Objective, assessed
 from bdro._recourse.costs import NoRecourseError, best_costs
 from bdro._scenarios.sample import Sample
@@ -52,7 +52,7 @@ class ScenarioObjective(Objective):
         return Evaluation(x, found.value, floor, gradient, detail, costs.recourse)
 
     @cached_property
-    def roots(self) -> list[Node]:
+    def roots(self) -> list[Linear]:
         # A term that is the same in every scenario passes straight through any risk measure.
         cost = self.sample.model.cost
         return [cost.only(lambda child: child.varies), cost.only(lambda child: not child.varies)]

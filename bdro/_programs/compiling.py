@@ -10,6 +10,7 @@ import numpy as np
 from bdro import _clock
 from bdro._arrays import Array
 from bdro._declaring.conditions import Condition
+from bdro._declaring.model import coefficients
 from bdro._errors import DataError, ModelError
 from bdro._graph.evaluation import Evaluator, Values
 from bdro._graph.expression import Expresser
@@ -30,7 +31,7 @@ class Expressible(Protocol):
     sample: Sample
 
     @property
-    def roots(self) -> list[Node]: ...
+    def roots(self) -> Sequence[Node]: ...
 
     @property
     def size(self) -> int: ...
@@ -76,19 +77,19 @@ class Compiled:
 
 def size_fault(sample: Sample, cones: int) -> str | None:
     """Why the cone program is too large to build, if it is."""
-    coefficients = sample.count * sample.model.coefficients
+    count = sample.count * sample.model.coefficients
     if cones > MAX_CONES:
         return f"would hold {cones:,} cones; the limit is {MAX_CONES:,}"
-    if coefficients > MAX_COEFFICIENTS:
-        return f"would hold {coefficients:,} coefficients; the limit is {MAX_COEFFICIENTS:,}"
+    if count > MAX_COEFFICIENTS:
+        return f"would hold {count:,} coefficients; the limit is {MAX_COEFFICIENTS:,}"
     return None
 
 
 def check_size(sample: Sample, cones: int) -> None:
     if fault := size_fault(sample, cones):
         raise ModelError(
-            f"The cone program {fault}. Lower n_posterior or n_samples, or solve with "
-            "algorithm='decomposition'."
+            f"The cone program {fault}. Lower n_posterior or n_samples"
+            + ("." if sample.model.y.size else ", or solve with algorithm='decomposition'.")
         )
 
 
@@ -113,6 +114,12 @@ def first_stage(sample: Sample) -> Assembled:
     conditions = [
         c for c in (*model.conditions, *model.domains) if not model.holds_recourse(c.node)
     ]
+    varying = [c.node for c in conditions if c.node.varies]
+    if (count := sample.count * coefficients(varying)) > MAX_COEFFICIENTS:
+        raise ModelError(
+            f"The uncertain constraints would hold {count:,} coefficients; the limit is "
+            f"{MAX_COEFFICIENTS:,}. Lower n_posterior or n_samples."
+        )
     express = expresser(sample, [c.node for c in conditions], recourse=False)
     require(conditions, express)
     return assemble(express.parts, zeros(1))

@@ -11,6 +11,7 @@ from bdro._certificate.rays import descent_ray
 from bdro._errors import SolverError, UnboundedError
 from bdro._graph.evaluation import Values
 from bdro._graph.node import flat
+from bdro._programs.compiling import check_size
 from bdro._programs.scaling import scaled, unscaled
 from bdro._recourse.stages import Stages
 from bdro._scenarios.costs import Costs
@@ -34,6 +35,7 @@ class NoRecourseError(Exception):
 class ExtensiveForm:
     def __init__(self, stages: Stages) -> None:
         self._stages, self._count = stages, stages.sample.count
+        check_size(stages.sample, self._count)
         self._links = [link for link in stages.links if link.decides]
         self._assembled = stages.program(self._links, stages.sample.outcomes)
         self._given = sum(link.size for link in self._links) * self._count
@@ -60,7 +62,7 @@ class ExtensiveForm:
             answer, bound = self._solved(
                 program, self._assembled.unit[given:], self._assembled.parts.spread
             )
-        if bound is None or answer.x is None:
+        if bound is None:
             raise SolverError(f"Clarabel could not optimise the recourse: {answer.status}.")
         y = nudged(program, answer.x)[: sample.model.y.size * self._count]
         y = y.reshape(self._count, -1).T
@@ -83,7 +85,7 @@ class ExtensiveForm:
         ):
             answer = clarabel.solve(form.program, clarabel.TIGHT | settings).plain(form)
             bound, gap = None, np.inf
-            if answer.status in ("solved", "AlmostSolved"):
+            if answer.is_solved:
                 value = program.value(answer.x)
                 size = abs(value) or spread
                 bound = lower_bound(program, answer.x, answer.z, value, _ACCURACY * size)

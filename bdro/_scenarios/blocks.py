@@ -56,6 +56,9 @@ class Blocks:
     def by_scenario(self, table: Array) -> Array:
         return table.sum(axis=0) if self.shared else table.ravel()
 
+    def part(self, chosen: slice) -> "Blocks":
+        return Blocks(self.outcomes if self.shared else self.outcomes[chosen], self.weights[chosen])
+
     def pooled(self) -> "Blocks":
         """The equal mixture of the blocks, as one block."""
         weights = self.by_scenario(self.weights)[None] / len(self.weights)

@@ -1,6 +1,6 @@
 """The cost of a decision in every scenario."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,11 +8,13 @@ import numpy as np
 from bdro._arrays import Array
 from bdro._declaring.model import Model
 from bdro._errors import DataError
-from bdro._graph.evaluation import Evaluator
+from bdro._graph.evaluation import Evaluator, Values
 from bdro._graph.node import in_order
 
 # Scenarios are evaluated in slices whose arrays hold about this many numbers, to stay in cache.
 _SLICE = 120_000
+# At most this many numbers of the graph are kept from one pass to the next.
+_KEPT = 20_000_000
 _SEED = np.ones((1, 1))
 
 
@@ -31,20 +33,27 @@ class DirectCosts:
     """At a given recourse, if there is any. The model's constant offset is left out."""
 
     def __init__(self, model: Model, outcomes: Array) -> None:
-        self._model = model
-        widest = max(node.size for node in in_order([model.cost, model.xi]) if node.varies)
-        step = min(max(_SLICE // widest, 500), 25_000)
-        self._spans = [slice(at, at + step) for at in range(0, outcomes.shape[1], step)]
-        self._evaluators = [
-            Evaluator([model.cost], np.ascontiguousarray(outcomes[:, span])) for span in self._spans
-        ]
-        self._count = outcomes.shape[1]
+        self._model, self._outcomes, self._count = model, outcomes, outcomes.shape[1]
+        sizes = [node.size for node in in_order([model.cost, model.xi]) if node.varies]
+        step = min(max(_SLICE // max(sizes), 500), 25_000, max(_KEPT // sum(sizes), 1))
+        self._spans = [slice(at, at + step) for at in range(0, self._count, step)]
+        # The slices beyond these are worked out again whenever they are needed.
+        self._room = max(_KEPT // (sum(sizes) * step), 1)
+        self._evaluators = [self._new_evaluator(span) for span in self._spans[: self._room]]
         # Once glibc has freed one large block, it keeps smaller ones instead of returning them to
         # the system after every evaluation. The block is never touched, so it takes no memory.
         np.empty(3_000_000)
 
+    def _new_evaluator(self, span: slice) -> Evaluator:
+        return Evaluator([self._model.cost], np.ascontiguousarray(self._outcomes[:, span]))
+
+    def _slices(self) -> Iterator[tuple[slice, Evaluator]]:
+        yield from zip(self._spans, self._evaluators, strict=False)
+        for span in self._spans[self._room :]:
+            yield span, self._new_evaluator(span)
+
     def check_defined(self) -> None:
-        for evaluator in self._evaluators:
+        for _, evaluator in self._slices():
             for node, values in evaluator.known.items():
                 if node.source is not None and not np.isfinite(values).all():
                     raise DataError(
@@ -53,17 +62,19 @@ class DirectCosts:
                     )
 
     def at(self, x: Array, y: Array | None = None) -> Costs:
-        model, passes = self._model, []
-        for span, evaluator in zip(self._spans, self._evaluators, strict=True):
-            recourse = {} if y is None else {model.y: y[:, span]}
-            passes.append(evaluator.forward({model.x: x[:, None], **recourse}))
-        values = np.empty(self._count)
-        for span, found in zip(self._spans, passes, strict=True):
+        model, values = self._model, np.empty(self._count)
+        passes: dict[int, Values] = {}
+        for span, evaluator in self._slices():
+            recourse: Values = {} if y is None else {model.y: y[:, span]}
+            found = evaluator.forward({model.x: x[:, None], **recourse})
             values[span] = found[model.cost][0]
+            if len(passes) < self._room:
+                passes[span.start] = found
 
         def gradient(weights: Array) -> Array:
             total = np.zeros(len(x))
-            for span, evaluator, found in zip(self._spans, self._evaluators, passes, strict=True):
+            for span, evaluator in self._slices():
+                found = passes.get(span.start) or evaluator.forward({model.x: x[:, None]})
                 seed = _SEED if model.cost.varies else _SEED * weights[span].sum()
                 pulled = evaluator.backward(found, {model.cost: seed}, weights[span])
                 total += pulled[model.x][:, 0] if model.x in pulled else 0

@@ -1,6 +1,8 @@
 """What a solver says."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
+
+import numpy as np
 
 from bdro._arrays import Array
 from bdro._programs.scaling import Scaled
@@ -11,16 +13,23 @@ class Answer:
     """With "infeasible", z is the solver's evidence for that; with "unbounded", x is its ray."""
 
     status: str
-    x: Array | None = None
-    z: Array | None = None
+    x: Array = field(default_factory=lambda: np.zeros(0))
+    z: Array = field(default_factory=lambda: np.zeros(0))
+    # Whether the solver gave z, which is empty too for a program without rows.
+    has_duals: bool = False
 
     @property
     def has_point(self) -> bool:
-        return self.x is not None and self.status not in ("infeasible", "unbounded")
+        return len(self.x) > 0 and self.status != "unbounded"
+
+    @property
+    def is_solved(self) -> bool:
+        """By the solver's own word, if only to reduced accuracy."""
+        return self.status in ("solved", "AlmostSolved")
 
     def plain(self, scaled: Scaled) -> "Answer":
         """The same for the program before it was scaled."""
         x = self.x
-        if x is not None:
+        if len(x):
             x = scaled.unit * x if self.status == "unbounded" else scaled.point(x)
-        return Answer(self.status, x, None if self.z is None else scaled.multipliers(self.z))
+        return replace(self, x=x, z=scaled.multipliers(self.z) if self.has_duals else self.z)

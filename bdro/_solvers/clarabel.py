@@ -44,12 +44,14 @@ def solve(program: ConeProgram, options: Mapping[str, Any]) -> Answer:
         return Answer("NumericalError")
     status, x, z = str(result.status), np.array(result.x), np.array(result.z)
     if status.endswith("PrimalInfeasible"):
-        return Answer("infeasible", None, plain_multipliers(program, z))
+        return Answer("infeasible", z=plain_multipliers(program, z), has_duals=True)
     if not np.isfinite(x.sum() + z.sum()):
         return Answer(status)
     if status.endswith("DualInfeasible"):
         return Answer("unbounded", x)
-    return Answer("solved" if status == "Solved" else status, x, plain_multipliers(program, z))
+    return Answer(
+        "solved" if status == "Solved" else status, x, plain_multipliers(program, z), True
+    )
 
 
 def _settings(options: Mapping[str, Any]) -> Any:

@@ -75,8 +75,12 @@ class Highs:
         solution = model.getSolution()
         if "infeasible" in status or status == "unbounded" or not solution.value_valid:
             return Answer(status)
-        duals = np.array(solution.row_dual) if solution.dual_valid else None
-        return Answer(status, np.array(solution.col_value)[: self._size], duals)
+        return Answer(
+            status,
+            np.array(solution.col_value)[: self._size],
+            np.array(solution.row_dual),
+            solution.dual_valid,
+        )
 
     def _run(self, stopped: Any) -> None:
         model = self.model

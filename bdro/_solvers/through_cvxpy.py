@@ -38,7 +38,7 @@ def solve(
         return Answer("it failed")
     except Exception as cause:  # Each solver has its own errors for licences and options.
         raise SolverError(f"{solver} stopped with an error: {cause}") from cause
-    found = None if x.value is None or not np.isfinite(x.value).all() else x.value
+    found = np.zeros(0) if x.value is None or not np.isfinite(x.value).all() else x.value
     return Answer(problem.status.removesuffix("_inaccurate").replace("optimal", "solved"), found)
 
 

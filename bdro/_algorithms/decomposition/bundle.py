@@ -152,6 +152,7 @@ class Bundle:
             return False
         promised = max(centre.value - float(self._cuts.at(cut.point).max()), 0)
         gained = centre.value - cut.value
+        assert cut.gradient is not None and centre.gradient is not None
         step, change = cut.point - centre.point, cut.gradient - centre.gradient
         self._metric, self._learnt = updated(self._metric, step, change, self._learnt)
         self._add(cut)

@@ -134,7 +134,7 @@ class Master:
         program = self._around(local, -depth)
         curvature = Affine.of_matrix(metric, np.zeros(len(program.c)))
         answer = self._solved(replace(program, P=curvature), local)
-        if answer.status not in ("solved", "AlmostSolved"):
+        if not answer.is_solved:
             return None
         self.prices = answer.z[program.equalities :][: len(local.shortfalls)]
         return self._origin(local.centre) + answer.x[:-1]

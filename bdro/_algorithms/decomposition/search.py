@@ -62,7 +62,7 @@ def _first_cut(oracle: Oracle, master: Master, start: Array, unit: Array) -> Eva
         master.exclude(cut)
     # The point lies on the edge of a function's domain, as 0 does for log: step inside.
     inside = master.repair.interior
-    if inside is None:
+    if inside is None or point is None:
         return None
     cut = oracle(point + (inside[: len(point)] - point) / 2)
     return cut if cut.usable and np.isfinite(cut.floor) else None

@@ -83,9 +83,9 @@ class IntegerMaster:
         self.status = answer.status
         if answer.status in ("solved", "time limit"):
             self.bound = form.cost_unit * model.getInfo().mip_dual_bound
-        if answer.x is None:
+        if not answer.has_point:
             return []
-        found = [model.getSolution(), *model.getSavedMipSolutions()[::-1][1:3]]
+        found: list[Any] = [model.getSolution(), *model.getSavedMipSolutions()[::-1][1:3]]
         points = [form.point(np.array(solution.col_value)) for solution in found]
         for point in points:
             point[self._whole] = np.round(point[self._whole]) + 0.0

@@ -73,7 +73,7 @@ class OuterApproximation:
                 raise
         certificate.prove(relaxed.bound)
         self._floor = relaxed.bound
-        self._multipliers += [cones.multipliers] * (cones.multipliers is not None)
+        self._multipliers += [] if cones.multipliers is None else [cones.multipliers]
         if best := relaxed.incumbent:
             units = sample.kept(guess_units).around(best.point, best.recourse)
             self._compiled = compile_objective(self._objective, "cones", units)
@@ -105,8 +105,8 @@ class OuterApproximation:
                 planes += master.separate(point)
                 if (choice := point[self._whole].tobytes()) not in seen:
                     seen.add(choice)
-                    z = self._complete(point[self._whole], certificate)
-                    planes += 0 if z is None else master.add_planes(z)
+                    found = self._complete(point[self._whole], certificate)
+                    planes += 0 if found is None else master.add_planes(found)
             # Planes that no longer raise the bound will not close the gap.
             rise = master.bound - before[0]
             advanced = rise > certificate.tol * abs(master.bound) / 100 or len(seen) > before[1]
@@ -122,7 +122,7 @@ class OuterApproximation:
         with contextlib.suppress(InfeasibleError):
             cones.run()
         certificate.adopt(inner)
-        self._multipliers += [cones.multipliers] * (cones.multipliers is not None)
+        self._multipliers += [] if cones.multipliers is None else [cones.multipliers]
         return cones.multipliers
 
     def _offer(self, point: Array, certificate: Certificate) -> None:
