@@ -1,6 +1,6 @@
 """Evaluating and copying cvxpy's atoms, without touching the user's variables."""
 
-import copy
+import pickle
 from collections.abc import Sequence
 from typing import Any
 
@@ -35,7 +35,7 @@ def value(atom: Any, args: Sequence[Array]) -> Array:
         pairs = zip(atom.f.variables(), values, strict=True)
         return scale * atom.f.tree_copy({id(v): cp.Constant(x / scale) for v, x in pairs}).value
     if isinstance(atom, SuppFuncAtom):
-        point, inside = copy.deepcopy((atom._parent.x, atom._parent.constraints))
+        point, inside = pickle.loads(pickle.dumps((atom._parent.x, atom._parent.constraints)))
         size = np.abs(args[0]).max() or 1.0
         reach = cp.Problem(cp.Maximize(cp.sum(cp.multiply(args[0] / size, point))), inside)
         return size * reach.solve(cp.CLARABEL, tol_gap_abs=1e-10, tol_gap_rel=1e-10, tol_feas=1e-10)
