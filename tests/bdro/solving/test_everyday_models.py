@@ -97,7 +97,7 @@ def test_integers_in_millions(how, unit):
         lambda x, u: cp.sum(cp.power(cp.abs(x - u), 1.5)),
         lambda x, u: cp.sum(cp.pos(u - x) ** 1.5) + cp.sum(x),
         lambda x, u: cp.sum(cp.abs(x - u) ** 3) + cp.norm(x - 9) ** 3,
-        lambda x, u: cp.sum(cp.power(cp.square(x - u) + cp.abs(x - 9), 3)) / 1e3,
+        lambda x, u: cp.sum(cp.power((cp.square(x - u) + cp.abs(x - 9)) / 10, 3)),
         lambda x, u: cp.sum(cp.power(x, 0.3, approx=False)) * -9 + cp.norm1(x - u),
         lambda x, u: cp.sum(cp.huber(x - u, np.array([2.0]))),
         lambda x, u: cp.abs(0 * x[0] - 3) + cp.norm1(x - u),
