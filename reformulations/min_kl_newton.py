@@ -11,14 +11,14 @@ _TOLERANCE = 1e-9
 _TRUST = 3.0
 
 
-def radii(gradients: Array, weights: Array, walls: Array, ridge: Array) -> Array:
+def radii(gradients: Array, weights: Array, walls: Array, ridge: Array) -> tuple[Array, Array]:
     """−min (log Σ p exp(g·d) + dᵀ·ridge·d/2) with walls·d ≤ 0, by an interior-point method.
 
     `gradients` is (blocks, outcomes, directions), scaled to about 1. The result is inf where the
-    minimum is unbounded and NaN where the iteration did not settle.
+    minimum is unbounded and NaN where the iteration did not settle. The best d comes with it.
     """
     blocks, _, size = gradients.shape
-    result = np.full(blocks, np.nan)
+    result, best = np.full(blocks, np.nan), np.zeros((blocks, size))
     live, diagonal = np.arange(blocks), np.arange(size)
     with np.errstate(divide="ignore"):
         log_p = np.log(weights)
@@ -42,6 +42,7 @@ def radii(gradients: Array, weights: Array, walls: Array, ridge: Array) -> Array
         settled = inside & (np.abs(stationarity).max(axis=(1, 2)) + apart <= _TOLERANCE)
         if (done := settled | unbounded).any():
             result[live[done]] = np.where(unbounded, np.inf, -value)[done]
+            best[live[done]] = d[done, :, 0]
             if done.all():
                 break
             state = (live, gradients, log_p, floor, d, slack, price, q, mean, apart)
@@ -81,4 +82,4 @@ def radii(gradients: Array, weights: Array, walls: Array, ridge: Array) -> Array
             slack + length * slack_step,
             price + length * price_step,
         )
-    return result
+    return result, best

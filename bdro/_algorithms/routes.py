@@ -17,6 +17,7 @@ from bdro._certificate.certificate import Certificate
 from bdro._errors import Error, ModelError, SolverError
 from bdro._objectives.base import Objective
 from bdro._programs.compiling import size_fault
+from bdro._recourse.costs import has_fixed_recourse
 from bdro._solvers.installed import CLARABEL, HIGHS, own_options
 
 ALGORITHMS = ("auto", "conic", "decomposition")
@@ -56,6 +57,8 @@ def _first_algorithm(objective: Objective, whole: bool) -> str:
         (size_fault(sample, objective.size) is not None, DECOMPOSITION),
         # Branch and bound does best on exact rows, until there are too many of them.
         (whole, CONIC if work <= 1000 else DECOMPOSITION),
+        # The simplex method follows all scenarios from one decision to the next at little cost.
+        (sample.count >= 30 * size + 100 and has_fixed_recourse(sample), DECOMPOSITION),
         # Each evaluation would be a program of its own.
         (model.y.size > 0 or curved_limits, CONIC),
         # The master's work grows with the decisions, the cone program's with the scenarios.

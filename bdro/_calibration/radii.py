@@ -4,11 +4,11 @@ import itertools
 from dataclasses import dataclass, replace
 
 import numpy as np
-import scipy.linalg
 
 from bdro import _clock
 from bdro._algorithms.routes import Settings, optimise
 from bdro._arrays import Array
+from bdro._calibration.linear import by_newton, with_fixed_recourse
 from bdro._calibration.tangent import Tangent
 from bdro._errors import SolverError
 from bdro._graph.linear import Linear
@@ -19,10 +19,11 @@ from bdro._graph.reductions import Largest
 from bdro._objectives.scenario import ScenarioObjective
 from bdro._programs.assembly import assemble
 from bdro._programs.compiling import check_size
+from bdro._recourse.costs import has_fixed_recourse
 from bdro._scenarios.blocks import Blocks
 from bdro._scenarios.sample import Sample
 from bdro._solvers import clarabel
-from reformulations import min_kl, min_kl_newton
+from reformulations import min_kl
 from reformulations.affine import Affine
 from reformulations.ball import Ball
 from reformulations.divergences import DIVERGENCES
@@ -64,10 +65,13 @@ def calibrate(observed: Sample, blocks: Blocks) -> Calibration:
     drift = drift_at(observed, x)
     radii = np.full(len(blocks.weights), np.nan)
     step = max(_SLICE // blocks.outcomes[0].size, 1)
-    for start in range(0, len(radii), step) if not observed.model.y.size else ():
+    for start in range(0, len(radii), step):
         _clock.check()
         part = blocks.part(chosen := slice(start, start + step))
-        radii[chosen] = _by_newton(Tangent(observed, x, part, drift), part)
+        if not observed.model.y.size:
+            radii[chosen] = by_newton(Tangent(observed, x, part, drift), part)[0]
+        elif observed.model.has_subgradients and has_fixed_recourse(Sample(observed.model, part)):
+            radii[chosen] = with_fixed_recourse(observed, x, part, drift)
     for block in np.flatnonzero(np.isnan(radii)):
         _clock.check()
         single = blocks.part(slice(block, block + 1))
@@ -93,25 +97,6 @@ def drift_at(observed: Sample, x: Array) -> Array | None:
     program = assemble(parts, _MAGNIFY * slopes.sum() / slopes.size + length).program
     answer = clarabel.solve(program, {"tol_gap_abs": 1e-11})
     return -answer.x[: len(x)] * unit / _MAGNIFY if answer.is_solved else None
-
-
-def _by_newton(tangent: Tangent, blocks: Blocks) -> Array:
-    linearised = tangent.linearised()
-    if linearised is None:
-        return np.full(len(blocks.weights), np.nan)
-    gradients, walls, planes, ridge = linearised
-    # Directions that stay on the equalities, and on pairs of opposite walls.
-    opposite = (walls @ walls.T < -1 + 1e-12).any(axis=1)
-    planes, walls = np.vstack([planes, walls[opposite]]), walls[~opposite]
-    if len(planes):
-        basis = scipy.linalg.null_space(planes, rcond=1e-9)
-        gradients, walls, ridge = gradients @ basis, walls @ basis, basis.T @ ridge @ basis
-        walls = walls[np.abs(walls).max(axis=1, initial=0) > 1e-9]
-    if not gradients.any():
-        return np.zeros(len(blocks.weights))
-    table = gradients.reshape(len(blocks.outcomes), -1, gradients.shape[1])
-    table = np.broadcast_to(table, (*blocks.weights.shape, table.shape[2]))
-    return min_kl_newton.radii(table, blocks.weights, walls, ridge)
 
 
 def program(

@@ -31,22 +31,32 @@ _RIDGE = 1e-9
 class Tangent:
     """Graphs in the direction `d`, and `dy` for the recourse, both in guessed units.
 
-    `drift` is taken off the cost's gradient in every scenario.
+    `drift` is taken off the cost's gradient in every scenario. `gradients`, a column for each
+    scenario, take the place of the cost and the recourse.
     """
 
     def __init__(
-        self, observed: Sample, x: Array, blocks: Blocks, drift: Array | None = None
+        self,
+        observed: Sample,
+        x: Array,
+        blocks: Blocks,
+        drift: Array | None = None,
+        gradients: Array | None = None,
     ) -> None:
         model, units = observed.model, observed.kept(guess_units)
         self._blocks, self._count = blocks, blocks.columns.shape[1]
         self._d, self._dy = Input(model.x.size), Input(model.y.size, varies=True)
         inputs: Values = {model.x: x[:, None]}
-        if model.y.size:
-            inputs[model.y] = _recourse(observed, x, blocks)
         conditions = [c for c in (*model.conditions, *model.domains) if c.node.decides]
-        evaluator = Evaluator([model.cost, *(c.node for c in conditions)], blocks.columns)
+        cost = model.cost
+        if gradients is not None:
+            cost = times(gradients, model.x, 1)
+            conditions = [c for c in conditions if not model.holds_recourse(c.node)]
+        elif model.y.size:
+            inputs[model.y] = _recourse(observed, x, blocks)
+        evaluator = Evaluator([cost, *(c.node for c in conditions)], blocks.columns)
         values = evaluator.forward(inputs)
-        if not np.isfinite(values[model.cost]).all():
+        if not np.isfinite(values[cost]).all():
             raise _no_anchor("has no finite cost")
         units = units.around(x, inputs.get(model.y))
         near = {model.x: units.unit[:, None], model.y: units.recourse[:, None]}
@@ -62,14 +72,14 @@ class Tangent:
                     children = node.children
                     args = [values[child] for child in children]
                     moves[node] = node.derivative([moves[c] for c in children], args, blur)
-        self._slope = linear(moves[model.cost])
+        self._slope = linear(moves[cost])
         self._ridge = 0.0 if drift is None else _RIDGE
         if drift is not None:
             self._slope = difference(self._slope, mapped(drift[None], self._d))
         # Gradients far below this are rounding.
         swings = [
             np.abs(dense(factors)[0]) * blur(term).mean(axis=1)
-            for term, factors in model.cost.terms.items()
+            for term, factors in cost.terms.items()
         ]
         every = np.concatenate([np.zeros(1), *swings]) * (0.1 / _NEARNESS)
         self.scale = float(min(every[every > 1e-9 * every.max()], default=1.0))
@@ -119,8 +129,8 @@ class Tangent:
         d, dy = (sign * (0.5 + np.arange(n.size)[:, None] * 0.618 % 1) for n in (self._d, self._dy))
         return {self._d: d, self._dy: np.repeat(dy, self._count, axis=1)}
 
-    def linearised(self) -> tuple[Array, Array, Array, Array] | None:
-        """Gradients by scenario, walls·z ≤ 0, planes·z = 0 and the ridge; None if too curved.
+    def linearised(self) -> tuple[Array, Array, Array, Array, Array] | None:
+        """Gradients by scenario, walls·z ≤ 0, planes·z = 0, the ridge, and z's divisors, if linear.
 
         z is the direction, followed by a bound on each kink that is the same in all scenarios.
         """
@@ -153,7 +163,13 @@ class Tangent:
         real = sizes > 1e-8 * self.scale
         gradients, sizes = gradients * real[:, None], np.where(real, sizes, self.scale)
         ridge = np.diag(2 * self._ridge * (self.scale / sizes) ** 2)
-        return gradients.T / sizes, _unit_rows(walls, sizes), _unit_rows(planes, sizes), ridge
+        return (
+            gradients.T / sizes,
+            _unit_rows(walls, sizes),
+            _unit_rows(planes, sizes),
+            ridge,
+            sizes,
+        )
 
     def _matrix(self, node: Node) -> Array:
         return dense(linear(node).terms.get(self._d, np.zeros((node.size, self._d.size))))

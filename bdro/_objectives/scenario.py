@@ -1,5 +1,6 @@
 """A risk measure of the scenarios' costs."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property, partial
 
@@ -10,7 +11,8 @@ from bdro._certificate.certificate import Evaluation
 from bdro._graph.expression import Expresser
 from bdro._graph.linear import Linear
 from bdro._objectives.base import Objective, assessed
-from bdro._recourse.costs import NoRecourseError, best_costs
+from bdro._recourse.costs import NoRecourseError, cost_oracle
+from bdro._scenarios.costs import Costs
 from bdro._scenarios.sample import Sample
 from reformulations.affine import Affine
 from reformulations.ball import Ball
@@ -32,10 +34,14 @@ class ScenarioObjective(Objective):
         self.has_cuts = model.has_subgradients
         self.is_mean = isinstance(risk, Ball) and bool(risk.plain.all())
 
+    @cached_property
+    def _oracle(self) -> Callable[[Array], Costs]:
+        return cost_oracle(self.sample)
+
     def evaluate(self, x: Array, accuracy: float, y: Array | None = None) -> Evaluation:
         blocks = self.sample.blocks
         try:
-            costs = best_costs(self.sample, x) if y is None else self.sample.costs.at(x, y)
+            costs = self._oracle(x) if y is None else self.sample.costs.at(x, y)
         except NoRecourseError as failure:
             return Evaluation(x, np.inf, failure.shortfall, failure.gradient)
         if not np.isfinite(costs.values.sum()):

@@ -1,17 +1,32 @@
 """The cost of a decision in every scenario, with the best recourse if the model has any."""
 
+from collections.abc import Callable
+
 from bdro._arrays import Array
 from bdro._recourse.extensive import ExtensiveForm, NoRecourseError
+from bdro._recourse.linear import FixedRecourse, is_fixed
 from bdro._recourse.stages import Stages
 from bdro._scenarios.costs import Costs
 from bdro._scenarios.sample import Sample
 
-__all__ = ["NoRecourseError", "best_costs"]
+__all__ = ["NoRecourseError", "best_costs", "cost_oracle", "has_fixed_recourse"]
 
 
 def best_costs(sample: Sample, x: Array) -> Costs:
-    return sample.kept(_oracle).at(x) if sample.model.y.size else sample.costs.at(x)
+    return cost_oracle(sample)(x)
 
 
-def _oracle(sample: Sample) -> ExtensiveForm:
-    return ExtensiveForm(Stages(sample))
+def cost_oracle(sample: Sample) -> Callable[[Array], Costs]:
+    """Each call starts from the last one's bases, so a new search takes a new oracle."""
+    if not sample.model.y.size:
+        return sample.costs.at
+    fixed = FixedRecourse(sample.kept(Stages)) if has_fixed_recourse(sample) else None
+    return lambda x: (fixed and fixed.at(x)) or sample.kept(_extensive).at(x)
+
+
+def has_fixed_recourse(sample: Sample) -> bool:
+    return sample.model.y.size > 0 and is_fixed(sample.kept(Stages))
+
+
+def _extensive(sample: Sample) -> ExtensiveForm:
+    return ExtensiveForm(sample.kept(Stages))

@@ -50,18 +50,26 @@ class Stages:
         return assemble(parts, total, given)
 
     def first(self, x: Array) -> Values:
-        return self._first.forward({self.sample.model.x: x[:, None]})
+        """At one decision, or at a column of them for each scenario."""
+        return self._first.forward({self.sample.model.x: x.reshape(len(x), -1)})
 
     def first_costs(self, values: Values) -> Array:
         return values[self._first_cost][0]
 
-    def gradient(self, values: Values, prices: Values, weights: Array, cost: bool = True) -> Array:
-        """That of Σ weights × (the first stage's `cost` + prices · links)."""
+    def gradient(
+        self, values: Values, prices: Values, weights: Array | None, cost: bool = True
+    ) -> Array:
+        """That of Σ weights × (the first stage's `cost` + prices · links), or each scenario's."""
         seeds = {**prices, self._first_cost: np.full((1, 1), float(cost))}
         seeds = {
-            node: seed if node.varies else (seed * weights).sum(axis=1, keepdims=True)
+            node: seed
+            if node.varies or weights is None
+            else (seed * weights).sum(axis=1, keepdims=True)
             for node, seed in seeds.items()
             if node.decides
         }
         x = self.sample.model.x
-        return self._first.backward(values, seeds, weights).get(x, np.zeros(x.size)).ravel()
+        found = self._first.backward(values, seeds, weights).get(x, np.zeros((x.size, 1)))
+        return (
+            np.broadcast_to(found, (x.size, self.sample.count)) if weights is None else found[:, 0]
+        )
