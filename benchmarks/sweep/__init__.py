@@ -1,0 +1,1 @@
+"""Seeded synthetic models, solved by bdro in disguise and judged against a plain-cvxpy twin."""
