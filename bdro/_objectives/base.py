@@ -27,6 +27,14 @@ class Objective(ABC):
     # Whether `evaluate` gives subgradients.
     has_cuts: bool
 
+    def coarse(self) -> "Objective | None":
+        """A similar objective on far fewer scenarios, whose optimum makes a good start."""
+        return None
+
+    def smooth_part(self) -> "Objective | None":
+        """The objective without its terms that no outcome affects, if that is smooth."""
+        return None
+
     @abstractmethod
     def evaluate(self, x: Array, accuracy: float, y: Array | None = None) -> Evaluation:
         """With the best recourse, unless `y` is given."""

@@ -1,5 +1,6 @@
 """A risk measure of the scenarios' costs."""
 
+import copy
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property, partial
@@ -8,16 +9,23 @@ import numpy as np
 
 from bdro._arrays import Array
 from bdro._certificate.certificate import Evaluation
+from bdro._graph.elementwise import Elementwise
 from bdro._graph.expression import Expresser
 from bdro._graph.linear import Linear
+from bdro._graph.node import in_order
+from bdro._graph.product import Product
+from bdro._graph.reductions import LogSumExp
 from bdro._objectives.base import Objective, assessed
 from bdro._recourse.costs import NoRecourseError, cost_oracle
+from bdro._scenarios.blocks import Blocks
 from bdro._scenarios.costs import Costs
 from bdro._scenarios.sample import Sample
 from reformulations.affine import Affine
 from reformulations.ball import Ball
 from reformulations.parts import Parts, Risk
 from reformulations.program import at_most, equal
+
+_THINNING = 12
 
 
 @dataclass(frozen=True)
@@ -56,6 +64,31 @@ class ScenarioObjective(Objective):
             gradient = gradient if np.isfinite(gradient).all() else None
         detail = Weighed(table, found.weights)
         return Evaluation(x, found.value, floor, gradient, detail, costs.recourse)
+
+    def coarse(self) -> Objective | None:
+        sample, risk, blocks = self.sample, self.risk, self.sample.blocks
+        if not isinstance(risk, Ball) or blocks.shared or sample.count < 200 * _THINNING:
+            return None
+        if len(blocks.weights) >= 2 * _THINNING:
+            few, radii = blocks.part(chosen := slice(None, None, _THINNING)), risk.radii[chosen]
+        else:
+            weights, radii = blocks.weights[:, ::_THINNING] + 1e-300, risk.radii
+            weights /= weights.sum(axis=1, keepdims=True)
+            few = Blocks(blocks.outcomes[:, ::_THINNING], weights)
+        return ScenarioObjective(
+            Sample(sample.model, few), Ball(risk.divergence, few.weights, radii)
+        )
+
+    def smooth_part(self) -> Objective | None:
+        model, risk = copy.copy(self.sample.model), self.risk
+        model.cost = self.roots[0]
+        curved = (n for n in in_order([model.cost]) if not n.affine)
+        smooth = all(isinstance(n, Linear | Product | Elementwise | LogSumExp) for n in curved)
+        if model.y.size or not smooth or not isinstance(risk, Ball):
+            return None
+        if not self.is_mean and (risk.is_polyhedral or risk.covered.any()):
+            return None
+        return ScenarioObjective(Sample(model, self.sample.blocks), risk)
 
     @cached_property
     def roots(self) -> list[Linear]:

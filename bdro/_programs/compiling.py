@@ -14,6 +14,7 @@ from bdro._declaring.model import coefficients
 from bdro._errors import DataError, ModelError
 from bdro._graph.evaluation import Evaluator, Values
 from bdro._graph.expression import Expresser
+from bdro._graph.linear import Linear
 from bdro._graph.node import Node
 from bdro._programs.assembly import Assembled, assemble
 from bdro._programs.units import Units, guess_units
@@ -108,8 +109,11 @@ def compile_objective(
     return Compiled(sample, assemble(parts, minimised), constraints, objective.size)
 
 
-def first_stage(sample: Sample) -> Assembled:
-    """The decisions that meet all constraints without recourse, and leave the cost defined."""
+def first_stage(sample: Sample, cost: Linear | None = None) -> Assembled:
+    """The decisions that meet all constraints without recourse, and leave the cost defined.
+
+    The program minimises `cost`, which no outcome may affect.
+    """
     model = sample.model
     conditions = [
         c for c in (*model.conditions, *model.domains) if not model.holds_recourse(c.node)
@@ -120,9 +124,10 @@ def first_stage(sample: Sample) -> Assembled:
             f"The uncertain constraints would hold {count:,} coefficients; the limit is "
             f"{MAX_COEFFICIENTS:,}. Lower n_posterior or n_samples."
         )
-    express = expresser(sample, [c.node for c in conditions], recourse=False)
+    roots: list[Node] = [c.node for c in conditions]
+    express = expresser(sample, [*roots, cost] if cost else roots, "expanded", recourse=False)
     require(conditions, express)
-    return assemble(express.parts, zeros(1))
+    return assemble(express.parts, express.weighted_sum(cost, np.ones(1)) if cost else zeros(1))
 
 
 def expresser(

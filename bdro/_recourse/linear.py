@@ -57,6 +57,7 @@ class FixedRecourse:
         room = np.where(np.arange(height) < program.equalities, 0, np.inf)
         upper = np.append(program.upper[given:] / self._unit, room)
         self._simplex = _started(c, matrix, lower, upper) if height else None
+        self._charges = np.zeros(sample.count)
 
     def at(self, x: Array) -> Costs | None:
         """None where the simplex method's answer does not pass the checks."""
@@ -85,24 +86,18 @@ class FixedRecourse:
         links = np.vstack([*wide, np.ones(count)]).T
         if simplex is None or not np.isfinite(links.sum()):
             return None
-        sides, terms = links @ self._sides.T, (np.abs(links) + NOISE) @ np.abs(self._sides.T)
+        sides = links @ self._sides.T
         if (found := simplex.solve(sides)) is None:
             return None
-        A, feasible = simplex.A, found.feasible
-        missed = np.abs(found.points @ A.T - sides)
-        met = missed <= FEASIBILITY / 2 * (terms + np.abs(found.points) @ np.abs(A.T))
-        # Weak duality, as in the certificate: a residual is charged up to its column's bound.
-        costs = simplex.c * feasible[:, None]
-        residual = costs - found.prices @ A
-        balanced = np.abs(residual) <= BALANCE * (np.abs(costs) + np.abs(found.prices) @ np.abs(A))
-        edges = np.where(
-            balanced, found.points, np.where(residual > 0, simplex.lower, simplex.upper)
-        )
-        floors = np.vecdot(found.prices, sides) + np.vecdot(residual, edges)
+        feasible, self._charges[found.changed] = found.feasible, _charges(simplex, found)
+        floors = np.vecdot(found.prices, sides) + self._charges
+        width = simplex.A.shape[1] - len(simplex.A)
+        A, points = simplex.A[:, :width], found.points[:, :width]
+        terms, missed = (np.abs(links) + NOISE) @ np.abs(self._sides.T), sides - points @ A.T
+        np.abs(missed, out=missed, where=simplex.upper[width:] == 0)
+        met = missed <= FEASIBILITY / 2 * (terms + np.abs(points) @ np.abs(A.T))
         proven = floors > 10 * FEASIBILITY * np.vecdot(np.abs(found.prices), terms)
-        if not (np.isfinite(floors).all() and np.where(feasible, met.all(axis=1), True).all()):
-            return None
-        if not proven[~feasible].all():
+        if not (np.isfinite(floors.sum()) and np.where(feasible, met.all(axis=1), proven).all()):
             return None
         scale = np.where(feasible, self._cost_unit, 1)
         rates = (found.prices * scale[:, None]) @ self._sides[:, :-1] + np.outer(
@@ -114,6 +109,15 @@ class FixedRecourse:
         }
         constant = links[:, :-1] @ self._link_costs + self._offset
         return found, prices, floors * scale + feasible * constant
+
+
+def _charges(simplex: DualSimplex, found: Vertices) -> Array:
+    """Weak duality, as in the certificate: a residual is charged up to its column's bound."""
+    prices, costs = found.prices[found.changed], np.outer(found.feasible[found.changed], simplex.c)
+    residual = costs - prices @ simplex.A
+    balanced = np.abs(residual) <= BALANCE * (np.abs(costs) + np.abs(prices) @ np.abs(simplex.A))
+    edges = np.where(residual > 0, simplex.lower, simplex.upper)
+    return np.vecdot(residual, np.where(balanced, found.points[found.changed], edges))
 
 
 def _started(c: Array, A: Array, lower: Array, upper: Array) -> DualSimplex | None:

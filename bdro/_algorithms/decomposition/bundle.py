@@ -47,6 +47,11 @@ class Bundle:
         self._patience = 60 + min(2 * len(unit), 100) if certificate.sample.count <= 300 else -1
         self._restart()
 
+    def learn_from(self, other: "Bundle") -> None:
+        """Take the curvature that a search on a similar objective has found."""
+        self._metric, self._learnt = other._metric, other._learnt
+        self._promised = self._depth = min(self._depth, 3 * other._depth)
+
     def _restart(self) -> None:
         unit = self._unit
         self._scale = rise = self._rise(self._centre) or abs(self._centre.value) or 1.0
@@ -67,7 +72,7 @@ class Bundle:
         )
         return aim or 1e-14 * self._scale
 
-    def run(self) -> Array | None:
+    def run(self, proving: bool = True) -> Array | None:
         """Returns the move along which the search ran away, if it did."""
         certificate, setbacks = self._certificate, 0
         for steps in range(300 + 60 * len(self._unit)):
@@ -79,6 +84,8 @@ class Bundle:
                 if certificate.bound == -np.inf or len(self._unit) > 30:
                     break
             self._depth = max(min(self._depth, (self._centre.value - certificate.bound) / 2), least)
+            if not proving and steps > 2 and self._promised <= 1.5 * least:
+                break
             trial = self._propose()
             if trial is None:
                 proven = self._prove()
@@ -96,7 +103,7 @@ class Bundle:
                 return trial - self._first.point
             elif not self._visit(trial):
                 setbacks += 1
-        if not certificate.finished:
+        if proving and not certificate.finished:
             self._prove()
         return None
 

@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
-import daqp
 import numpy as np
 
 from bdro._algorithms.repair import Repair
@@ -11,7 +10,7 @@ from bdro._arrays import Array
 from bdro._certificate.certificate import Evaluation
 from bdro._certificate.duality import lower_bound
 from bdro._programs.scaling import scaled
-from bdro._solvers import clarabel
+from bdro._solvers import clarabel, daqp
 from bdro._solvers.answer import Answer
 from reformulations.affine import Affine, stacked
 from reformulations.program import ConeProgram
@@ -20,7 +19,6 @@ from reformulations.program import ConeProgram
 _CLARABEL = {"equilibrate_enable": False, "direct_solve_method": "qdldl", "tol_feas": 1e-10}
 # DAQP wants curvature in ρ too. This little hardly changes a step.
 _CURVATURE = 1e-3
-_DAQP_EQUALITY, _DAQP_INFEASIBLE = 5, -1
 
 
 @dataclass(frozen=True)
@@ -85,7 +83,7 @@ class Master:
         """The point that minimises ρ + ½ moveᵀ·metric·move, with ρ ≤ −depth."""
         while True:
             status, point = self._by_daqp(local, metric, depth) if self._is_dense else (0, None)
-            if point is None and status != _DAQP_INFEASIBLE:
+            if point is None and status != daqp.INFEASIBLE:
                 point = self._by_clarabel(local, metric, depth)
             if point is None:
                 return None
@@ -114,20 +112,17 @@ class Master:
         lengths = np.abs(rows).max(axis=1, initial=1e-300)
         limits = np.append(local.shortfalls, self._slack.at(centre)) / lengths
         upper = np.concatenate([(program.upper - centre) / scale[:n], [-depth / size], limits])
-        lower, sense = np.full(len(upper), -np.inf), np.zeros(len(upper), np.intc)
+        lower = np.full(len(upper), -np.inf)
         lower[:n] = (program.lower - centre) / scale[:n]
         equal = slice(n + 1 + cuts, n + 1 + cuts + program.equalities)
         lower[equal] = upper[equal]
-        sense[lower == upper] = _DAQP_EQUALITY
         hessian, slope = np.zeros((n + 1, n + 1)), np.zeros(n + 1)
         hessian[:n, :n] = metric * np.outer(scale[:n] / size, scale[:n])
         hessian[n, n], slope[n] = _CURVATURE, 1
-        w, _, status, info = daqp.solve(
-            hessian, slope, rows / lengths[:, None], upper, lower, sense, primal_tol=1e-9
-        )
-        if status <= 0 or not np.isfinite(w).all():
+        status, w, prices = daqp.solve(hessian, slope, rows / lengths[:, None], lower, upper)
+        if w is None:
             return status, None
-        self.prices = info["lam"][n + 1 : n + 1 + cuts] / lengths[:cuts]
+        self.prices = prices[n + 1 : n + 1 + cuts] / lengths[:cuts]
         return status, centre + scale[:n] * w[:n]
 
     def _by_clarabel(self, local: Local, metric: Array, depth: float) -> Array | None:

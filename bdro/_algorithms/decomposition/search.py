@@ -1,5 +1,7 @@
 """From a first feasible point to the search that suits the number of decisions."""
 
+from functools import partial
+
 import numpy as np
 
 from bdro import _clock
@@ -8,6 +10,7 @@ from bdro._algorithms.decomposition.bundle import Bundle
 from bdro._algorithms.decomposition.cuts import Oracle
 from bdro._algorithms.decomposition.interval import search_interval
 from bdro._algorithms.decomposition.master import Master
+from bdro._algorithms.decomposition.smooth import QuasiNewton
 from bdro._algorithms.repair import Repair
 from bdro._arrays import Array
 from bdro._certificate.certificate import Certificate, Evaluation
@@ -16,23 +19,57 @@ from bdro._objectives.base import Objective
 from bdro._programs.compiling import first_stage
 from bdro._programs.units import guess_units
 
+# Below this many decisions the bundle method is as quick on smooth costs.
+_MANY_DECISIONS = 12
+_COARSE_TOL = 1e-4
+
 
 def decompose(objective: Objective, certificate: Certificate) -> None:
     sample = objective.sample
-    start = (
-        certificate.incumbent.point if certificate.incumbent else sample.kept(guess_units).origin
-    )
+    units, repair = sample.kept(guess_units), Repair(sample.kept(first_stage))
 
     def oracle(x: Array) -> Evaluation:
         return objective.evaluate(x, certificate.accuracy)
 
-    move = minimise(oracle, Repair(sample.kept(first_stage)), start, certificate)
+    start, guide = certificate.incumbent.point if certificate.incumbent else units.origin, None
+    if len(start) >= _MANY_DECISIONS and (risk := objective.smooth_part()):
+        master = Master(repair, len(start), certificate.allows)
+        if first := _first_cut(oracle, master, start, units.unit):
+            certificate.offer(first)
+            QuasiNewton(objective, risk, certificate).run(first.point)
+        if certificate.finished:
+            return
+        start = certificate.incumbent.point if certificate.incumbent else start
+    elif not certificate.incumbent and len(start) > 1 and (coarse := objective.coarse()):
+        start, guide = _rehearsed(coarse, repair, start, certificate)
+    move = minimise(oracle, repair, start, certificate, guide)
     if move is not None and not sample.model.y.size and falls_for_ever(oracle, certificate, move):
         raise verdicts.unbounded()
 
 
+def _rehearsed(
+    coarse: Objective, repair: Repair, start: Array, certificate: Certificate
+) -> tuple[Array, Bundle | None]:
+    """A start and a metric, from a search on few scenarios."""
+    rough = Certificate(coarse.sample, _COARSE_TOL, relaxed=True)
+    unit = certificate.sample.kept(guess_units).unit
+    oracle = partial(coarse.evaluate, accuracy=rough.accuracy)
+    master = Master(repair, len(start), rough.allows)
+    if (first := _first_cut(oracle, master, start, unit)) is None:
+        return start, None
+    rough.offer(first)
+    bundle = Bundle(oracle, master, first, unit, rough)
+    if bundle.run(proving=False) is not None or rough.incumbent is None:
+        return start, None
+    return rough.incumbent.point, bundle
+
+
 def minimise(
-    oracle: Oracle, repair: Repair, start: Array, certificate: Certificate
+    oracle: Oracle,
+    repair: Repair,
+    start: Array,
+    certificate: Certificate,
+    guide: Bundle | None = None,
 ) -> Array | None:
     """Treats all decisions as continuous. Returns the move along which it ran away, if it did."""
     unit = certificate.sample.kept(guess_units).unit
@@ -43,7 +80,10 @@ def minimise(
     certificate.offer(first)
     program = master.program
     if len(program.c) > 1 or program.slack.size:
-        return Bundle(oracle, master, first, unit, certificate).run()
+        bundle = Bundle(oracle, master, first, unit, certificate)
+        if guide:
+            bundle.learn_from(guide)
+        return bundle.run()
     edges = float(program.lower[0]), float(program.upper[0])
     return search_interval(oracle, first, *edges, float(unit[0]), certificate)
 
