@@ -1,4 +1,5 @@
-"""The min-kl radius of all blocks at once, where the directional derivative is linear."""
+"""The min-kl radius of all blocks at once, where the directional derivative is a maximum of
+a few linear pieces."""
 
 import numpy as np
 
@@ -11,13 +12,83 @@ _TOLERANCE = 1e-9
 _TRUST = 3.0
 
 
-def radii(gradients: Array, weights: Array, walls: Array, ridge: Array) -> tuple[Array, Array]:
-    """−min (log Σ p exp(g·d) + dᵀ·ridge·d/2) with walls·d ≤ 0, by an interior-point method.
+class _Linear:
+    """The derivative t = g·d in each outcome."""
 
-    `gradients` is (blocks, outcomes, directions), scaled to about 1. The result is inf where the
-    minimum is unbounded and NaN where the iteration did not settle. The best d comes with it.
+    count = 0
+
+    def __init__(self, gradients: Array) -> None:
+        self.gradients = gradients
+
+    def keep(self, blocks: Array) -> None:
+        vars(self).update({name: array[blocks] for name, array in vars(self).items()})
+
+    def at(self, d: Array) -> Array:
+        return (self.gradients @ d)[..., 0]
+
+    def apart(self, q: Array) -> Array | float:
+        return 0.0
+
+    def curve(self, q: Array, centred: Array, aim: Array, hessian: Array, pull: Array) -> None:
+        """Add this part of Newton's equations."""
+
+    def shrink(self, step: Array) -> Array | float:
+        return 1.0
+
+    def advance(self, length: Array) -> None:
+        pass
+
+
+class _Kinked(_Linear):
+    """t ≥ g·d for each piece g. The `shares` of the pieces mix them into a subgradient."""
+
+    def __init__(self, pieces: Array) -> None:
+        super().__init__(pieces.mean(axis=2))
+        self.pieces, self.slack = pieces, np.full(pieces.shape[:3], 0.3)
+        self.shares = np.full(pieces.shape[:3], 1 / pieces.shape[2])
+
+    @property
+    def count(self) -> int:  # type: ignore[override]
+        return self.pieces.shape[2]
+
+    def at(self, d: Array) -> Array:
+        return (self.pieces[:, :, 0] @ d)[..., 0] + self.slack[..., 0]
+
+    def apart(self, q: Array) -> Array:
+        return np.vecdot(q, np.einsum("bjk,bjk->bj", self.shares, self.slack))
+
+    def curve(self, q: Array, centred: Array, aim: Array, hessian: Array, pull: Array) -> None:
+        self._rates = rates = self.shares / self.slack
+        self._misses = misses = aim[:, None, None] / self.slack - self.shares
+        total = np.einsum("bjk->bj", rates)[..., None]
+        self._rise = np.einsum("bjk->bj", misses)[..., None] / total
+        offsets = self.pieces - (rates / total)[:, :, None] @ self.pieces
+        self._offsets = offsets = offsets.reshape(len(q), -1, offsets.shape[3])
+        hessian += (offsets * (q[..., None] * rates).reshape(len(q), -1, 1)).mT @ offsets
+        pull += offsets.mT @ (q[..., None] * misses).reshape(len(q), -1, 1)
+        pull += centred.mT @ (q[..., None] * self._rise)
+
+    def shrink(self, step: Array) -> Array:
+        self._slack_step = self._rise - (self._offsets @ step).reshape(self.slack.shape)
+        self._share_step = self._misses - self._rates * self._slack_step
+        falls = np.minimum(self._slack_step / self.slack, self._share_step / self.shares)
+        return -falls.min(axis=(1, 2)) / 0.99
+
+    def advance(self, length: Array) -> None:
+        self.slack = self.slack + length * self._slack_step
+        self.shares = self.shares + length * self._share_step
+        self.gradients = (self.shares[:, :, None] @ self.pieces)[:, :, 0]
+
+
+def radii(pieces: Array, weights: Array, walls: Array, ridge: Array) -> tuple[Array, Array]:
+    """−min (log Σ p exp(max g·d) + dᵀ·ridge·d/2) with walls·d ≤ 0, by an interior-point method.
+
+    `pieces` is (blocks, outcomes, pieces, directions), scaled to about 1. The result is inf where
+    the minimum is unbounded and NaN where the iteration did not settle. The best d comes with it.
     """
-    blocks, _, size = gradients.shape
+    blocks, _, count, size = pieces.shape
+    slopes = _Kinked(pieces) if count > 1 else _Linear(pieces[:, :, 0])
+    tolerance = _TOLERANCE * (1 if count == 1 else 100)
     result, best = np.full(blocks, np.nan), np.zeros((blocks, size))
     live, diagonal = np.arange(blocks), np.arange(size)
     with np.errstate(divide="ignore"):
@@ -27,37 +98,37 @@ def radii(gradients: Array, weights: Array, walls: Array, ridge: Array) -> tuple
     slack = np.ones((blocks, len(walls), 1))
     price = 0.1 * slack
     for _ in range(_MAX_STEPS):
-        scores = log_p + (gradients @ d)[..., 0]
+        scores = log_p + slopes.at(d)
         top = scores.max(axis=1, keepdims=True)
         q = np.exp(scores - top)
         total = q.sum(axis=1, keepdims=True)
         q /= total
         value = (top + np.log(total))[:, 0] + (d * (ridge @ d)).sum(axis=(1, 2)) / 2
-        mean = (q[:, None] @ gradients).mT
+        mean = (q[:, None] @ slopes.gradients).mT
         stationarity, trespass = mean + ridge @ d + walls.T @ price, walls @ d + slack
-        apart = (slack * price).sum(axis=(1, 2))
+        apart = (slack * price).sum(axis=(1, 2)) + slopes.apart(q)
         inside = np.abs(trespass).max(axis=(1, 2), initial=0) <= _TOLERANCE
         beyond = (walls @ d).max(axis=(1, 2), initial=0) / (1 + np.abs(d).max(axis=(1, 2)))
         unbounded = (beyond <= _TOLERANCE) & (value < floor)
-        settled = inside & (np.abs(stationarity).max(axis=(1, 2)) + apart <= _TOLERANCE)
+        settled = inside & (np.abs(stationarity).max(axis=(1, 2)) + apart <= tolerance)
         if (done := settled | unbounded).any():
             result[live[done]] = np.where(unbounded, np.inf, -value)[done]
             best[live[done]] = d[done, :, 0]
             if done.all():
                 break
-            state = (live, gradients, log_p, floor, d, slack, price, q, mean, apart)
-            live, gradients, log_p, floor, d, slack, price, q, mean, apart = (
-                array[~done] for array in state
-            )
+            state = (live, log_p, floor, d, slack, price, q, mean, apart)
+            live, log_p, floor, d, slack, price, q, mean, apart = (array[~done] for array in state)
+            slopes.keep(~done)
             stationarity, trespass = stationarity[~done], trespass[~done]
 
-        centred = gradients - mean.mT
+        centred = slopes.gradients - mean.mT
         hessian = (centred * q[..., None]).mT @ centred + walls.T @ (price / slack * walls) + ridge
-        hessian[:, diagonal, diagonal] += 1e-14 * (1 + hessian[:, diagonal, diagonal])
         # Complementarity that ran ahead of stationarity would pin the iterate to the walls.
         residual = np.abs(stationarity).max(axis=(1, 2))
-        aim = np.maximum(0.03 * apart, np.minimum(0.5 * apart, 0.1 * residual + 0.1 * _TOLERANCE))
-        aim /= max(len(walls), 1)
+        aim = np.maximum(0.03 * apart, np.minimum(0.5 * apart, 0.1 * residual + 0.1 * tolerance))
+        aim /= max(len(walls) + slopes.count, 1)
+        slopes.curve(q, centred, aim, hessian, stationarity)
+        hessian[:, diagonal, diagonal] += 1e-14 * (1 + hessian[:, diagonal, diagonal])
         pull = (aim[:, None, None] + price * trespass) / slack - price
         step = np.linalg.solve(hessian, -stationarity - walls.T @ pull)
         slack_step = -trespass - walls @ step
@@ -76,7 +147,8 @@ def radii(gradients: Array, weights: Array, walls: Array, ridge: Array) -> tuple
                 (-price_step / price).max(axis=(1, 2), initial=0) / 0.99,
             ]
         )
-        length = 1 / np.maximum(shrink, 1)[:, None, None]
+        length = 1 / np.maximum(shrink, 1).clip(min=slopes.shrink(step))[:, None, None]
+        slopes.advance(length)
         d, slack, price = (
             d + length * step,
             slack + length * slack_step,

@@ -23,7 +23,7 @@ from bdro._solvers.installed import CLARABEL, HIGHS, own_options
 ALGORITHMS = ("auto", "conic", "decomposition")
 CONIC, DECOMPOSITION = ALGORITHMS[1:]
 # Cuts need a dense master, and a number of steps that grows with the decisions.
-_MAX_DECOMPOSED = 400
+_MAX_DECOMPOSED, _MAX_SMOOTH = 400, 2000
 _EXACT = 3e-8
 
 
@@ -51,6 +51,7 @@ class Result:
 def _first_algorithm(objective: Objective, whole: bool) -> str:
     sample, model = objective.sample, objective.sample.model
     size, work = model.x.size, objective.size
+    cones = 0 if objective.is_polyhedral else work
     curved_limits = any(c.node.varies and not c.node.affine for c in model.conditions)
     table = [
         (not objective.has_cuts, CONIC),
@@ -61,8 +62,11 @@ def _first_algorithm(objective: Objective, whole: bool) -> str:
         (sample.count >= 30 * size + 100 and has_fixed_recourse(sample), DECOMPOSITION),
         # Each evaluation would be a program of its own.
         (model.y.size > 0 or curved_limits, CONIC),
-        # The master's work grows with the decisions, the cone program's with the scenarios.
-        (size <= 8 or (size <= _MAX_DECOMPOSED and work >= 100 * size), DECOMPOSITION),
+        (size <= 8, DECOMPOSITION),
+        # A few dozen steps, whatever the number of decisions, against a cone for each scenario.
+        (size <= _MAX_SMOOTH and cones >= 200 and objective.is_smooth, DECOMPOSITION),
+        # The master's work grows with the decisions, the cone program's with what is curved.
+        (size <= _MAX_DECOMPOSED and cones + objective.bends >= 25 * size, DECOMPOSITION),
     ]
     return next((algorithm for applies, algorithm in table if applies), CONIC)
 

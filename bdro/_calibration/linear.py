@@ -3,6 +3,7 @@
 import numpy as np
 import scipy.linalg
 
+from bdro import _clock
 from bdro._arrays import Array
 from bdro._calibration.tangent import Tangent
 from bdro._programs.compiling import first_stage
@@ -15,15 +16,21 @@ from reformulations import min_kl_newton
 
 # Gradients are read this far from the decision, in its units: past its own error, and no further.
 _STEP = 2e-6
-_TRIES = 2
+_ROUNDS = 12
 
 
-def by_newton(tangent: Tangent, blocks: Blocks) -> tuple[Array, Array]:
-    """Each block's radius, or NaN where this fails, and the direction that proves it."""
+def by_newton(tangent: Tangent, blocks: Blocks, pieces: Array | None = None) -> tuple[Array, Array]:
+    """Each block's radius, or NaN where this fails, and the direction that proves it.
+
+    `pieces`, as (scenarios, pieces, decisions), are more subgradients, in the tangent's units.
+    """
     count, linearised = len(blocks.weights), tangent.linearised()
     if linearised is None:
         return np.full(count, np.nan), np.zeros((count, 0))
     gradients, walls, planes, ridge, sizes = linearised
+    gradients = gradients[:, None]
+    if pieces is not None:
+        gradients = np.concatenate([gradients, pieces / sizes], axis=1)
     # Directions that stay on the equalities, and on pairs of opposite walls.
     opposite = (walls @ walls.T < -1 + 1e-12).any(axis=1)
     planes, walls = np.vstack([planes, walls[opposite]]), walls[~opposite]
@@ -34,16 +41,16 @@ def by_newton(tangent: Tangent, blocks: Blocks) -> tuple[Array, Array]:
         walls = walls[np.abs(walls).max(axis=1, initial=0) > 1e-9]
     if not gradients.any():
         return np.zeros(count), np.zeros((count, len(sizes)))
-    table = gradients.reshape(len(blocks.outcomes), -1, gradients.shape[1])
-    table = np.broadcast_to(table, (*blocks.weights.shape, table.shape[2]))
+    table = gradients.reshape(len(blocks.outcomes), -1, *gradients.shape[1:])
+    table = np.broadcast_to(table, (*blocks.weights.shape, *table.shape[2:]))
     radii, directions = min_kl_newton.radii(table, blocks.weights, walls, ridge)
     return radii, directions @ basis.T / sizes
 
 
 def with_fixed_recourse(observed: Sample, x: Array, blocks: Blocks, drift: Array | None) -> Array:
-    """A subgradient in each scenario stands in for the derivative, which can only be larger.
+    """The largest of a few subgradients stands in for the derivative, which can only be larger.
 
-    A block's radius is exact if they agree along the direction found, and otherwise NaN.
+    A block's radius is exact once they agree along the direction found, and otherwise NaN.
     """
     shape = (*blocks.weights.shape, blocks.outcomes.shape[2])
     blocks = Blocks(np.broadcast_to(blocks.outcomes, shape), blocks.weights)
@@ -56,18 +63,38 @@ def with_fixed_recourse(observed: Sample, x: Array, blocks: Blocks, drift: Array
         points = np.clip(points, bounds.lower[: len(x)], bounds.upper[: len(x)])
         first = stages.first(np.repeat(points, shape[1], axis=0).T)
         solved = recourse.solve(first)
-        feasible = solved is not None and solved[0].feasible.all()
-        return stages.gradient(first, solved[1], None) if solved and feasible else None
+        if solved is None or not solved[0].feasible.all():
+            return None
+        return stages.gradient(first, solved[1], None).T.reshape(*shape[:2], len(x))
 
-    radii = np.full(shape[0], np.nan)
-    slopes = gradients(np.tile(0.5 + np.arange(len(x)) * 0.618 % 0.5, (shape[0], 1)))
-    for _ in range(_TRIES):
-        if slopes is None or not np.isnan(radii).any():
+    radii, live = np.full(shape[0], np.nan), np.arange(shape[0])
+    directions = np.tile(0.5 + np.arange(len(x)) * 0.618 % 0.5, (shape[0], 1))
+    if (slopes := gradients(directions)) is None:
+        return radii
+    pieces = slopes[:, :, None]
+    for _ in range(_ROUNDS):
+        _clock.check()
+        part, flat = blocks.part(live), pieces.reshape(-1, *pieces.shape[2:])
+        more = flat[:, 1:] * unit - (0 if drift is None else drift)
+        found, moves = by_newton(Tangent(observed, x, part, drift, flat[:, 0].T), part, more)
+        if not moves.size:
             break
-        found, directions = by_newton(Tangent(observed, x, blocks, drift, slopes), blocks)
-        if not directions.size or (along := gradients(directions)) is None:
+        directions[live] = moves
+        if (slopes := gradients(directions)) is None:
             break
-        moves = np.repeat(directions * unit, shape[1], axis=0).T
-        missed = np.abs(((along - slopes) * moves).sum(axis=0)).reshape(shape[:2]).max(axis=1)
-        radii, slopes = np.where(np.isnan(radii) & (missed < 1e-6), found, radii), along
+        new = slopes[live][:, :, None]
+        missed = np.einsum("bjkn,bn->bjk", new - pieces, moves * unit).min(axis=2) > 1e-6
+        open_ = missed.any(axis=1) & ~np.isnan(found)
+        radii[live[~open_]] = found[~open_]
+        live, pieces = live[open_], _with_new(pieces[open_], new[open_], missed[open_])
+        if not len(live):
+            break
     return radii
+
+
+def _with_new(pieces: Array, new: Array, missed: Array) -> Array:
+    """Copies of the first piece fill the places that an outcome does not need."""
+    pieces = np.concatenate([pieces, pieces[:, :, :1]], axis=2)
+    used = 1 + (pieces != pieces[:, :, :1]).any(axis=3).sum(axis=2)
+    pieces[(*np.nonzero(missed), used[missed])] = new[missed][:, 0]
+    return pieces[:, :, : (used + missed).max(initial=1)]

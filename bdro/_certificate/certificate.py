@@ -133,16 +133,23 @@ class Certificate:
         """Measure the objective's smallest term, which matters only if the value is about 0."""
         if self._smallest_term is not None or self.incumbent is None:
             return
-        model, found, share = self.sample.model, self.incumbent, 1e-8
+        # Where every number is exactly 0, a decision of 1 stands in.
+        self._smallest_term = self._least_term(self.incumbent, 0) or self._least_term(
+            self.incumbent, 1
+        )
+
+    def _least_term(self, found: Evaluation, margin: float) -> float:
+        model, share = self.sample.model, 1e-8
         # The terms' size in a few scenarios is enough for a threshold.
         inputs: Values = {model.x: found.point[:, None]}
         if found.recourse is not None:
             inputs[model.y] = np.abs(found.recourse).mean(axis=1, keepdims=True)
         values = Evaluator([model.cost], self.sample.few).forward(inputs)
-        swing = Swing(values, {node: share * np.abs(v) for node, v in inputs.items()}, share)
+        moves = {node: share * (np.abs(v) + margin) for node, v in inputs.items()}
+        swing = Swing(values, moves, share)
         sizes = [
             np.abs(dense(factors)[0]) * (np.abs(values[term]) + swing(term) / share).mean(axis=1)
             for term, factors in model.cost.terms.items()
         ]
         every = np.concatenate([[abs(model.offset)], *sizes])
-        self._smallest_term = float(min(every[(every > 0) & np.isfinite(every)], default=0.0))
+        return float(min(every[(every > 0) & np.isfinite(every)], default=0.0))

@@ -26,14 +26,21 @@ class Objective(ABC):
     sample: Sample
     # Whether `evaluate` gives subgradients.
     has_cuts: bool
+    # Whether it is smooth, but for terms that no outcome affects.
+    is_smooth = False
 
     def coarse(self) -> "Objective | None":
         """A similar objective on far fewer scenarios, whose optimum makes a good start."""
         return None
 
-    def smooth_part(self) -> "Objective | None":
-        """The objective without its terms that no outcome affects, if that is smooth."""
-        return None
+    def varying_part(self) -> "Objective":
+        """Without the terms that no outcome affects."""
+        raise NotImplementedError
+
+    @property
+    def bends(self) -> int:
+        """About how many kinks or curves the cone program spends a variable on."""
+        return self.size // 4
 
     @abstractmethod
     def evaluate(self, x: Array, accuracy: float, y: Array | None = None) -> Evaluation:

@@ -12,7 +12,7 @@ from bdro._certificate.certificate import Evaluation
 from bdro._graph.elementwise import Elementwise
 from bdro._graph.expression import Expresser
 from bdro._graph.linear import Linear
-from bdro._graph.node import in_order
+from bdro._graph.node import Node, in_order
 from bdro._graph.product import Product
 from bdro._graph.reductions import LogSumExp
 from bdro._objectives.base import Objective, assessed
@@ -79,16 +79,29 @@ class ScenarioObjective(Objective):
             Sample(sample.model, few), Ball(risk.divergence, few.weights, radii)
         )
 
-    def smooth_part(self) -> Objective | None:
-        model, risk = copy.copy(self.sample.model), self.risk
+    def varying_part(self) -> Objective:
+        model = copy.copy(self.sample.model)
         model.cost = self.roots[0]
-        curved = (n for n in in_order([model.cost]) if not n.affine)
-        smooth = all(isinstance(n, Linear | Product | Elementwise | LogSumExp) for n in curved)
-        if model.y.size or not smooth or not isinstance(risk, Ball):
-            return None
+        return ScenarioObjective(Sample(model, self.sample.blocks), self.risk)
+
+    @cached_property
+    def _curved(self) -> list[Node]:
+        nodes = in_order(self.roots[:1])
+        return [n for n in nodes if not n.affine and not isinstance(n, Linear | Product)]
+
+    @cached_property
+    def is_smooth(self) -> bool:  # type: ignore[override]
+        risk = self.risk
+        if self.sample.model.y.size or not isinstance(risk, Ball):
+            return False
         if not self.is_mean and (risk.is_polyhedral or risk.covered.any()):
-            return None
-        return ScenarioObjective(Sample(model, self.sample.blocks), risk)
+            return False
+        return all(isinstance(node, Elementwise | LogSumExp) for node in self._curved)
+
+    @property
+    def bends(self) -> int:
+        curved = self.sample.count * sum(node.size for node in self._curved if node.varies)
+        return curved + (self.size if self.is_polyhedral and not self.is_mean else 0)
 
     @cached_property
     def roots(self) -> list[Linear]:

@@ -112,12 +112,12 @@ def compile_objective(
 def first_stage(sample: Sample, cost: Linear | None = None) -> Assembled:
     """The decisions that meet all constraints without recourse, and leave the cost defined.
 
-    The program minimises `cost`, which no outcome may affect.
+    With a `cost`, which no outcome may affect, the program minimises it, and leaves out the
+    domains of the terms that vary.
     """
     model = sample.model
-    conditions = [
-        c for c in (*model.conditions, *model.domains) if not model.holds_recourse(c.node)
-    ]
+    domains = [c for c in model.domains if not (cost and c.node.varies)]
+    conditions = [c for c in (*model.conditions, *domains) if not model.holds_recourse(c.node)]
     varying = [c.node for c in conditions if c.node.varies]
     if (count := sample.count * coefficients(varying)) > MAX_COEFFICIENTS:
         raise ModelError(

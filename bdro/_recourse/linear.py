@@ -95,7 +95,9 @@ class FixedRecourse:
         A, points = simplex.A[:, :width], found.points[:, :width]
         terms, missed = (np.abs(links) + NOISE) @ np.abs(self._sides.T), sides - points @ A.T
         np.abs(missed, out=missed, where=simplex.upper[width:] == 0)
-        met = missed <= FEASIBILITY / 2 * (terms + np.abs(points) @ np.abs(A.T))
+        sizes = terms + np.abs(points) @ np.abs(A.T)
+        # A row of tiny terms inherits the others' rounding. The certificate is stricter.
+        met = missed <= FEASIBILITY / 2 * (sizes + 1e-3 * sizes.max(axis=1, keepdims=True))
         proven = floors > 10 * FEASIBILITY * np.vecdot(np.abs(found.prices), terms)
         if not (np.isfinite(floors.sum()) and np.where(feasible, met.all(axis=1), proven).all()):
             return None

@@ -56,7 +56,7 @@ class Blocks:
     def by_scenario(self, table: Array) -> Array:
         return table.sum(axis=0) if self.shared else table.ravel()
 
-    def part(self, chosen: slice) -> "Blocks":
+    def part(self, chosen: slice | Array) -> "Blocks":
         return Blocks(self.outcomes if self.shared else self.outcomes[chosen], self.weights[chosen])
 
     def pooled(self) -> "Blocks":

@@ -32,11 +32,11 @@ def decompose(objective: Objective, certificate: Certificate) -> None:
         return objective.evaluate(x, certificate.accuracy)
 
     start, guide = certificate.incumbent.point if certificate.incumbent else units.origin, None
-    if len(start) >= _MANY_DECISIONS and (risk := objective.smooth_part()):
+    if len(start) >= _MANY_DECISIONS and objective.is_smooth:
         master = Master(repair, len(start), certificate.allows)
         if first := _first_cut(oracle, master, start, units.unit):
             certificate.offer(first)
-            QuasiNewton(objective, risk, certificate).run(first.point)
+            QuasiNewton(objective, certificate).run(first.point)
         if certificate.finished:
             return
         start = certificate.incumbent.point if certificate.incumbent else start

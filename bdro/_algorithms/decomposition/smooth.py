@@ -27,8 +27,9 @@ _ACCURACY = 1e-13
 
 
 class QuasiNewton:
-    def __init__(self, objective: Objective, risk: Objective, certificate: Certificate) -> None:
-        self._objective, self._risk, self._certificate = objective, risk, certificate
+    def __init__(self, objective: Objective, certificate: Certificate) -> None:
+        self._objective, self._certificate = objective, certificate
+        self._risk = objective.varying_part()
         sample = objective.sample
         self._fixed = sample.model.cost.only(lambda child: not child.varies)
         self._evaluator = Evaluator([self._fixed], sample.outcomes[:, :1])
