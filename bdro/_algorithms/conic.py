@@ -16,7 +16,7 @@ from bdro._objectives.base import Objective
 from bdro._programs.compiling import Compiled, compile_objective
 from bdro._programs.scaling import Scaled, cost_unit, scaled, unscaled
 from bdro._programs.units import Units, guess_units
-from bdro._solvers import clarabel, highs, through_cvxpy
+from bdro._solvers import clarabel, daqp, highs, through_cvxpy
 from bdro._solvers.answer import Answer
 from bdro._solvers.installed import CLARABEL, HIGHS, check_solver, needs
 from reformulations.program import ConeProgram
@@ -42,13 +42,14 @@ class ConeSolve:
         self,
         objective: Objective,
         certificate: Certificate,
-        solver: str = CLARABEL,
+        solver: str | None = None,
         options: Settings | None = None,
         compiled: Compiled | None = None,
         fixed: Array | None = None,
     ) -> None:
         self._objective, self._certificate = objective, certificate
-        self._solver, self._options = solver, dict(options or {})
+        self._solver, self._options = solver or CLARABEL, dict(options or {})
+        self._free_choice, self.solver = not (solver or options or compiled), self._solver
         self._given, self._fixed = compiled, fixed
         self._latest: tuple[Array, Bound] | None = None
         self.status = "no attempt was made"
@@ -57,7 +58,13 @@ class ConeSolve:
 
     def run(self) -> None:
         certificate = self._certificate
-        for compiled, form, settings in self._attempts():
+        first = self._compile("expanded")
+        if self._free_choice and _is_dense_qp(program := first.whole.program):
+            self._judge(first, daqp.solve_program(program), first.whole.unit)
+            if certificate.proven:
+                self.solver = "DAQP"
+                return
+        for compiled, form, settings in self._attempts(first):
             answer = self._call(form.program, settings).plain(form)
             self.status = answer.status
             self._judge(compiled, answer, form.unit)
@@ -75,9 +82,8 @@ class ConeSolve:
         )
         return compiled if self._fixed is None else compiled.with_integers(self._fixed)
 
-    def _attempts(self) -> Iterator[tuple[Compiled, Scaled, Settings]]:
-        certificate, compiled = self._certificate, self._compile("expanded")
-        program = compiled.whole.program
+    def _attempts(self, compiled: Compiled) -> Iterator[tuple[Compiled, Scaled, Settings]]:
+        certificate, program = self._certificate, compiled.whole.program
         if (program.lower > program.upper).any():
             raise verdicts.infeasible()
         if self._solver != CLARABEL:
@@ -150,6 +156,12 @@ class ConeSolve:
 def in_units(compiled: Compiled) -> Scaled:
     whole = compiled.whole
     return scaled(whole.program, whole.origin, whole.unit, compiled.cost_unit)
+
+
+def _is_dense_qp(program: ConeProgram) -> bool:
+    """Whether an active-set method is likely to beat an interior-point method."""
+    size, filled = len(program.c), 0 if program.P is None else len(program.P.values)
+    return size >= 50 and filled >= size**2 / 4 and daqp.suits(program)
 
 
 def _widened(compiled: Compiled, point: Array, bound: Bound, scale: float) -> Scaled:

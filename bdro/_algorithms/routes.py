@@ -89,7 +89,8 @@ def optimise(objective: Objective, settings: Settings) -> Result:
     # What the user chose is never replaced: the others only seek a bound, or a verdict.
     chosen = named or settings.algorithm == CONIC
     with contextlib.suppress(_clock.OutOfTimeError):
-        status = _run(first, objective, certificate, settings)
+        status, solver = _run(first, objective, certificate, settings)
+        result = replace(result, solver=solver or result.solver)
         for algorithm in _second_opinions(objective, first, named):
             if certificate.proven or (_clock.expired() and certificate.incumbent):
                 break
@@ -123,30 +124,31 @@ def _second_opinions(objective: Objective, first: str, named: bool) -> list[str]
     return sorted(others, key=lambda algorithm: algorithm != _first_algorithm(objective, False))
 
 
-def _run(algorithm: str, objective: Objective, certificate: Certificate, settings: Settings) -> str:
-    """Returns how the solver says that it ended."""
+def _run(
+    algorithm: str, objective: Objective, certificate: Certificate, settings: Settings
+) -> tuple[str, str | None]:
+    """Returns how the solver says that it ended, and its name if it had a choice."""
     whole = certificate.whole
     # Overflow and NaN come with bad guesses, and fail the certificate's tests.
     with np.errstate(all="ignore"):
         if algorithm == DECOMPOSITION:
             try:
-                CuttingPlanes(objective, certificate).run() if whole else decompose(
-                    objective, certificate
-                )
+                if whole:
+                    CuttingPlanes(objective, certificate).run()
+                else:
+                    decompose(objective, certificate)
             except SolverError as error:
-                return str(error)
-            return "it found no start"
-        solver = settings.solver or (HIGHS if whole else CLARABEL)
-        options = own_options(solver, settings.options) | (
-            {"verbose": True} if settings.verbose else {}
-        )
+                return str(error), None
+            return "it found no start", None
+        options = own_options(settings.solver or (HIGHS if whole else CLARABEL), settings.options)
+        options |= {"verbose": True} if settings.verbose else {}
         if whole:
             outer = OuterApproximation(objective, options)
             outer.run(certificate, settings.solver)
-            return outer.status
-        cones = ConeSolve(objective, certificate, solver, options)
+            return outer.status, None
+        cones = ConeSolve(objective, certificate, settings.solver, options)
         cones.run()
-        return cones.status
+        return cones.status, cones.solver
 
 
 def _check_unconfigured(settings: Settings, master: str) -> None:

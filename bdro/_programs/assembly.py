@@ -116,10 +116,14 @@ def _objective(objective: Affine, parts: Parts) -> tuple[Affine, Affine | None]:
         return objective.merged(), None
     weights = np.concatenate([weights for weights, _ in parts.quadratic])
     roots = stacked([bases for _, bases in parts.quadratic]) * np.sqrt(weights)
-    linear = objective + (roots * (2 * roots.constant)).sum() - roots.constant @ roots.constant
-    used, columns = np.unique(roots.columns, return_inverse=True)
-    factor = Affine(roots.rows, columns, roots.values, roots.constant).matrix(len(used))
-    dense = factor.nnz > 0.1 * factor.shape[0] * factor.shape[1]
-    matrix = factor.toarray() if dense else factor
+    pulls = np.bincount(roots.columns, roots.values * roots.constant[roots.rows], parts.width)
+    cross = Affine.of_matrix(2 * pulls[None], np.array([roots.constant @ roots.constant]))
+    is_used = np.bincount(roots.columns, minlength=parts.width) > 0
+    used, columns = np.flatnonzero(is_used), (np.cumsum(is_used) - 1)[roots.columns]
+    if len(columns) > 0.1 * roots.size * len(used):
+        places, size = roots.rows * len(used) + columns, roots.size * len(used)
+        matrix = np.bincount(places, roots.values, size).reshape(roots.size, -1)
+    else:
+        matrix = Affine(roots.rows, columns, roots.values, roots.constant).matrix(len(used))
     i, j, values = nonzeros(2 * (matrix.T @ matrix))
-    return linear.merged(), Affine(used[i], used[j], values, np.zeros(parts.width))
+    return (objective + cross).merged(), Affine(used[i], used[j], values, np.zeros(parts.width))

@@ -34,6 +34,9 @@ class QuasiNewton:
         self._fixed = sample.model.cost.only(lambda child: not child.varies)
         self._evaluator = Evaluator([self._fixed], sample.outcomes[:, :1])
         self._exact, self._size = first_stage(sample, self._fixed), sample.model.x.size
+        program, self._square = self._exact.program, None
+        if len(program.c) == self._size and daqp.suits(program):
+            self._square = 0.0 if program.P is None else daqp.dense(program.P)
 
     def run(self, start: Array) -> None:
         certificate, n = self._certificate, self._size
@@ -81,11 +84,10 @@ class QuasiNewton:
     def _step(self, centre: Evaluation, metric: Array, columns: Array) -> Array | None:
         assert centre.gradient is not None
         exact, n, program = self._exact, self._size, self._exact.program
-        if len(columns) == n and not program.cones and program.slack.size < 200 + 4 * n:
-            whole = metric if program.P is None else metric + program.P.matrix(n).toarray()
+        if self._square is not None:
             slope = centre.gradient + program.gradient(centre.point)
-            if (point := daqp.step(program, centre.point, slope, whole)) is not None:
-                return point
+            if (answer := daqp.step(program, centre.point, slope, metric + self._square)).is_solved:
+                return answer.x
         curvature, c = Affine.of_matrix(metric, np.zeros(len(columns))), program.c.copy()
         c[:n] += centre.gradient - metric @ centre.point
         program = replace(program, c=c, P=curvature if program.P is None else curvature + program.P)
@@ -97,12 +99,16 @@ class QuasiNewton:
     def _prove(self, centre: Evaluation, metric: Array, columns: Array) -> None:
         """One cut is enough on a bounded set, or beside a square. Else cuts surround the centre."""
         certificate, n = self._certificate, self._size
-        values, axes = np.linalg.eigh(metric / np.sqrt(np.outer(*[metric.diagonal()] * 2)))
-        axes = axes.T / np.sqrt(np.outer(values.clip(min=1e-12), metric.diagonal()))
+        program = self._exact.program
+        free = (program.lower[:n] < centre.point) & (centre.point < program.upper[:n])
+        sizes = np.sqrt(metric.diagonal()[free])
+        values, vectors = np.linalg.eigh(metric[np.ix_(free, free)] / np.outer(sizes, sizes))
+        axes = np.zeros((len(sizes), n))
+        axes[:, free] = vectors.T / np.outer(np.sqrt(values.clip(min=1e-12)), sizes)
         axes *= np.sqrt(certificate.aim / 10)
         cuts = Cuts(n)
         cuts.add(centre)
-        for moves in ([], [*axes, -axes.sum(axis=0) / np.sqrt(n)], -axes):
+        for moves in ([], [*axes, -axes.sum(axis=0) / np.sqrt(len(axes) or 1)], -axes):
             for move in moves:
                 _clock.check()
                 if (cut := self._risk.evaluate(centre.point + move, _ACCURACY)).usable:

@@ -80,3 +80,12 @@ def test_smooth_losses_are_proven_by_cuts(extra, radius):
 def test_a_cost_whose_numbers_are_all_zero_is_proven():
     solution = problems.newsvendor(3, 8).solve(bdro.Empirical(), [0, 0])
     assert (solution.status, solution.value) == ("optimal", 0)
+
+
+@pytest.mark.parametrize("observations", [40, 200])
+@pytest.mark.parametrize("radius", [0, 0.05])
+def test_a_large_mean_variance_portfolio_is_that_of_its_twin(observations, radius):
+    model = MODELS["mean_variance"](observations, 90)
+    solution = model.problem.solve(bdro.EmpiricalDRO(radius), model.data)
+    assert solution.status == "optimal"
+    assert solution.value == pytest.approx(model.solve_twin(radius, 20)[1], abs=2e-8)

@@ -5,8 +5,7 @@ from scipy import stats
 
 import bdro
 import problems
-from bdro._algorithms.routes import Settings
-from bdro._studies import trials
+from bdro._certificate.certificate import Certificate
 
 SMALL = {"n_posterior": 5, "n_samples": 10}
 AVERAGE = {"average": bdro.Empirical()}
@@ -136,7 +135,7 @@ def test_failed_solves_are_counted_shown_and_ranked_last():
 
 
 def test_a_solve_that_is_not_proven_optimal_has_failed(monkeypatch):
-    monkeypatch.setattr(trials, "Settings", lambda: Settings(tol=1e-300))
+    monkeypatch.setattr(Certificate, "prove", lambda self, bound: None)
     methods = {"hurried": bdro.EmpiricalDRO(0.1)}
     problem = problems.multi_item_newsvendor(3, 8, items=3)
     with pytest.warns(bdro.ResultWarning, match="failed in 2 of 2"):
