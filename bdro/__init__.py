@@ -1,72 +1,35 @@
 """Decisions from scarce data: declare a cost once in cvxpy, and solve it robustly."""
 
+import importlib as _importlib
+from typing import TYPE_CHECKING
+
 from bdro import _siblings
 
-with _siblings.shipped("reformulations"):
-    from bdro._declaring.leaves import Recourse, Uncertain
-    from bdro._errors import (
-        DataError,
-        Error,
-        InfeasibleError,
-        ModelError,
-        ResultWarning,
-        SolverError,
-        UnboundedError,
-    )
-    from bdro._export.program import Program
-    from bdro._families.base import Family
-    from bdro._families.categorical import Categorical
-    from bdro._families.exponential import Exponential
-    from bdro._families.mcmc import MCMC
-    from bdro._families.multivariate_normal import MultivariateNormal
-    from bdro._families.normal import LogNormal, Normal
-    from bdro._families.poisson import Poisson
-    from bdro._families.scenarios import Scenarios
-    from bdro._files.reading import read_data
-    from bdro._methods.bayesian_dro import BayesianAverage, BayesianDRO
-    from bdro._methods.bayesian_sets import BayesianSetDRO
-    from bdro._methods.empirical import Empirical, EmpiricalDRO, WassersteinDRO
-    from bdro._methods.posterior_risk import BayesianRisk, PosteriorDRO
-    from bdro._problem import Problem
-    from bdro._results.solution import Solution
-    from bdro._studies.backtesting import backtest
-    from bdro._studies.simulation import simulate
-    from bdro._studies.study import Study
-    from bdro._studies.tuning import tune
 
-__all__ = [
-    "MCMC",
-    "BayesianAverage",
-    "BayesianDRO",
-    "BayesianRisk",
-    "BayesianSetDRO",
-    "Categorical",
-    "DataError",
-    "Empirical",
-    "EmpiricalDRO",
-    "Error",
-    "Exponential",
-    "Family",
-    "InfeasibleError",
-    "LogNormal",
-    "ModelError",
-    "MultivariateNormal",
-    "Normal",
-    "Poisson",
-    "PosteriorDRO",
-    "Problem",
-    "Program",
-    "Recourse",
-    "ResultWarning",
-    "Scenarios",
-    "Solution",
-    "SolverError",
-    "Study",
-    "UnboundedError",
-    "Uncertain",
-    "WassersteinDRO",
-    "backtest",
-    "read_data",
-    "simulate",
-    "tune",
-]
+def _load() -> None:
+    """Bring in the public names. That waits for their first use, so `bdro --help` need not."""
+    with _siblings.shipped("reformulations"):
+        public = _importlib.import_module("bdro._public")
+    globals().update({name: getattr(public, name) for name in ("__all__", *public.__all__)})
+
+
+if TYPE_CHECKING:
+    from bdro._public import *  # noqa: F403
+else:
+
+    def __getattr__(name: str) -> object:
+        # `from bdro import _clock` asks here first, perhaps while the names are being loaded.
+        if name == "__all__" or not name.startswith("_"):
+            _load()
+        if name not in globals():
+            raise AttributeError(f"module 'bdro' has no attribute {name!r}")
+        return globals()[name]
+
+    def __dir__() -> list[str]:
+        _load()
+        return sorted(globals().keys() - {"TYPE_CHECKING"})
+
+
+# pickle imports our modules directly, and they would find the user's namesake.
+if _siblings.is_shadowed("reformulations"):
+    _load()

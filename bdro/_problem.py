@@ -4,6 +4,8 @@ import math
 import time
 import warnings
 from collections.abc import Iterable, Mapping
+from contextlib import nullcontext
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -21,7 +23,7 @@ from bdro._declaring.nesting import room_to_compile
 from bdro._declaring.observations import observations
 from bdro._declaring.parts import parts
 from bdro._display.declaration_report import declaration_rows
-from bdro._display.progress import Log
+from bdro._display.progress import Line, Log, progress_line
 from bdro._display.report import Report
 from bdro._errors import ModelError, ResultWarning, SolverError
 from bdro._export.program import Program
@@ -106,8 +108,9 @@ class Problem:
             options=solver_options,
         )
         try:
-            with _clock.limited(limit):
-                solution = self._solved(method, data, seed, settings, started)
+            with _clock.limited(limit), nullcontext() if verbose else progress_line() as line:
+                settings = replace(settings, report=settings.report or line)
+                solution = self._solved(method, data, seed, settings, started, line)
         except _clock.OutOfTimeError:
             raise SolverError(
                 "No feasible decision was found within the time limit. Raise time_limit."
@@ -157,15 +160,28 @@ class Problem:
         )
 
     def _solved(
-        self, method: Method, data: Any, seed: Any, settings: Settings, started: float
+        self,
+        method: Method,
+        data: Any,
+        seed: Any,
+        settings: Settings,
+        started: float,
+        line: Line | None = None,
     ) -> Solution:
         """`solve`, without touching the variables or raising warnings."""
+
+        def enter(stage: str) -> None:
+            if line is not None:
+                line.stage = stage
+
         setting, columns = self._setting(method, data, seed)
         with room_to_compile([self.objective, *self.constraints]):
+            enter("drawing and calibrating")
             plan = method._plan(setting)
-            return assemble(
-                method, setting, columns, plan, optimise(plan.objective, settings), started
-            )
+            enter("solving")
+            result = optimise(plan.objective, settings)
+            enter("checking")
+            return assemble(method, setting, columns, plan, result, started)
 
     def _setting(self, method: Any, data: Any, seed: Any) -> tuple[Setting, tuple[str, ...] | None]:
         if not isinstance(method, Method):

@@ -6,7 +6,7 @@ import pkgutil
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
-from importlib.machinery import PathFinder
+from importlib.machinery import ModuleSpec, PathFinder
 from pathlib import Path
 
 SIBLINGS = ("problems", "reformulations")
@@ -15,8 +15,8 @@ SIBLINGS = ("problems", "reformulations")
 @contextmanager
 def shipped(name: str) -> Iterator[None]:
     """Within the block, `name` imports the shipped package; after it, what it did before."""
-    spec = PathFinder.find_spec(name, [str(Path(__file__).parents[1])])
-    if spec is None or spec.loader is None or spec.origin == origin_of(name):
+    spec = _own_spec(name)
+    if spec is None or spec.loader is None or not is_shadowed(name):
         yield
         return
     theirs = {key: sys.modules.pop(key) for key in list(sys.modules) if key.split(".")[0] == name}
@@ -27,6 +27,15 @@ def shipped(name: str) -> Iterator[None]:
     finally:
         release(name)
         sys.modules.update(theirs)
+
+
+def is_shadowed(name: str) -> bool:
+    """Whether `import name` misses the shipped package."""
+    return (spec := _own_spec(name)) is not None and spec.origin != origin_of(name)
+
+
+def _own_spec(name: str) -> ModuleSpec | None:
+    return PathFinder.find_spec(name, [str(Path(__file__).parents[1])])
 
 
 def release(name: str) -> None:

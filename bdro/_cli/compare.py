@@ -9,54 +9,19 @@ import warnings
 from pathlib import Path
 from typing import Any
 
+import bdro
 from bdro._arguments import count, number
 from bdro._cli import inputs, methods
+from bdro._cli.flags import DECISIONS, FAMILIES, WINDOW
 from bdro._cli.streams import stdout_to_stderr
 from bdro._declaring.observations import observations
 from bdro._display.figures import new_figure, picture_format
 from bdro._display.report import printable
 from bdro._errors import DataError, ModelError, ResultWarning, SolverError
 from bdro._studies.backtesting import backtest
-from bdro._studies.candidates import RADII, candidates
+from bdro._studies.candidates import candidates
 from bdro._studies.records import records
 from bdro._studies.study import Study
-
-_WINDOW, _DECISIONS = 20, 100
-
-
-def add_arguments(parser: argparse.ArgumentParser) -> None:
-    inputs.add_arguments(parser)
-    add = parser.add_argument_group("comparing").add_argument
-    add(
-        "--window",
-        type=int,
-        metavar="N",
-        help=f"decide from the last N rows (default {_WINDOW}, or half of a shorter file)",
-    )
-    add(
-        "--step",
-        type=int,
-        metavar="N",
-        help=f"keep each decision for N rows (default: the least that needs {_DECISIONS} at most)",
-    )
-    add(
-        "--family",
-        action="append",
-        type=methods.canonical,
-        choices=list(methods.FAMILIES),
-        metavar="NAME",
-        help=f"{', '.join(methods.FAMILIES)}; repeat for several (default as in bdro solve)",
-    )
-    add(
-        "--radii",
-        type=inputs.parse_value,
-        default=list(RADII),
-        help=f"the KL radii to try (default {','.join(map(str, RADII))})",
-    )
-    add("--jobs", type=int, default=1, metavar="N", help="worker processes, or -1 for one a core")
-    add("--checkpoint", metavar="FILE", help="save progress there, and resume from it")
-    add("--plot", metavar="FILE", help="save the mean-variance frontiers: .png, .svg or .pdf")
-    add("--output", "-o", metavar="FILE", help="save the table as CSV")
 
 
 def run(args: argparse.Namespace) -> int:
@@ -66,16 +31,16 @@ def run(args: argparse.Namespace) -> int:
     problem, data = inputs.load(args)
     seen = observations(data, problem._declaration.support)
     rows = seen.rows
-    usual = max(1, min(_WINDOW, len(rows) // 2))
+    usual = max(1, min(WINDOW, len(rows) // 2))
     window = count("--window", usual if args.window is None else args.window)
     if len(rows) < window + 2:
         raise DataError(
             f"--window {window} needs at least {window + 2} rows, and there are {len(rows)}."
         )
-    least_step = math.ceil((len(rows) - window) / _DECISIONS)
+    least_step = math.ceil((len(rows) - window) / DECISIONS)
     step = count("--step", least_step if args.step is None else args.step)
     names = args.family or [methods.default_family(problem)]
-    families = {name: methods.FAMILIES[name]() for name in names}
+    families = {name: getattr(bdro, FAMILIES[name])() for name in names}
     # The table lists the warnings itself.
     action: Any = "default" if args.json else "ignore"
     with stdout_to_stderr(), warnings.catch_warnings(action=action, category=ResultWarning):

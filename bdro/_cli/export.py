@@ -8,17 +8,6 @@ from bdro._cli import inputs, methods
 from bdro._cli.streams import stdout_to_stderr
 from bdro._display.report import printable
 from bdro._errors import ModelError
-from bdro._export.formats import EXTENSIONS
-
-
-def add_arguments(parser: argparse.ArgumentParser) -> None:
-    inputs.add_arguments(parser)
-    formats = f"{', '.join(EXTENSIONS)}, each also with .gz"
-    parser.add_argument("--output", "-o", required=True, metavar="FILE", help=formats)
-    parser.add_argument(
-        "--calibration", action="store_true", help="write the program that sets the min-kl radii"
-    )
-    methods.add_arguments(parser)
 
 
 def run(args: argparse.Namespace) -> int:

@@ -1,9 +1,7 @@
 """The problem and the data that every command starts from."""
 
 import argparse
-import contextlib
 import inspect
-import re
 from collections.abc import Callable
 from importlib.metadata import entry_points
 from pathlib import Path
@@ -12,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from bdro._cli.model_file import imported, users_code
+from bdro._cli.values import parse_setting
 from bdro._errors import DataError, ModelError
 from bdro._files.reading import read_data
 from bdro._files.table import Table
@@ -20,32 +19,6 @@ from bdro._siblings import shipped
 
 # A factory's argument of one of these names receives the number of columns.
 _SIZES = ("items", "assets")
-_MAX_RANGE = 1_000_000
-
-
-def add_arguments(parser: argparse.ArgumentParser) -> None:
-    known = ", ".join(sorted(entry_points(group="bdro.problems").names))
-    parser.add_argument("problem", help=f"one of {known}; or FILE.py:NAME for your own")
-    parser.add_argument("data", help="a CSV, TSV or xlsx file, or - for standard input")
-    add = parser.add_argument
-    add("--column", action="append", metavar="NAME", help="a column to use; repeat for several")
-    add("--last", type=int, metavar="N", help="use the last N rows only")
-    add(
-        "--set",
-        action="append",
-        default=[],
-        metavar="NAME=VALUE",
-        help="an argument or parameter of the problem: 3, a list 3,4,5 or a range 1:15",
-    )
-    add("--seed", type=int, help="makes the random draws repeatable")
-    add("--json", action="store_true", help="print the result as JSON")
-    add = parser.add_argument_group("reading the file (detected unless given)").add_argument
-    add("--delimiter", help="a character, or tab, space or none")
-    add("--decimal", help="the decimal mark: . or ,")
-    add("--encoding", help="such as utf-8 or cp1252")
-    add("--header", type=int, metavar="ROW", help="the header's row number, or 0 for none")
-    add("--sheet", help="the name or number of a sheet")
-    add("--missing", choices=("error", "drop"), default="error", help="rows with empty cells")
 
 
 def load(args: argparse.Namespace) -> tuple[Problem, Any]:
@@ -85,29 +58,6 @@ def _find(name: str) -> Problem | Callable[..., Any]:
             f"{path} has no bdro.Problem, or function that returns one, named {attribute!r}."
         )
     return found
-
-
-def parse_setting(flag: str, text: str) -> tuple[str, Any]:
-    name, equals, value = text.partition("=")
-    if not equals or not name.strip():
-        raise ModelError(f"{flag} takes NAME=VALUE, not {text!r}.")
-    return name.strip().replace("-", "_"), parse_value(value)
-
-
-def parse_value(text: str) -> Any:
-    """A number, a list, a range of whole numbers with both ends, none, or else the text itself."""
-    text = text.strip().strip("[]()")
-    if "," in text:
-        return [parse_value(part) for part in text.split(",")]
-    if ends := re.fullmatch(r"(-?\d+):(-?\d+)", text):
-        first, last = map(int, ends.groups())
-        if last - first >= _MAX_RANGE:
-            raise ModelError(f"The range {text} is longer than the limit of {_MAX_RANGE:,}.")
-        return list(range(first, last + 1))
-    for kind in (int, float):
-        with contextlib.suppress(ValueError):
-            return kind(text)
-    return {"none": None, "true": True, "false": False}.get(text.lower(), text)
 
 
 def _built(name: str, source: Any, settings: dict[str, Any], columns: int) -> Problem:

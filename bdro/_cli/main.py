@@ -1,6 +1,7 @@
 """The `bdro` command."""
 
 import argparse
+import importlib
 import io
 import os
 import sys
@@ -10,14 +11,15 @@ from collections.abc import Sequence
 from importlib.metadata import version
 from typing import Any, NoReturn
 
-from bdro._cli import compare, export, solve
+import bdro
+from bdro._cli import flags
 from bdro._display.report import printable
 from bdro._errors import Error, ResultWarning
 
 _COMMANDS: dict[str, tuple[Any, str]] = {
-    "solve": (solve, "find the best decision for the data in a file"),
-    "compare": (compare, "rank methods and radii by how they would have done on the data"),
-    "export": (export, "write the cone program to a file"),
+    "solve": (flags.solve, "find the best decision for the data in a file"),
+    "compare": (flags.compare, "rank methods and radii by how they would have done on the data"),
+    "export": (flags.export, "write the cone program to a file"),
 }
 
 
@@ -30,10 +32,10 @@ def _parser() -> argparse.ArgumentParser:
     parser = _Parser(prog="bdro", description="Decisions from scarce data.", allow_abbrev=False)
     parser.add_argument("--version", action="version", version=f"bdro {version('bdro')}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
-    for name, (module, purpose) in _COMMANDS.items():
+    for name, (add_flags, purpose) in _COMMANDS.items():
         command = commands.add_parser(name, help=purpose, description=purpose, allow_abbrev=False)
-        module.add_arguments(command)
-        command.set_defaults(run=module.run)
+        add_flags(command)
+        command.set_defaults(module=f"bdro._cli.{name}")
     return parser
 
 
@@ -56,10 +58,12 @@ def main(argv: Sequence[str] | None = None) -> int:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
     try:
+        args = _parser().parse_args(argv)
+        # Before a model file can put its own `reformulations` on the path.
+        bdro._load()
         with warnings.catch_warnings(action="default", category=ResultWarning):
             warnings.showwarning = lambda message, *where, **more: _say("warning", message)
-            args = _parser().parse_args(argv)
-            status = args.run(args)
+            status = importlib.import_module(args.module).run(args)
         sys.stdout.flush()
     except Error as error:
         _say("error", error)

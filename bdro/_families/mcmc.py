@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from bdro import _clock
 from bdro._arguments import count, number
 from bdro._arrays import Array
 from bdro._errors import DataError, ModelError, ResultWarning
@@ -114,7 +115,8 @@ class MCMC(Family):
         state = np.random.RandomState(rng.integers(2**32)).get_state()
         with np.errstate(invalid="ignore"):
             initial = emcee.State(start, random_state=state)
-            sampler.run_mcmc(initial, self.steps, skip_initial_state_check=True)
+            for _ in sampler.sample(initial, iterations=self.steps, skip_initial_state_check=True):
+                _clock.check()
             chain = sampler.get_chain(discard=self.steps // 2)
             memory = float(emcee.autocorr.integrated_time(chain, tol=0).max())
             # Walkers stuck in separate modes each look well mixed on their own.

@@ -1,0 +1,170 @@
+"""Each command's flags. Nothing here loads the library, so that `--help` answers at once."""
+
+import argparse
+from importlib.metadata import entry_points
+from typing import Any
+
+from bdro._cli.values import canonical, parse_value
+
+# The library's own choices, repeated. A test keeps them the same.
+ALGORITHMS = ("auto", "conic", "decomposition")
+DIVERGENCES = ("kl", "chi2", "burg", "hellinger", "tv")
+EXTENSIONS = (".cbf", ".json", ".mps", ".lp", ".txt")
+KINDS = ("predictive", "expected")
+RADII = (0.01, 0.05, 0.25)
+RISKS = ("cvar", "mean-variance")
+SAMPLINGS = ("random", "sobol", "quadrature")
+
+WINDOW, DECISIONS = 20, 100
+METHODS = {
+    "bayesian-dro": "BayesianDRO",
+    "bayesian-average": "BayesianAverage",
+    "posterior-dro": "PosteriorDRO",
+    "bayesian-risk": "BayesianRisk",
+    "bayesian-set-dro": "BayesianSetDRO",
+    "empirical": "Empirical",
+    "empirical-dro": "EmpiricalDRO",
+    "wasserstein-dro": "WassersteinDRO",
+}
+FAMILIES = {
+    "normal": "Normal",
+    "exponential": "Exponential",
+    "poisson": "Poisson",
+    "log-normal": "LogNormal",
+    "multivariate-normal": "MultivariateNormal",
+    "categorical": "Categorical",
+}
+# Each flag is the method's argument of the same name.
+METHOD_FLAGS: dict[str, dict[str, Any]] = {
+    "radius": {"type": parse_value, "help": "a number; or min-kl (the default), kl or half-kl"},
+    "divergence": {"choices": DIVERGENCES, "help": "the shape of the ball (default kl)"},
+    "shared_multiplier": {
+        "action": "store_const",
+        "const": True,
+        "help": "one budget for all draws",
+    },
+    "n_posterior": {"type": int, "metavar": "N", "help": "posterior draws (default 100)"},
+    "n_samples": {"type": int, "metavar": "N", "help": "outcomes for each draw (default 100)"},
+    "sampling": {"choices": SAMPLINGS, "help": "how outcomes are placed (default random)"},
+    "p": {"type": int, "choices": (1, 2), "help": "wasserstein-dro: its order (default 1)"},
+    "norm": {"type": float, "help": "wasserstein-dro: 1, 2 (the default) or inf"},
+    "risk": {"choices": RISKS, "help": "bayesian-risk: the measure (default cvar)"},
+    "level": {"type": float, "help": "bayesian-risk: the level of CVaR (default 0.95)"},
+    "weight": {"type": float, "help": "bayesian-risk: the weight of the risk (default 1)"},
+    "kind": {"choices": KINDS, "help": "bayesian-set-dro: the set (default predictive)"},
+}
+
+
+def solve(parser: argparse.ArgumentParser) -> None:
+    _inputs(parser)
+    parser.add_argument("--plot", metavar="FILE", help="save a picture: .png, .svg or .pdf")
+    _method(parser)
+    add = parser.add_argument_group("solving").add_argument
+    add("--solver", help="any installed cvxpy solver; it gets the whole cone program")
+    add(
+        "--solver-option",
+        action="append",
+        default=[],
+        metavar="NAME=VALUE",
+        help="passed to the solver as it is",
+    )
+    add("--algorithm", type=str.lower, choices=ALGORITHMS, default="auto")
+    add("--tol", type=float, default=1e-6, help="the relative gap that counts as optimal")
+    add("--time-limit", type=float, metavar="SECONDS", help="then return the best so far")
+    add("--verbose", action="store_true", help="show the gap closing, on standard error")
+
+
+def compare(parser: argparse.ArgumentParser) -> None:
+    _inputs(parser)
+    add = parser.add_argument_group("comparing").add_argument
+    add(
+        "--window",
+        type=int,
+        metavar="N",
+        help=f"decide from the last N rows (default {WINDOW}, or half of a shorter file)",
+    )
+    add(
+        "--step",
+        type=int,
+        metavar="N",
+        help=f"keep each decision for N rows (default: the least that needs {DECISIONS} at most)",
+    )
+    add(
+        "--family",
+        action="append",
+        type=canonical,
+        choices=list(FAMILIES),
+        metavar="NAME",
+        help=f"{', '.join(FAMILIES)}; repeat for several (default as in bdro solve)",
+    )
+    add(
+        "--radii",
+        type=parse_value,
+        default=list(RADII),
+        help=f"the KL radii to try (default {','.join(map(str, RADII))})",
+    )
+    add("--jobs", type=int, default=1, metavar="N", help="worker processes, or -1 for one a core")
+    add("--checkpoint", metavar="FILE", help="save progress there, and resume from it")
+    add("--plot", metavar="FILE", help="save the mean-variance frontiers: .png, .svg or .pdf")
+    add("--output", "-o", metavar="FILE", help="save the table as CSV")
+
+
+def export(parser: argparse.ArgumentParser) -> None:
+    _inputs(parser)
+    formats = f"{', '.join(EXTENSIONS)}, each also with .gz"
+    parser.add_argument("--output", "-o", required=True, metavar="FILE", help=formats)
+    parser.add_argument(
+        "--calibration", action="store_true", help="write the program that sets the min-kl radii"
+    )
+    _method(parser)
+
+
+def _inputs(parser: argparse.ArgumentParser) -> None:
+    known = ", ".join(sorted(entry_points(group="bdro.problems").names))
+    parser.add_argument("problem", help=f"one of {known}; or FILE.py:NAME for your own")
+    parser.add_argument("data", help="a CSV, TSV or xlsx file, or - for standard input")
+    add = parser.add_argument
+    add("--column", action="append", metavar="NAME", help="a column to use; repeat for several")
+    add("--last", type=int, metavar="N", help="use the last N rows only")
+    add(
+        "--set",
+        action="append",
+        default=[],
+        metavar="NAME=VALUE",
+        help="an argument or parameter of the problem: 3, a list 3,4,5 or a range 1:15",
+    )
+    add("--seed", type=int, help="makes the random draws repeatable")
+    add("--json", action="store_true", help="print the result as JSON")
+    add = parser.add_argument_group("reading the file (detected unless given)").add_argument
+    add("--delimiter", help="a character, or tab, space or none")
+    add("--decimal", help="the decimal mark: . or ,")
+    add("--encoding", help="such as utf-8 or cp1252")
+    add("--header", type=int, metavar="ROW", help="the header's row number, or 0 for none")
+    add("--sheet", help="the name or number of a sheet")
+    add("--missing", choices=("error", "drop"), default="error", help="rows with empty cells")
+
+
+def _method(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("method").add_argument
+    add(
+        "--method",
+        type=canonical,
+        choices=list(METHODS),
+        default="bayesian-dro",
+        metavar="NAME",
+        help=f"{', '.join(METHODS)} (default bayesian-dro)",
+    )
+    add(
+        "--family",
+        type=canonical,
+        choices=list(FAMILIES),
+        metavar="NAME",
+        help=f"{', '.join(FAMILIES)} (the default follows the declared support)",
+    )
+    add("--prior", type=parse_value, help="the family's prior, such as 1,1")
+    for name, options in METHOD_FLAGS.items():
+        add(flag(name), **options)
+
+
+def flag(name: str) -> str:
+    return "--" + name.replace("_", "-")

@@ -1,0 +1,69 @@
+"""The public names. Importing them loads cvxpy and scipy, which takes a second or two."""
+
+from bdro._declaring.leaves import Recourse, Uncertain
+from bdro._errors import (
+    DataError,
+    Error,
+    InfeasibleError,
+    ModelError,
+    ResultWarning,
+    SolverError,
+    UnboundedError,
+)
+from bdro._export.program import Program
+from bdro._families.base import Family
+from bdro._families.categorical import Categorical
+from bdro._families.exponential import Exponential
+from bdro._families.mcmc import MCMC
+from bdro._families.multivariate_normal import MultivariateNormal
+from bdro._families.normal import LogNormal, Normal
+from bdro._families.poisson import Poisson
+from bdro._families.scenarios import Scenarios
+from bdro._files.reading import read_data
+from bdro._methods.bayesian_dro import BayesianAverage, BayesianDRO
+from bdro._methods.bayesian_sets import BayesianSetDRO
+from bdro._methods.empirical import Empirical, EmpiricalDRO, WassersteinDRO
+from bdro._methods.posterior_risk import BayesianRisk, PosteriorDRO
+from bdro._problem import Problem
+from bdro._results.solution import Solution
+from bdro._studies.backtesting import backtest
+from bdro._studies.simulation import simulate
+from bdro._studies.study import Study
+from bdro._studies.tuning import tune
+
+__all__ = [
+    "MCMC",
+    "BayesianAverage",
+    "BayesianDRO",
+    "BayesianRisk",
+    "BayesianSetDRO",
+    "Categorical",
+    "DataError",
+    "Empirical",
+    "EmpiricalDRO",
+    "Error",
+    "Exponential",
+    "Family",
+    "InfeasibleError",
+    "LogNormal",
+    "ModelError",
+    "MultivariateNormal",
+    "Normal",
+    "Poisson",
+    "PosteriorDRO",
+    "Problem",
+    "Program",
+    "Recourse",
+    "ResultWarning",
+    "Scenarios",
+    "Solution",
+    "SolverError",
+    "Study",
+    "UnboundedError",
+    "Uncertain",
+    "WassersteinDRO",
+    "backtest",
+    "read_data",
+    "simulate",
+    "tune",
+]
