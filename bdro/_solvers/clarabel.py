@@ -10,7 +10,7 @@ import scipy.sparse as sp
 from bdro import _clock
 from bdro._errors import SolverError
 from bdro._solvers.answer import Answer
-from bdro._solvers.waiting import interruptible
+from bdro._solvers.waiting import LONG, interruptible
 from reformulations.cone_form import plain_multipliers, standard_form
 from reformulations.program import ConeProgram
 
@@ -36,7 +36,7 @@ def solve(program: ConeProgram, options: Mapping[str, Any]) -> Answer:
         return solver.solve()
 
     try:
-        result = interruptible(run, form.A.nnz + quadratic.nnz > 5000)
+        result = interruptible(run, form.A.nnz + quadratic.nnz > LONG)
     except BaseException as cause:
         # A failed assertion in Rust arrives as a class that cannot be imported.
         if type(cause).__name__ != "PanicException":

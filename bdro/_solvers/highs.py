@@ -11,7 +11,7 @@ from bdro import _clock
 from bdro._arrays import Array
 from bdro._errors import SolverError
 from bdro._solvers.answer import Answer
-from bdro._solvers.waiting import interruptible
+from bdro._solvers.waiting import LONG, interruptible
 from reformulations.affine import Affine
 from reformulations.program import ConeProgram
 
@@ -68,7 +68,7 @@ class Highs:
         limit = min(_clock.allowance(), self.options.get("time_limit", np.inf))
         # A linear program's clock runs on from one solve to the next.
         self.configure({"time_limit": limit + model.getRunTime() * (not len(self._whole))})
-        interruptible(self._run, len(self._whole) > 0 or model.getNumNz() > 5000)
+        interruptible(self._run, len(self._whole) > 0 or model.getNumNz() > LONG)
         status = _NAMES.get(
             model.getModelStatus(), model.modelStatusToString(model.getModelStatus())
         )
@@ -87,7 +87,8 @@ class Highs:
         if stopped is None:
             model.run()
             return
-        events = [model.cbMipInterrupt] if len(self._whole) else [model.cbIpmInterrupt]
+        continuous = [model.cbIpmInterrupt, model.cbSimplexInterrupt]
+        events = [model.cbMipInterrupt] if len(self._whole) else continuous
         for event in events:
             event.subscribe(lambda e: e.interrupt() if stopped() else None)
         try:

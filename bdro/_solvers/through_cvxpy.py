@@ -1,7 +1,7 @@
 """Any other solver that cvxpy has."""
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import cvxpy as cp
@@ -11,6 +11,7 @@ from bdro import _clock
 from bdro._arrays import Array
 from bdro._errors import SolverError
 from bdro._solvers.answer import Answer
+from bdro._solvers.waiting import interruptible
 from reformulations.cone_form import in_cvxpy, standard_form
 from reformulations.program import ConeProgram
 
@@ -20,6 +21,20 @@ _ACCURATE: dict[str, dict[str, Any]] = {
     "OSQP": {"eps_abs": 1e-9, "eps_rel": 1e-9},
     "GUROBI": {"MIPGap": 1e-8},
 }
+# These solvers catch Ctrl-C themselves, and cvxpy would pass it on as a mere failure.
+_INTERRUPTED: dict[str, Callable[[Any], bool]] = {
+    "SCS": lambda raw: raw["info"]["status_val"] == -5,
+    "ECOS": lambda raw: raw["info"]["exitFlag"] == -4,
+    "ECOS_BB": lambda raw: raw["info"]["exitFlag"] == -4,
+    "OSQP": lambda raw: raw.info.status == "interrupted",
+}
+
+
+class _Problem(cp.Problem):
+    def unpack_results(self, solution: Any, chain: Any, inverse_data: Any) -> None:
+        if (interrupted := _INTERRUPTED.get(chain.solver.name())) and interrupted(solution):
+            raise KeyboardInterrupt
+        super().unpack_results(solution, chain, inverse_data)
 
 
 def solve(
@@ -29,11 +44,14 @@ def solve(
     objective, constraints = in_cvxpy(standard_form(program), x)
     if integers is not None and len(integers):
         constraints.append(x[integers] == cp.Variable(len(integers), integer=True))
-    problem = cp.Problem(cp.Minimize(objective), constraints)
+    problem = _Problem(cp.Minimize(objective), constraints)
+    chosen = merged_options(solver, options)
     try:
         # The answer is checked later, which makes cvxpy's doubts about it redundant.
         with warnings.catch_warnings(action="ignore", category=UserWarning):
-            problem.solve(solver=solver, **merged_options(solver, options))
+            interruptible(lambda _: problem.solve(solver=solver, **chosen), long=True)
+    except _clock.OutOfTimeError:
+        raise
     except cp.SolverError:
         return Answer("it failed")
     except Exception as cause:  # Each solver has its own errors for licences and options.

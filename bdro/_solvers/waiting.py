@@ -1,14 +1,17 @@
 """Waiting for compiled code without going deaf to Ctrl-C or the time limit."""
 
-import contextlib
+import atexit
 import threading
 from collections.abc import Callable
-from concurrent.futures import Future
-from typing import TypeVar
+from concurrent.futures import Future, wait
+from typing import Any, TypeVar
 
 from bdro import _clock
 
 Result = TypeVar("Result")
+# A solver call with more coefficients than this may outlast a keystroke.
+LONG = 5000
+_running: set[Future[Any]] = set()
 
 
 def interruptible(run: Callable[[Callable[[], bool] | None], Result], long: bool) -> Result:
@@ -24,11 +27,19 @@ def interruptible(run: Callable[[Callable[[], bool] | None], Result], long: bool
         except BaseException as cause:
             result.set_exception(cause)
 
-    threading.Thread(target=work, name="bdro solver").start()
+    _running.add(result)
+    result.add_done_callback(_running.discard)
     try:
-        while True:
-            with contextlib.suppress(TimeoutError):
-                return result.result(timeout=0.1)
+        # As a daemon, so that a solver which does not listen cannot keep the process alive.
+        threading.Thread(target=work, name="bdro solver", daemon=True).start()
+        while not wait([result], timeout=0.1).done:
             _clock.check()
+        return result.result()
     finally:
         abandoned.set()
+
+
+@atexit.register
+def _let_solvers_stop() -> None:
+    """Compiled code that returns while Python shuts down can crash it. Most stops at once."""
+    wait(_running.copy(), timeout=0.5)
