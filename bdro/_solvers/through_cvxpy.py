@@ -1,5 +1,6 @@
 """Any other solver that cvxpy has."""
 
+import threading
 import warnings
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -11,6 +12,7 @@ from bdro import _clock
 from bdro._arrays import Array
 from bdro._errors import SolverError
 from bdro._solvers.answer import Answer
+from bdro._solvers.ctrl_c import CtrlC
 from bdro._solvers.waiting import interruptible
 from reformulations.cone_form import in_cvxpy, standard_form
 from reformulations.program import ConeProgram
@@ -46,10 +48,13 @@ def solve(
         constraints.append(x[integers] == cp.Variable(len(integers), integer=True))
     problem = _Problem(cp.Minimize(objective), constraints)
     chosen = merged_options(solver, options)
+    # Only the main thread hears Ctrl-C, and the handler is the whole process's.
+    heard = solver in _INTERRUPTED and threading.current_thread() is threading.main_thread()
+    keys = CtrlC() if heard else None
     try:
         # The answer is checked later, which makes cvxpy's doubts about it redundant.
         with warnings.catch_warnings(action="ignore", category=UserWarning):
-            interruptible(lambda _: problem.solve(solver=solver, **chosen), long=True)
+            interruptible(lambda _: problem.solve(solver=solver, **chosen), True, keys)
     except _clock.OutOfTimeError:
         raise
     except cp.SolverError:

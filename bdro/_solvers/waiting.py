@@ -7,6 +7,7 @@ from concurrent.futures import Future, wait
 from typing import Any, TypeVar
 
 from bdro import _clock
+from bdro._solvers.ctrl_c import CtrlC
 
 Result = TypeVar("Result")
 # A solver call with more coefficients than this may outlast a keystroke.
@@ -14,7 +15,9 @@ LONG = 5000
 _running: set[Future[Any]] = set()
 
 
-def interruptible(run: Callable[[Callable[[], bool] | None], Result], long: bool) -> Result:
+def interruptible(
+    run: Callable[[Callable[[], bool] | None], Result], long: bool, keys: CtrlC | None = None
+) -> Result:
     """A `long` run gets a thread, and a function that tells it when nobody waits any more."""
     if not long:
         return run(None)
@@ -33,10 +36,14 @@ def interruptible(run: Callable[[Callable[[], bool] | None], Result], long: bool
         # As a daemon, so that a solver which does not listen cannot keep the process alive.
         threading.Thread(target=work, name="bdro solver", daemon=True).start()
         while not wait([result], timeout=0.1).done:
+            if keys:
+                keys.take_back()
             _clock.check()
         return result.result()
     finally:
         abandoned.set()
+        if keys and not result.done():
+            keys.pass_on()
 
 
 @atexit.register

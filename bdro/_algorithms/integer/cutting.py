@@ -8,7 +8,7 @@ from bdro import _clock
 from bdro._algorithms.decomposition.master import excluded
 from bdro._algorithms.decomposition.search import minimise
 from bdro._algorithms.integer.cross_check import cross_checked
-from bdro._algorithms.integer.master import IntegerMaster, is_tame
+from bdro._algorithms.integer.master import PROVING, IntegerMaster, is_tame
 from bdro._algorithms.integer.separation import Separation
 from bdro._algorithms.repair import Repair
 from bdro._arrays import Array
@@ -23,13 +23,7 @@ _MAX_ROUNDS = 2000
 # Where each part of the cost is cut, in units from the decision at hand.
 _OFFSETS = np.array([0, 0.2, -0.2, 0.6, -0.6, 1.2, -1.2, 3, -3])[:, None]
 # The master is small and solved often, so searching it for solutions costs more than it saves.
-_OPTIONS = {
-    "mip_feasibility_tolerance": 1e-8,
-    "mip_heuristic_run_rins": False,
-    "mip_heuristic_run_rens": False,
-    "mip_heuristic_run_root_reduced_cost": False,
-    "mip_allow_restart": False,
-}
+_OPTIONS = {"mip_feasibility_tolerance": 1e-8, **PROVING}
 
 
 class CuttingPlanes:

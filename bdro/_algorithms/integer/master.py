@@ -16,8 +16,16 @@ from reformulations.program import ConeProgram
 
 # HiGHS's tolerances are absolute, about 1e-7. It is trusted alone on numbers within this range.
 _TAME = (1e-4, 1e7)
+_LEAST_STRAY = 1e-8
 # Scaled quantities are about this large, so that those tolerances are small beside them.
 _MAGNIFIED = 100.0
+# For a search that has little to find, and needs only the bound.
+PROVING = {
+    "mip_heuristic_run_rins": False,
+    "mip_heuristic_run_rens": False,
+    "mip_heuristic_run_root_reduced_cost": False,
+    "mip_allow_restart": False,
+}
 
 
 class IntegerMaster:
@@ -73,9 +81,13 @@ class IntegerMaster:
         return self.add_planes(form.multipliers(separating(form.program, slack)))
 
     def solve(self, gap: float, start: Array | None = None) -> list[Array]:
-        """The best points, to within the relative `gap`. Sets `status` and `bound`."""
+        """The best points, to within the relative `gap`. Sets `status` and `bound`.
+
+        With a `start`, HiGHS spends its time on the bound, not on looking for good points.
+        """
         form, model = self._form, self._highs.model
-        self._highs.configure({"mip_rel_gap": gap, "mip_abs_gap": 0.0, **self._highs.options})
+        gaps = {"mip_rel_gap": gap, "mip_abs_gap": 0.0}
+        self._highs.configure(gaps | ({} if start is None else PROVING) | self._highs.options)
         if start is not None:
             values = (start - form.origin[: len(start)])[self._whole]
             model.setSolution(len(values), self._whole.astype(np.int32), values)
@@ -97,7 +109,7 @@ def is_tame(program: ConeProgram) -> bool:
     slack = program.slack[: program.linear]
     costs = np.abs(program.c[program.c != 0])
     rates = np.concatenate(
-        [np.abs(slack.values), costs / np.median(costs) if len(costs) else costs]
+        [np.abs(slack.values)[~_strays(slack)], costs / np.median(costs) if len(costs) else costs]
     )
     sides = np.abs(np.concatenate([slack.constant, program.lower, program.upper]))
     sides = sides[np.isfinite(sides) & (sides > 0)]
@@ -105,6 +117,19 @@ def is_tame(program: ConeProgram) -> bool:
     return bool(
         within and (sides <= _TAME[1]).all() and (not len(sides) or np.median(sides) > 1e-2)
     )
+
+
+def _strays(slack: Affine) -> Array:
+    """Small coefficients that are rare in both their row and their column.
+
+    Data that cross zero, such as returns, always have a few. They say nothing of anyone's units.
+    """
+    sizes = np.abs(slack.values)
+    small = sizes < _TAME[0]
+    strays = small & (sizes >= _LEAST_STRAY)
+    for lines in (slack.rows, slack.columns):
+        strays &= (10 * np.bincount(lines, small) <= np.bincount(lines))[lines]
+    return strays
 
 
 def _form(program: ConeProgram, whole: Array, origin: Array, unit: Array, in_units: bool) -> Scaled:

@@ -50,8 +50,12 @@ class OuterApproximation:
             return
         tame = is_tame(program)
         if tame and not program.cones:
-            self._search(own := certificate.fresh(), False)
-            certificate.adopt(own)
+            own = certificate.fresh()
+            own.report = certificate.report
+            try:
+                self._search(own, False)
+            finally:
+                certificate.adopt(own)
             if own.proven or _clock.expired():
                 return certificate.prove(own.bound)
         self._relax(certificate)
@@ -91,7 +95,8 @@ class OuterApproximation:
         stalled, aimless = 0, not program.c.any()
         for _ in range(_MAX_ROUNDS):
             before = master.bound, len(seen)
-            points = master.solve(certificate.tol / 2 * certificate.tightening)
+            best, gap = certificate.incumbent, certificate.tol / 2 * certificate.tightening
+            points = master.solve(gap, best.point if best else None)
             self.status, planes = master.status, 0
             if "unbounded" in master.status and self._floor > -np.inf and not stalled:
                 cost = Affine.of_matrix(program.c[None], np.array([whole.program.offset]))

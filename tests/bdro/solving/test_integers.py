@@ -121,3 +121,21 @@ def test_an_unbounded_integer_problem_is_named():
     problem = bdro.Problem(cp.Maximize(cp.Variable(integer=True) * bdro.Uncertain()))
     with pytest.raises(bdro.UnboundedError):
         problem.solve(bdro.EmpiricalDRO(0.1), DEMAND)
+
+
+@settings(max_examples=4)
+@given(st.integers(0, 10**6), st.sampled_from([0, 0.05]))
+def test_a_few_returns_near_zero_against_enumeration(seed, radius):
+    rng = np.random.default_rng(seed)
+    returns = rng.normal(0.01, 0.2, (30, 12))
+    returns[np.arange(12), np.arange(12)] = 10 ** rng.uniform(-8, -4, 12)
+    held = cp.Variable(12, boolean=True)
+    shortfall = cp.pos(0.3 - bdro.Uncertain(12) @ held)
+    problem = bdro.Problem(cp.Minimize(shortfall), [cp.sum(held) == 2])
+    solution = problem.solve(bdro.EmpiricalDRO(radius), returns)
+    best = min(
+        kl_worst_case((0.3 - returns[:, pair].sum(axis=1)).clip(0), np.full(30, 1 / 30), radius)
+        for pair in itertools.combinations(range(12), 2)
+    )
+    assert solution.status == "optimal" and solution.value == pytest.approx(best, rel=1e-6)
+    assert solution.bound <= best * (1 + 1e-8)
