@@ -6,11 +6,15 @@ from typing import Any
 
 import numpy as np
 
+from bdro import _clock
 from bdro._arrays import Array
 from bdro._families.estimates import continuous_entropy, discrete_entropy
 from bdro._families.law import Law
 from bdro._families.quadrature import continuous_nodes, integer_nodes
 from bdro._scenarios.blocks import Blocks
+
+# Some quantile functions are slow, so the clock is read after this many outcomes.
+_SLICE = 20_000
 
 
 class Bound:
@@ -38,12 +42,18 @@ class Independent(Law):
     def random(self, count: int, rng: np.random.Generator) -> Array:
         outcomes = np.empty((self.width, self.size, count))
         for entry, marginal in enumerate(self.marginals):
+            _clock.check()
             outcomes[entry] = marginal.rvs(size=(count, self.size), random_state=rng).T
         # Entries stay outermost in memory, which is how the solver reads them.
         return outcomes.transpose(1, 2, 0)
 
     def quantiles(self, uniforms: Array) -> Array:
-        return np.array([m.ppf(u) for m, u in zip(self.marginals, uniforms.T, strict=True)]).T
+        outcomes, step = np.empty(uniforms.T.shape), max(_SLICE // self.size, 1)
+        for marginal, own, levels in zip(self.marginals, outcomes, uniforms.T, strict=True):
+            for start in range(0, len(own), step):
+                _clock.check()
+                own[start : start + step] = marginal.ppf(levels[start : start + step])
+        return outcomes.T
 
     def divergences(self, rows: Array) -> Array:
         total = np.zeros(self.size)

@@ -6,6 +6,7 @@ from functools import cache
 
 import numpy as np
 
+from bdro import _clock
 from bdro._arrays import Array
 from bdro._graph import atoms
 from bdro._graph.evaluation import Evaluator, Values
@@ -43,6 +44,7 @@ class Expresser:
             if node in self._known:
                 self._done[node] = Affine.of(flat(self._known[node]))
             else:
+                _clock.check()
                 self._done[node] = node.express(*self._prepared(node))
         return self._done[root]
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from bdro import _clock
 from bdro._arrays import Array
 from bdro._certificate.feasibility import NOISE
 from reformulations.affine import Affine, nonzeros, stacked
@@ -55,6 +56,7 @@ def assemble(parts: Parts, objective: Affine, given: int = 0) -> Assembled:
     width = parts.width
     groups = sorted(parts.rows, key=lambda group: _rank(group.membership.cone))
     slack = stacked([group.membership.vector for group in groups]).merged()
+    _clock.check()
     cones: dict[Cone, int] = {}
     for group in groups:
         cone = group.membership.cone

@@ -1,6 +1,7 @@
 """Clarabel, for any continuous program."""
 
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 import clarabel
@@ -10,10 +11,13 @@ import scipy.sparse as sp
 from bdro import _clock
 from bdro._errors import SolverError
 from bdro._solvers.answer import Answer
+from bdro._solvers.apart import is_large, solved_apart
 from bdro._solvers.waiting import LONG, interruptible
 from reformulations.cone_form import plain_multipliers, standard_form
 from reformulations.program import ConeProgram
 
+# Coefficients. From here on, setting up takes over a second and solving many.
+_LARGE = 1_000_000
 # Shorter steps keep Clarabel away from the edge of the exponential cone, where it stalls.
 CAREFUL = {"max_step_fraction": 0.8}
 PATIENT = CAREFUL | {"min_switch_step_length": 1e-3, "max_iter": 400}
@@ -21,6 +25,11 @@ TIGHT = {"tol_gap_abs": 1e-10, "tol_gap_rel": 1e-10, "tol_feas": 1e-10}
 
 
 def solve(program: ConeProgram, options: Mapping[str, Any]) -> Answer:
+    here = partial(_solve, program, options)
+    return solved_apart(here) if is_large(program, options, _LARGE) else here()
+
+
+def _solve(program: ConeProgram, options: Mapping[str, Any]) -> Answer:
     form, chosen = standard_form(program), _settings({"time_limit": _clock.allowance(), **options})
     size = len(form.c)
     quadratic = sp.csc_array((size, size)) if form.P is None else form.P

@@ -1,8 +1,8 @@
 """Any other solver that cvxpy has."""
 
-import threading
 import warnings
 from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any
 
 import cvxpy as cp
@@ -12,11 +12,13 @@ from bdro import _clock
 from bdro._arrays import Array
 from bdro._errors import SolverError
 from bdro._solvers.answer import Answer
-from bdro._solvers.ctrl_c import CtrlC
+from bdro._solvers.apart import is_large, solved_apart
 from bdro._solvers.waiting import interruptible
 from reformulations.cone_form import in_cvxpy, standard_form
 from reformulations.program import ConeProgram
 
+# Coefficients. Some of these solvers factorise the whole program while they set up.
+_LARGE = 200_000
 # These solvers' defaults stop well short of a gap of 1e-6.
 _ACCURATE: dict[str, dict[str, Any]] = {
     "SCS": {"eps_abs": 1e-9, "eps_rel": 1e-9},
@@ -42,19 +44,23 @@ class _Problem(cp.Problem):
 def solve(
     program: ConeProgram, options: Mapping[str, Any], solver: str, integers: Array | None = None
 ) -> Answer:
+    here = partial(_solve, program, options, solver, integers)
+    return solved_apart(here) if is_large(program, options, _LARGE) else here()
+
+
+def _solve(
+    program: ConeProgram, options: Mapping[str, Any], solver: str, integers: Array | None = None
+) -> Answer:
     x = cp.Variable(len(program.c))
     objective, constraints = in_cvxpy(standard_form(program), x)
     if integers is not None and len(integers):
         constraints.append(x[integers] == cp.Variable(len(integers), integer=True))
     problem = _Problem(cp.Minimize(objective), constraints)
     chosen = merged_options(solver, options)
-    # Only the main thread hears Ctrl-C, and the handler is the whole process's.
-    heard = solver in _INTERRUPTED and threading.current_thread() is threading.main_thread()
-    keys = CtrlC() if heard else None
     try:
         # The answer is checked later, which makes cvxpy's doubts about it redundant.
         with warnings.catch_warnings(action="ignore", category=UserWarning):
-            interruptible(lambda _: problem.solve(solver=solver, **chosen), True, keys)
+            interruptible(lambda _: problem.solve(solver=solver, **chosen), long=True)
     except _clock.OutOfTimeError:
         raise
     except cp.SolverError:

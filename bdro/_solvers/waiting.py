@@ -7,7 +7,6 @@ from concurrent.futures import Future, wait
 from typing import Any, TypeVar
 
 from bdro import _clock
-from bdro._solvers.ctrl_c import CtrlC
 
 Result = TypeVar("Result")
 # A solver call with more coefficients than this may outlast a keystroke.
@@ -15,9 +14,7 @@ LONG = 5000
 _running: set[Future[Any]] = set()
 
 
-def interruptible(
-    run: Callable[[Callable[[], bool] | None], Result], long: bool, keys: CtrlC | None = None
-) -> Result:
+def interruptible(run: Callable[[Callable[[], bool] | None], Result], long: bool) -> Result:
     """A `long` run gets a thread, and a function that tells it when nobody waits any more."""
     if not long:
         return run(None)
@@ -36,14 +33,10 @@ def interruptible(
         # As a daemon, so that a solver which does not listen cannot keep the process alive.
         threading.Thread(target=work, name="bdro solver", daemon=True).start()
         while not wait([result], timeout=0.1).done:
-            if keys:
-                keys.take_back()
             _clock.check()
         return result.result()
     finally:
         abandoned.set()
-        if keys and not result.done():
-            keys.pass_on()
 
 
 @atexit.register

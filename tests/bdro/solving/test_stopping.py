@@ -1,14 +1,16 @@
 """The time limit, on a clock that the tests move, and Ctrl-C."""
 
 import os
-import signal
 import subprocess
 import sys
 import threading
+import time
+from functools import partial
 from pathlib import Path
 from types import SimpleNamespace
 
 import cvxpy as cp
+import numpy as np
 import pytest
 import scs
 from scipy import stats
@@ -16,8 +18,9 @@ from scipy import stats
 import bdro
 import problems
 from bdro import _clock
-from bdro._solvers import ctrl_c
-from tests.references import DEMAND
+from bdro._families.independent import Independent
+from bdro._solvers import apart, clarabel, through_cvxpy
+from tests.references import DEMAND, newsvendor_costs
 
 DEAF_SOLVER = """
 import os, signal, sys, threading
@@ -83,23 +86,48 @@ def test_ctrl_c_that_a_solver_catches_is_raised(monkeypatch):
 
 
 @posix
-def test_ctrl_c_is_taken_back_from_compiled_code_and_passed_on():
-    heard = []
-    ctypes = ctrl_c.ctypes
-    theirs = ctypes.CFUNCTYPE(None, ctypes.c_int)(lambda number: heard.append("solver"))
-    before = signal.signal(signal.SIGINT, lambda *_: heard.append("python"))
-    try:
-        keys = ctrl_c.CtrlC()
-        ctrl_c._set(signal.SIGINT, ctypes.cast(theirs, ctypes.c_void_p).value)
-        keys.take_back()
-        signal.raise_signal(signal.SIGINT)
-        keys.pass_on()
-    finally:
-        signal.signal(signal.SIGINT, before)
-    assert heard == ["python", "solver"]
-
-
-@posix
 def test_the_process_exits_although_its_solver_never_returns():
     root = Path(__file__).parents[3]
     assert subprocess.call([sys.executable, "-c", DEAF_SOLVER], cwd=root, timeout=60) == 130
+
+
+@pytest.mark.parametrize(("solver", "module"), [("CLARABEL", clarabel), ("ECOS", through_cvxpy)])
+def test_a_large_program_is_solved_in_another_process(solver, module, monkeypatch):
+    # The call cannot be made in this process.
+    monkeypatch.setattr(module, "interruptible", None)
+    monkeypatch.setattr(module, "_LARGE", 0)
+    found = problems.newsvendor(3, 8).solve(bdro.Empirical(), DEMAND, solver=solver)
+    best = min(newsvendor_costs(order, DEMAND).mean() for order in DEMAND)
+    assert found.status == "optimal" and found.value == pytest.approx(best)
+
+
+def test_that_process_is_ended_at_the_limit(clock, monkeypatch):
+    started, start = [], subprocess.Popen
+
+    def late(*arguments, **options):
+        clock.now = 5.0
+        started.append(start(*arguments, **options))
+        return started[-1]
+
+    monkeypatch.setattr(subprocess, "Popen", late)
+    with _clock.limited(3), pytest.raises(_clock.OutOfTimeError):
+        apart.solved_apart(partial(time.sleep, 60))
+    assert started[0].returncode not in (None, 0)
+
+
+def test_that_process_passes_on_its_error_or_its_death():
+    with pytest.raises(ValueError, match="many"):
+        apart.solved_apart(partial(int, "many"))
+    with pytest.raises(bdro.SolverError, match="died"):
+        apart.solved_apart(partial(os._exit, 1))
+
+
+def test_drawing_stops_at_the_limit(clock):
+    def slow(levels):
+        clock.now += 1
+        return levels
+
+    law = Independent([SimpleNamespace(ppf=slow)], 1000)
+    with _clock.limited(3), pytest.raises(_clock.OutOfTimeError):
+        law.sample(256, "sobol", np.random.default_rng(0))
+    assert clock.now <= 5
