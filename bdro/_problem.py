@@ -181,7 +181,9 @@ class Problem:
             enter("solving")
             result = optimise(plan.objective, settings)
             enter("checking")
-            return assemble(method, setting, columns, plan, result, started)
+            # The search may have used up the grace, and its decision must not be lost.
+            with _clock.limited(max(_clock.remaining(), 0)):
+                return assemble(method, setting, columns, plan, result, started)
 
     def _setting(self, method: Any, data: Any, seed: Any) -> tuple[Setting, tuple[str, ...] | None]:
         if not isinstance(method, Method):

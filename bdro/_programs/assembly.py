@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from bdro import _clock
 from bdro._arrays import Array
 from bdro._certificate.feasibility import NOISE
+from bdro._waiting import interruptible
 from reformulations.affine import Affine, nonzeros, stacked
 from reformulations.parts import Parts, Rows
 from reformulations.program import Cone, ConeProgram
@@ -55,8 +55,9 @@ def assemble(parts: Parts, objective: Affine, given: int = 0) -> Assembled:
     """The first `given` columns will be fixed, so their rows do not become bounds."""
     width = parts.width
     groups = sorted(parts.rows, key=lambda group: _rank(group.membership.cone))
-    slack = stacked([group.membership.vector for group in groups]).merged()
-    _clock.check()
+    vectors = [group.membership.vector for group in groups]
+    long = sum(len(vector.values) for vector in vectors) > 1_000_000
+    slack = interruptible(lambda _: stacked(vectors).merged(), long)
     cones: dict[Cone, int] = {}
     for group in groups:
         cone = group.membership.cone

@@ -7,6 +7,7 @@ import numpy as np
 
 from bdro._arrays import Array
 from bdro._certificate.certificate import Evaluation
+from bdro._clock import OutOfTimeError
 from bdro._errors import SolverError
 from bdro._methods.base import Plan
 from bdro._objectives.scenario import Weighed
@@ -32,7 +33,7 @@ def diagnose(plan: Plan, cut: Evaluation) -> Diagnosis:
     costs, p, q = cut.detail.costs, plan.nominal.blocks.weights, cut.detail.weights
     if cut.recourse is not None and not cut.usable and (q * len(q) < 1e-3 * p).any():
         # A solver has no reason to find the best recourse in a scenario of no weight.
-        with contextlib.suppress(NoRecourseError, SolverError):
+        with contextlib.suppress(NoRecourseError, SolverError, OutOfTimeError):
             costs = plan.nominal.blocks.table(best_costs(plan.nominal, cut.point).values)
     if plan.across:
         costs, q = np.vecdot(p, costs)[None], q.sum(axis=1)[None]

@@ -3,6 +3,7 @@
 import numpy as np
 
 from bdro._arrays import Array
+from bdro._clock import OutOfTimeError
 from bdro._declaring.model import Model
 from bdro._errors import Error, ModelError
 from bdro._graph.elementwise import Huber, Logistic
@@ -78,7 +79,7 @@ def _growing_entry(plan: Plan, x: Array, degree: float) -> int | None:
     try:
         costs = best_costs(Sample.of(model, probes.T), x).values
         usual = np.ptp(best_costs(Sample.of(model, sample.few.T), x).values) + abs(costs[0])
-    except (NoRecourseError, Error):
+    except (NoRecourseError, Error, OutOfTimeError):
         return None
     near, middle, far = np.split(costs[1:] - costs[0], 3)
     # Slopes, since a falling linear term would make a rising square seem to grow faster.

@@ -18,7 +18,7 @@ from typing import Any
 from bdro import _clock
 from bdro._errors import SolverError
 from bdro._solvers.answer import Answer
-from bdro._solvers.waiting import interruptible
+from bdro._waiting import interruptible
 from reformulations.program import ConeProgram
 
 # Not multiprocessing, which would run the user's script again.

@@ -12,7 +12,7 @@ from bdro import _clock
 from bdro._errors import SolverError
 from bdro._solvers.answer import Answer
 from bdro._solvers.apart import is_large, solved_apart
-from bdro._solvers.waiting import LONG, interruptible
+from bdro._waiting import LONG, interruptible
 from reformulations.cone_form import plain_multipliers, standard_form
 from reformulations.program import ConeProgram
 

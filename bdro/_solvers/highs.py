@@ -11,7 +11,7 @@ from bdro import _clock
 from bdro._arrays import Array
 from bdro._errors import SolverError
 from bdro._solvers.answer import Answer
-from bdro._solvers.waiting import LONG, interruptible
+from bdro._waiting import LONG, interruptible
 from reformulations.affine import Affine
 from reformulations.program import ConeProgram
 

@@ -13,7 +13,7 @@ from bdro._arrays import Array
 from bdro._errors import SolverError
 from bdro._solvers.answer import Answer
 from bdro._solvers.apart import is_large, solved_apart
-from bdro._solvers.waiting import interruptible
+from bdro._waiting import interruptible
 from reformulations.cone_form import in_cvxpy, standard_form
 from reformulations.program import ConeProgram
 

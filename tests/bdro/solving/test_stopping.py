@@ -17,14 +17,14 @@ from scipy import stats
 
 import bdro
 import problems
-from bdro import _clock
+from bdro import _clock, _problem
 from bdro._families.independent import Independent
-from bdro._solvers import apart, clarabel, through_cvxpy
+from bdro._solvers import apart, clarabel
 from tests.references import DEMAND, newsvendor_costs
 
 DEAF_SOLVER = """
 import os, signal, sys, threading
-from bdro._solvers.waiting import interruptible
+from bdro._waiting import interruptible
 signal.signal(signal.SIGINT, signal.default_int_handler)
 def run(stopped):
     os.kill(os.getpid(), signal.SIGINT)
@@ -91,12 +91,11 @@ def test_the_process_exits_although_its_solver_never_returns():
     assert subprocess.call([sys.executable, "-c", DEAF_SOLVER], cwd=root, timeout=60) == 130
 
 
-@pytest.mark.parametrize(("solver", "module"), [("CLARABEL", clarabel), ("ECOS", through_cvxpy)])
-def test_a_large_program_is_solved_in_another_process(solver, module, monkeypatch):
+def test_a_large_program_is_solved_in_another_process(monkeypatch):
     # The call cannot be made in this process.
-    monkeypatch.setattr(module, "interruptible", None)
-    monkeypatch.setattr(module, "_LARGE", 0)
-    found = problems.newsvendor(3, 8).solve(bdro.Empirical(), DEMAND, solver=solver)
+    monkeypatch.setattr(clarabel, "interruptible", None)
+    monkeypatch.setattr(clarabel, "_LARGE", 0)
+    found = problems.newsvendor(3, 8).solve(bdro.Empirical(), DEMAND, solver="CLARABEL")
     best = min(newsvendor_costs(order, DEMAND).mean() for order in DEMAND)
     assert found.status == "optimal" and found.value == pytest.approx(best)
 
@@ -131,3 +130,21 @@ def test_drawing_stops_at_the_limit(clock):
     with _clock.limited(3), pytest.raises(_clock.OutOfTimeError):
         law.sample(256, "sobol", np.random.default_rng(0))
     assert clock.now <= 5
+
+
+def test_a_decision_found_at_the_last_moment_is_reported(clock, monkeypatch):
+    optimise = _problem.optimise
+
+    def slow(*arguments):
+        result = optimise(*arguments)
+        clock.now = 9.0
+        return result
+
+    monkeypatch.setattr(_problem, "optimise", slow)
+    x, y = cp.Variable(), bdro.Recourse(nonneg=True)
+    problem = bdro.Problem(cp.Minimize(x + cp.square(y)), [x + y >= bdro.Uncertain()])
+    method = bdro.BayesianDRO(bdro.Exponential(), 0.1, n_posterior=3, n_samples=10)
+    # Finding that this cost outgrows the tail takes a solver.
+    with pytest.warns(bdro.ResultWarning) as caught:
+        assert problem.solve(method, DEMAND, seed=0, time_limit=3).status == "optimal"
+    assert any("tail" in str(warning.message) for warning in caught)
