@@ -6,7 +6,7 @@ import numpy as np
 
 from bdro._arrays import Array
 from bdro._graph.linear import Linear
-from bdro._graph.node import Input, Node, Outcome, in_order
+from bdro._graph.node import Input, Node, Outcome, in_order, weighted
 
 Values = dict[Node, Array]
 
@@ -24,6 +24,12 @@ class Evaluator:
         self._steps = [
             n for n in self.order if n.decides and not isinstance(n, Input) and n not in given
         ]
+        # Varying nodes whose adjoint may be summed over the scenarios before it is passed on.
+        self._pooled: set[Node] = set()
+        for node in self._steps:
+            passing = (c for c in node.children if c.decides and c.varies)
+            if isinstance(node, Linear) and node.varies and self._pooled.issuperset(passing):
+                self._pooled.add(node)
         self._known_parts: dict[Node, Array | None] = {}
         with np.errstate(all="ignore"):
             for node in self.order:
@@ -52,17 +58,20 @@ class Evaluator:
 
         With `weights`, it is their weighted sum over the scenarios; without, one per scenario.
         """
-        adjoints = dict(seeds)
+        adjoints, pooled = dict(seeds), self._pooled
         with np.errstate(all="ignore"):
+            if weights is not None:
+                adjoints |= {n: weighted(seed, weights) for n, seed in seeds.items() if n in pooled}
             for node in reversed(self._steps):
                 adjoint = adjoints.pop(node, None)
                 if adjoint is None:
                     continue
                 args = [values[child] for child in node.children]
+                apart = node.varies and node not in pooled
                 for index, child in enumerate(node.children):
                     if not child.decides:
                         continue
-                    if weights is not None and node.varies and not child.varies:
+                    if weights is not None and apart and (not child.varies or child in pooled):
                         pulled = node.pull_summed(index, adjoint, values[node], args, weights)
                     else:
                         pulled = node.pull(index, adjoint, values[node], args)

@@ -7,7 +7,7 @@ import numpy as np
 
 from bdro._arrays import Array
 from bdro._graph.linear import difference, total
-from bdro._graph.node import Node, Site, magnitude
+from bdro._graph.node import Node, Site, magnitude, weighted
 from bdro._graph.product import times
 from reformulations.affine import Affine
 from reformulations.program import at_most
@@ -21,12 +21,22 @@ class Maximum(Node):
         return reduce(np.maximum, args)
 
     def pull(self, index: int, adjoint: Array, value: Array, args: Sequence[Array]) -> Array:
+        return adjoint * self._chosen(index, value, args)
+
+    def pull_summed(
+        self, index: int, adjoint: Array, value: Array, args: Sequence[Array], weights: Array
+    ) -> Array:
+        if adjoint.shape[1] > 1:
+            return super().pull_summed(index, adjoint, value, args, weights)
+        return adjoint * weighted(self._chosen(index, value, args).astype(float), weights)
+
+    def _chosen(self, index: int, value: Array, args: Sequence[Array]) -> Array:
         chosen = args[index] == value
         for child, earlier in zip(self.children[:index], args, strict=False):
             # A tie with a constant needs no breaking: either slope is a subgradient.
             if child.decides:
                 chosen &= earlier != value
-        return adjoint * chosen
+        return chosen
 
     def express(self, args: Sequence[Affine], site: Site) -> Affine:
         size = self.size * site.count

@@ -1,21 +1,24 @@
 """A guess at where the variables will end up. It guides scaling and search, and never a proof."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from bdro._arrays import Array
+from bdro._declaring.model import Model
 from bdro._graph.evaluation import Evaluator, Values
 from bdro._graph.linear import Linear
 from bdro._graph.maximum import Maximum
-from bdro._graph.node import Node
+from bdro._graph.node import Node, in_order
 from bdro._graph.product import Product
 from bdro._scenarios.sample import Sample
 from reformulations.affine import Affine, stacked, zeros
 
 # A number below this share of its row's largest coefficient is taken for rounding.
 _NOISE = 1e-13
+# Something bends or binds where the first node equals the second, or else 0.
+Bend = tuple[Node, Node | None]
 
 
 @dataclass(frozen=True)
@@ -86,44 +89,63 @@ def _rows(sample: Sample) -> tuple[Affine, Array, Array]:
     evaluator = Evaluator([model.cost, *limits], sample.few)
     inputs: Values = {node: np.zeros((node.size, 1)) for node in (model.x, model.y)}
     at_zero = evaluator.forward(inputs)
+    bends = [*_bends(evaluator.order), *((node, None) for node in limits)]
+    # Only a product makes the slopes depend on the outcomes.
+    key = object() if any(isinstance(n, Product) for n in evaluator.order) else model.cost
+    slopes, largest = model.kept("slopes", key, lambda: _slopes(model, bends, at_zero))
+    with np.errstate(all="ignore"):
+        bases = [at_zero[one] - (at_zero[other] if other else 0) for one, other in bends]
+    table, start = np.zeros((slopes.size, sample.few.shape[1])), 0
+    for base in bases:
+        table[start : start + len(base)] = base
+        start += len(base)
+    table[~np.isfinite(table)] = 0
+    level = table.mean(axis=1)
+    spread = np.abs(table - level[:, None]).mean(axis=1)
+    level = np.where(np.abs(level) > _NOISE * largest, level, 0)
+    rows = Affine(slopes.rows, slopes.columns, slopes.values, level)
+    is_limit = np.arange(rows.size) >= rows.size - 1 - sum(node.size for node in limits)
+    return rows, np.where(spread > 1e-13 * np.abs(level), spread, 0.0), is_limit
+
+
+def _bends(order: Sequence[Node]) -> Iterator[Bend]:
+    for node in order:
+        if node.affine or isinstance(node, Linear | Product):
+            continue
+        first, *others = node.children
+        if isinstance(node, Maximum):
+            yield from ((first, other) for other in others)
+        else:
+            yield from ((child, None) for child in node.children if child.decides)
+
+
+def _slopes(model: Model, bends: Sequence[Bend], at_zero: Values) -> tuple[Affine, Array]:
+    """The slopes of the bends and then of the cost, and the largest in each row."""
     rates: dict[Node, Affine] = {
         model.x: Affine.of_columns(0, model.x.size),
         model.y: Affine.of_columns(model.x.size, model.y.size),
     }
-    for node in evaluator.order:
+    for node in in_order([model.cost, *(first for first, _ in bends)]):
         if isinstance(node, Linear) and node.decides:
-            terms = [rates[c].mapped(m) for c, m in node.terms.items() if c in rates]
-            rates[node] = sum(terms, zeros(node.size))
+            terms = [
+                Affine.of_matrix(m, np.zeros(node.size)) if c is model.x else rates[c].mapped(m)
+                for c, m in node.terms.items()
+                if c in rates
+            ]
+            rates[node] = sum(terms[1:], terms[0]) if terms else zeros(node.size)
         elif isinstance(node, Product) and node.children[1] in rates:
             factors = np.nan_to_num(np.abs(at_zero[node.children[0]]).mean(axis=1))
             rates[node] = (rates[node.children[1]] * factors).run_sums(len(factors) // node.size)
-
-    def bends() -> Iterator[tuple[Affine, Array]]:
-        for node in evaluator.order:
-            if node.affine or isinstance(node, Linear | Product):
-                continue
-            first, *others = node.children
-            if isinstance(node, Maximum):
-                for other in others:
-                    slopes = rates.get(first, zeros(node.size)) - rates.get(other, 0.0)
-                    yield slopes, at_zero[first] - at_zero[other]
-            else:
-                yield from ((rates[c], at_zero[c]) for c in node.children if c.decides)
-
+    found = []
     with np.errstate(all="ignore"):
-        found = [*bends(), *((rates[node], at_zero[node]) for node in limits)]
-    found.append((rates.get(model.cost, zeros(1)), np.zeros((1, 1))))
-    bases = [np.where(np.isfinite(base), base, 0.0) for _, base in found]
-    level = np.concatenate([base.mean(axis=1) for base in bases])
-    spread = np.concatenate([np.abs(b - b.mean(axis=1, keepdims=True)).mean(axis=1) for b in bases])
-    rows = (stacked([slopes for slopes, _ in found]) + level).merged()
+        for first, other in [*bends, (model.cost, None)]:
+            own = rates.get(first) or zeros(first.size)
+            found.append(own - rates[other] if other in rates else own)
+    rows = stacked(found).merged()
     largest = np.zeros(rows.size)
     np.maximum.at(largest, rows.rows, np.abs(rows.values))
     real = np.abs(rows.values) > _NOISE * largest[rows.rows]
-    level = np.where(np.abs(level) > _NOISE * largest, level, 0)
-    rows = Affine(rows.rows[real], rows.columns[real], rows.values[real], level)
-    is_limit = np.arange(rows.size) >= rows.size - 1 - sum(node.size for node in limits)
-    return rows, np.where(spread > 1e-13 * np.abs(level), spread, 0.0), is_limit
+    return Affine(rows.rows[real], rows.columns[real], rows.values[real], rows.constant), largest
 
 
 def _medians(groups: Array, values: Array, size: int) -> Array:

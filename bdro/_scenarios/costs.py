@@ -9,6 +9,7 @@ from bdro._arrays import Array
 from bdro._declaring.model import Model
 from bdro._errors import DataError
 from bdro._graph.evaluation import Evaluator, Values
+from bdro._graph.folding import folded
 from bdro._graph.node import in_order
 
 # Scenarios are evaluated in slices whose arrays hold about this many numbers, to stay in cache.
@@ -34,7 +35,8 @@ class DirectCosts:
 
     def __init__(self, model: Model, outcomes: Array) -> None:
         self._model, self._outcomes, self._count = model, outcomes, outcomes.shape[1]
-        sizes = [node.size for node in in_order([model.cost, model.xi]) if node.varies]
+        self._cost = model.kept("folded", model.cost, lambda: folded(model.cost))
+        sizes = [node.size for node in in_order([self._cost, model.xi]) if node.varies]
         step = min(max(_SLICE // max(sizes), 500), 25_000, max(_KEPT // sum(sizes), 1))
         self._spans = [slice(at, at + step) for at in range(0, self._count, step)]
         # The slices beyond these are worked out again whenever they are needed.
@@ -45,7 +47,7 @@ class DirectCosts:
         np.empty(3_000_000)
 
     def _new_evaluator(self, span: slice) -> Evaluator:
-        return Evaluator([self._model.cost], np.ascontiguousarray(self._outcomes[:, span]))
+        return Evaluator([self._cost], np.ascontiguousarray(self._outcomes[:, span]))
 
     def _slices(self) -> Iterator[tuple[slice, Evaluator]]:
         yield from zip(self._spans, self._evaluators, strict=False)
@@ -67,7 +69,7 @@ class DirectCosts:
         for span, evaluator in self._slices():
             recourse: Values = {} if y is None else {model.y: y[:, span]}
             found = evaluator.forward({model.x: x[:, None], **recourse})
-            values[span] = found[model.cost][0]
+            values[span] = found[self._cost][0]
             if len(passes) < self._room:
                 passes[span.start] = found
 
@@ -75,8 +77,8 @@ class DirectCosts:
             total = np.zeros(len(x))
             for span, evaluator in self._slices():
                 found = passes.get(span.start) or evaluator.forward({model.x: x[:, None]})
-                seed = _SEED if model.cost.varies else _SEED * weights[span].sum()
-                pulled = evaluator.backward(found, {model.cost: seed}, weights[span])
+                seed = _SEED if self._cost.varies else _SEED * weights[span].sum()
+                pulled = evaluator.backward(found, {self._cost: seed}, weights[span])
                 total += pulled[model.x][:, 0] if model.x in pulled else 0
             return total
 
