@@ -114,6 +114,8 @@ class Affine:
     def mapped(self, matrix: Any) -> "Affine":
         """matrix @ each run of entries that is as long as the matrix is wide."""
         (height, width), (rows, columns, values) = matrix.shape, nonzeros(matrix)
+        if len(rows) == height == width == self.size and (rows == columns).all():
+            return self * values
         runs = np.arange(self.size // width)[:, None]
         rows, columns = (runs * height + rows).ravel(), (runs * width + columns).ravel()
         values, size = np.tile(values, len(runs)), len(runs) * height

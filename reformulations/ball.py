@@ -98,7 +98,8 @@ class Ball:
         aim = radii * (1 - accuracy)
         shift, guess[:] = self.divergence.within(z, p, aim, guess, accuracy)
         # Weak duality bounds the worst case from above at any multiplier.
-        upper = np.minimum(shift.mean + shift.multiplier * (radii - shift.divergence), 0)
+        dual = shift.mean + shift.multiplier * (radii - shift.divergence) + shift.shortfall
+        upper = np.minimum(dual, 0)
         weights, lower = shift.weights, shift.mean
         if (shift.divergence > radii).any():
             # Divergence is convex and zero at p, so this mixture lies in the ball.

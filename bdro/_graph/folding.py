@@ -28,7 +28,7 @@ class Absolute(Node):
         self, index: int, adjoint: Array, value: Array, args: Sequence[Array], weights: Array
     ) -> Array:
         # A term of the cost has the same adjoint in every scenario.
-        return adjoint * (2 * weighted((args[0] > 0).astype(float), weights) - weights.sum())
+        return adjoint * (2 * weighted(args[0] > 0, weights) - weights.sum())
 
 
 def folded(cost: Linear) -> Linear:

@@ -1,7 +1,7 @@
 """Affine combinations of nodes, and their algebra."""
 
 from collections.abc import Callable, Iterable, Sequence
-from functools import cached_property
+from functools import cached_property, reduce
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -97,7 +97,8 @@ class Linear(Node):
 
 
 def _count_nonzero(matrix: Any) -> int:
-    return int(matrix.count_nonzero() if sp.issparse(matrix) else np.count_nonzero(matrix))
+    plain = isinstance(matrix, np.ndarray)
+    return int(np.count_nonzero(matrix) if plain else matrix.count_nonzero())
 
 
 def stored(matrix: Matrix) -> Matrix:
@@ -110,7 +111,7 @@ def stored(matrix: Matrix) -> Matrix:
 
 
 def dense(matrix: Any) -> Array:
-    return matrix.toarray() if sp.issparse(matrix) else matrix
+    return matrix if isinstance(matrix, np.ndarray) or not sp.issparse(matrix) else matrix.toarray()
 
 
 def entries(rows: Array, columns: Array, values: Array | float, shape: tuple[int, int]) -> Matrix:
@@ -158,7 +159,7 @@ def picked(node: Node, rows: Array) -> Linear:
 
 
 def scaled(node: Node, factors: Array | float) -> Linear:
-    whole, column = linear(node), np.reshape(factors, (-1, 1))
+    whole, column = linear(node), np.asarray(factors).reshape(-1, 1)
     terms = ((child, matrix * column) for child, matrix in whole.terms.items())
     return _rebuilt(terms, whole.constant * factors)
 
@@ -169,7 +170,7 @@ def total(nodes: Iterable[Node]) -> Linear:
     for whole in wholes:
         for child, matrix in whole.terms.items():
             terms[child] = terms[child] + matrix if child in terms else matrix
-    return _rebuilt(terms.items(), np.sum([whole.constant for whole in wholes], axis=0))
+    return _rebuilt(terms.items(), reduce(np.add, (whole.constant for whole in wholes)))
 
 
 def difference(left: Node, right: Node) -> Linear:

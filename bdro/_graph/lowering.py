@@ -1,5 +1,6 @@
 """From a cvxpy expression to a graph, with one rule for each kind of atom."""
 
+import math
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -93,7 +94,7 @@ class Lowering:
 
 
 def _places(shape: tuple[int, ...]) -> Array:
-    return np.arange(int(np.prod(shape))).reshape(shape)
+    return np.arange(math.prod(shape)).reshape(shape)
 
 
 def _broadcast(atom: Any, args: Sequence[Linear]) -> list[Linear]:

@@ -28,7 +28,7 @@ class Maximum(Node):
     ) -> Array:
         if adjoint.shape[1] > 1:
             return super().pull_summed(index, adjoint, value, args, weights)
-        return adjoint * weighted(self._chosen(index, value, args).astype(float), weights)
+        return adjoint * weighted(self._chosen(index, value, args), weights)
 
     def _chosen(self, index: int, value: Array, args: Sequence[Array]) -> Array:
         chosen = args[index] == value
@@ -58,9 +58,12 @@ class Maximum(Node):
     ) -> Node:
         cutoff = self.forward(args) - blur(self)
         active = np.array([arg >= cutoff for arg in args])
-        first = active & (np.cumsum(active, axis=0) == 1)
+        first, seen = active.copy(), active[0].copy()
+        for mask in first[1:]:
+            mask &= ~seen
+            seen |= mask
         chosen = total(times(mask, move) for mask, move in zip(first, moves, strict=True))
-        tied = active.sum(axis=0) > 1
+        tied = (active != first).any(axis=0)
         if not tied.any():
             return chosen
         if len(moves) == 2 and all(move.affine for move in moves):

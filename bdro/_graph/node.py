@@ -129,6 +129,9 @@ class Data(Node):
 def weighted(array: Array, weights: Array) -> Array:
     if array.shape[1] == 1:
         return array * weights.sum()
+    if array.dtype == bool:
+        # Bytes turn into floats faster than truth values do.
+        array = array.view(np.uint8).astype(float)
     return (array @ weights)[:, None]
 
 

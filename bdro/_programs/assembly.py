@@ -32,6 +32,10 @@ class Assembled:
     origin: Array
     unit: Array
 
+    def guessing(self, origin: Array, unit: Array) -> "Assembled":
+        unit = np.where(np.isfinite(unit) & (unit > 0), unit, 1.0)
+        return replace(self, origin=np.where(np.isfinite(origin), origin, 0.0), unit=unit)
+
     def with_fixed(self, columns: Array, values: Array) -> "Assembled":
         """With the bounds that follow too, so that what an integer switches off is exactly 0."""
         program, point = self.program, np.zeros(len(self.unit))
@@ -85,10 +89,9 @@ def assemble(parts: Parts, objective: Affine, given: int = 0) -> Assembled:
         quadratic,
         float(linear.constant[0]),
     )
-    unit = np.where(np.isfinite(unit) & (unit > 0), unit, 1.0)
-    origin = np.where(np.isfinite(origin), origin, 0.0)
     kept = np.flatnonzero(~dropped)
-    return Assembled(program, parts, groups, kept, bound_rows, bound_rates, origin, unit)
+    whole = Assembled(program, parts, groups, kept, bound_rows, bound_rates, origin, unit)
+    return whole.guessing(origin, unit)
 
 
 def _rank(cone: Cone) -> tuple[int, bool, tuple[float, ...], int]:

@@ -125,9 +125,17 @@ def first_stage(sample: Sample, cost: Linear | None = None) -> Assembled:
             f"{MAX_COEFFICIENTS:,}. Lower n_posterior or n_samples."
         )
     roots: list[Node] = [c.node for c in conditions]
-    express = expresser(sample, [*roots, cost] if cost else roots, "expanded", recourse=False)
-    require(conditions, express)
-    return assemble(express.parts, express.weighted_sum(cost, np.ones(1)) if cost else zeros(1))
+
+    def build() -> Assembled:
+        express = expresser(sample, [*roots, cost] if cost else roots, "expanded", recourse=False)
+        require(conditions, express)
+        return assemble(express.parts, express.weighted_sum(cost, np.ones(1)) if cost else zeros(1))
+
+    if cost or varying or not all(root.affine for root in roots):
+        return build()
+    # Only the guesses for scaling depend on the outcomes.
+    units = sample.kept(guess_units)
+    return model.kept("first stage", None, build).guessing(units.origin, units.unit)
 
 
 def expresser(

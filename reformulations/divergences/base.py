@@ -36,12 +36,16 @@ class Support:
 
 @dataclass(frozen=True)
 class Shift:
-    """For each block, the q that maximises E_q z − multiplier × divergence(q ‖ p)."""
+    """For each block, the q that maximises E_q z − multiplier × divergence(q ‖ p).
+
+    It may miss that maximum by `shortfall`, with `divergence` then an upper bound.
+    """
 
     weights: Array
     mean: Array
     divergence: Array
     multiplier: Array
+    shortfall: Array | float = 0.0
 
 
 class Divergence(ABC):

@@ -29,7 +29,7 @@ class Tilt:
     divergence_bend: Array | None = None
 
     def overwrite(self, rows: Array, part: "Tilt") -> None:
-        for name in ("mass", "total", "mean", "divergence", "multiplier"):
+        for name in ("mass", "total", "mean", "divergence", "divergence_slope", "multiplier"):
             getattr(self, name)[rows] = getattr(part, name)
 
     def shift(self) -> Shift:
@@ -42,6 +42,13 @@ class SmoothDivergence(Divergence):
 
     @abstractmethod
     def tilt(self, z: Array, p: Array, beta: Array) -> Tilt: ...
+
+    def leeway(self, tilt: Tilt, radii: Array, accuracy: float) -> Array | float:
+        """By what share of the radius a tilt may miss it, for `landed` to make up."""
+        return 0.0
+
+    def landed(self, tilt: Tilt, z: Array, radii: Array) -> Shift:
+        return tilt.shift()
 
     def within(
         self, z: Array, p: Array, radii: Array, guess: Array, accuracy: float
@@ -60,13 +67,19 @@ class SmoothDivergence(Divergence):
             variance = np.maximum(np.vecdot(p, centred * centred), 1e-4)
             guess = np.where(np.isnan(guess), 0.5 * np.log(2 * radii / variance), guess)
         # A divergence carries rounding of about 1e-15, which limits the match to a tiny radius.
-        return self._root(z, p, guess, residual, accuracy + 2e-15 / radii)
+        least = accuracy + 2e-15 / radii
+
+        def tolerance(tilt: Tilt, rows: Array | slice) -> Array:
+            return np.fmax(least[rows], self.leeway(tilt, radii[rows], accuracy))
+
+        tilt, guess = self._root(z, p, guess, residual, tolerance)
+        return self.landed(tilt, z, radii), guess
 
     def priced(self, z: Array, p: Array, multipliers: Array) -> Shift:
         def residual(tilt: Tilt, rows: Array | slice) -> tuple[Array, Array | float]:
             return np.log(multipliers[rows] / tilt.multiplier), -tilt.log_multiplier_slope
 
-        return self._root(z, p, -np.log(multipliers), residual, np.full(len(z), 1e-12))[0]
+        return self._root(z, p, -np.log(multipliers), residual, lambda *_: 1e-12)[0].shift()
 
     def _root(
         self,
@@ -74,8 +87,8 @@ class SmoothDivergence(Divergence):
         p: Array,
         guess: Array,
         residual: Callable[[Tilt, Array | slice], tuple[Array, Array | float]],
-        tolerance: Array,
-    ) -> tuple[Shift, Array]:
+        tolerance: Callable[[Tilt, Array | slice], Array | float],
+    ) -> tuple[Tilt, Array]:
         """Solve residual = 0, increasing in log β, for all blocks at once."""
         point = np.minimum(np.maximum(guess, -_LOG_LIMIT), _LOG_LIMIT)
         low, high = np.full(len(z), -_LOG_LIMIT), np.full(len(z), _LOG_LIMIT)
@@ -89,11 +102,12 @@ class SmoothDivergence(Divergence):
                 else:
                     whole.overwrite(rows, tilt)
                 error, slope = residual(tilt, rows)
-                unsettled = ~(np.abs(error) <= tolerance[rows])
+                distance = np.abs(error)
+                unsettled = ~(distance <= tolerance(tilt, rows))
                 left = np.count_nonzero(unsettled)
                 if not left:
                     break
-                if count < _BOLD_PASSES and np.min(slope) > 0 and np.abs(error).max() < 0.5:
+                if count < _BOLD_PASSES and np.min(slope) > 0 and distance.max() < 0.5:
                     # So near the root, Newton's step needs no bracket.
                     point[rows] = here - np.minimum(np.maximum(error / slope, -1), 1)
                     continue
@@ -113,7 +127,7 @@ class SmoothDivergence(Divergence):
                 point[rows] = np.where(unsettled, ahead, here)
                 if left <= 0.7 * len(here) or count >= 8:
                     rows = np.arange(len(z))[rows][unsettled]
-            return whole.shift(), point
+            return whole, point
 
 
 def power_tilt(
