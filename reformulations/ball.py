@@ -47,6 +47,9 @@ class Ball:
         self.plain = radii <= NEGLIGIBLE_RADIUS
         self.covered = ~self.plain & (radii >= divergence.covering_radius(lightest) * (1 - 1e-14))
         self.is_polyhedral = divergence.curvature is None or bool((self.plain | self.covered).all())
+        self._all_plain = bool(self.plain.all())
+        # The radius that saturates a block, less rounding. A plain block never is.
+        self._reach = np.where(self.plain, -1.0, radii / (1 - 1e-14))
         self._guess = np.full(len(weights), np.nan)
 
     def assess(self, costs: Array, accuracy: float) -> Assessment:
@@ -57,7 +60,7 @@ class Ball:
 
     def _by_block(self, costs: Array, accuracy: float) -> tuple[Array, Array, Array]:
         """For each block: value, floor and worst-case weights."""
-        if self.plain.all():
+        if self._all_plain:
             means = np.vecdot(self.weights, costs)
             return means, means, self.weights.copy()
         step = max(1, _SLICE // costs.shape[1])
@@ -76,7 +79,7 @@ class Ball:
         at_top = form.z == 0
         top_mass = np.vecdot(p, at_top)
         needed = self.divergence.covering_radius(np.where(top_mass > 1 - 1e-15, 1, top_mass))
-        saturated = ~plain & ((radii >= needed * (1 - 1e-14)) | (form.span <= 1e-300))
+        saturated = self._reach[rows] >= np.where(form.span > 1e-300, needed, 0)
         tilted = ~(plain | saturated)
         if tilted.all():
             upper, lower, weights = self._tilt(form.z, p, radii, self._guess[rows], accuracy)

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special
 
 from bdro._arrays import Array
-from bdro._graph.node import Node, Site
+from bdro._graph.node import Node, Site, weighted
 from bdro._graph.product import times
 from reformulations.affine import Affine
 from reformulations.powers import below_mean
@@ -34,7 +34,17 @@ class Elementwise(Node):
         return self.function(x)
 
     def pull(self, index: int, adjoint: Array, value: Array, args: Sequence[Array]) -> Array:
-        return adjoint * self.slope(np.maximum(args[0], 0) if self.restricted else args[0], value)
+        return adjoint * self._slope_within(args[0], value)
+
+    def pull_summed(
+        self, index: int, adjoint: Array, value: Array, args: Sequence[Array], weights: Array
+    ) -> Array:
+        if adjoint.shape[1] > 1:
+            return super().pull_summed(index, adjoint, value, args, weights)
+        return adjoint * weighted(self._slope_within(args[0], value), weights)
+
+    def _slope_within(self, x: Array, value: Array) -> Array:
+        return self.slope(np.maximum(x, 0) if self.restricted else x, value)
 
     def derivative(
         self, moves: Sequence[Node], args: Sequence[Array], blur: Callable[[Node], Array]

@@ -4,11 +4,14 @@ import numpy as np
 
 from reformulations.affine import Affine, zeros
 from reformulations.divergences.base import Shift, Support
-from reformulations.divergences.smooth import SmoothDivergence, Tilt
+from reformulations.divergences.smooth import SmoothDivergence, Tilt, started
 from reformulations.parts import Array, Parts
 from reformulations.program import at_most, exp_cones
 
-# The largest change of β that a tilt takes to first order.
+_QUICK_PASSES = 5
+# A step in log β beyond this is left to the guarded search.
+_FAR = 4.0
+# The largest step in β that is taken to first order.
 _NUDGE = 1e-3
 
 
@@ -22,45 +25,42 @@ class KullbackLeibler(SmoothDivergence):
         return -np.log(mass)
 
     def tilt(self, z: Array, p: Array, beta: Array) -> Tilt:
-        # z ≤ 0 with equality somewhere, so nothing overflows and the total stays positive.
-        mass = z * beta[:, None]
-        np.exp(mass, out=mass)
-        mass *= p
-        # A product with ones sums short rows twice as fast as sum does.
-        ones = np.ones(z.shape[1])
-        total = mass @ ones
-        moment = mass * z
-        mean = moment @ ones / total
-        moment *= z
-        square = mean * mean
-        variance = moment @ ones / total - square
-        skew = np.vecdot(moment, z) / total - mean * (3 * variance + square)
+        mass, total, _, mean, variance = _moments(z, p, beta)
         divergence = beta * mean - np.log(total)
-        slope, bend = beta * beta * variance, 2 + beta * skew / variance
-        return Tilt(mass, total, mean, divergence, slope, 1 / beta, -1.0, bend)
+        return Tilt(mass, total, mean, divergence, beta * beta * variance, 1 / beta, -1.0)
 
-    def leeway(self, tilt: Tilt, radii: Array, accuracy: float) -> Array:
-        share = tilt.divergence_slope / radii
-        return np.minimum(np.sqrt(accuracy * share), _NUDGE * share * tilt.multiplier)
-
-    def landed(self, tilt: Tilt, z: Array, radii: Array) -> Shift:
-        """The last Newton step δ as q·(1 + δ(z − mean)), which spares a tilt.
-
-        Its divergence from p is that of q, plus β × the rise of the mean, plus its divergence from
-        q. As |z − mean| ≤ 1, the last is at most δ² × variance / 2(1 − |δ|).
-        """
-        price = tilt.multiplier
-        rate = np.fmax(tilt.divergence_slope * price, 0)
-        reach = _NUDGE * rate
-        gain = np.minimum(np.maximum(radii - tilt.divergence, -reach), reach)
-        step, rise = gain / np.maximum(rate, 1e-300), gain * price
-        apart = step * rise / (2 - 2 * _NUDGE)
-        weights = z * (step / tilt.total)[:, None]
-        weights += ((1 - step * tilt.mean) / tilt.total)[:, None]
-        weights *= tilt.mass
-        return Shift(
-            weights, tilt.mean + rise, tilt.divergence + gain + apart, price, price * apart
-        )
+    def within(
+        self, z: Array, p: Array, radii: Array, guess: Array, accuracy: float
+    ) -> tuple[Shift, Array]:
+        """A few of Halley's steps in log β settle most cases. The rest get the guarded search."""
+        beta = np.exp(started(z, p, radii, guess))
+        # The second term allows for the rounding in a divergence.
+        strictness = 1 / (accuracy * radii + 4e-30 / radii)
+        with np.errstate(all="ignore"):
+            for _ in range(_QUICK_PASSES):
+                mass, total, moment, mean, variance = _moments(z, p, beta)
+                divergence, rate = beta * mean - np.log(total), beta * variance
+                step = (radii - divergence) / rate
+                if (step * step * np.maximum(variance * strictness, _NUDGE**-2)).max() <= 1:
+                    # The last step is taken to first order, as q·(1 + step × (z − mean)). Since
+                    # |z − mean| ≤ 1, that is at most `apart` from q, and radii + apart from p.
+                    rise = step * variance
+                    apart = step * rise * (0.5 / (1 - _NUDGE))
+                    mass *= ((1 - step * mean) / total)[:, None]
+                    moment *= (step / total)[:, None]
+                    mass += moment
+                    shift = Shift(mass, mean + rise, radii + apart, 1 / beta, apart / beta)
+                    return shift, np.log(beta + step)
+                moment *= z
+                skew = np.vecdot(moment, z) / total - mean * (3 * variance + mean * mean)
+                error, slope = np.log(divergence / radii), beta * rate / divergence
+                # Halley's correction, kept modest where the root is still far.
+                correction = error * ((1 + 0.5 * beta * skew / variance) / slope - 0.5)
+                move = error / (slope * (np.minimum(np.maximum(correction, -0.5), 0.5) - 1))
+                if not np.abs(move).max() < _FAR:
+                    break
+                beta = beta * np.exp(np.minimum(np.maximum(move, -1), 1))
+        return super().within(z, p, radii, np.log(beta), accuracy)
 
     def penalty(self, excess: Affine, multiplier: Affine, support: Support, parts: Parts) -> Affine:
         # At the best μ the penalty is zero: Σ p λ exp(excess/λ) ≤ λ. With log(n p) inside the
@@ -73,3 +73,15 @@ class KullbackLeibler(SmoothDivergence):
         total = at_most(support.sums(u), support.counts * multiplier)
         parts.require("normalisation", total, "Σ u ≤ n·λ in each block")
         return zeros(multiplier.size)
+
+
+def _moments(z: Array, p: Array, beta: Array) -> tuple[Array, Array, Array, Array, Array]:
+    """The mass p·exp(βz), its total, mass × z, and the mean and variance of z under it."""
+    # z ≤ 0 with equality somewhere, so nothing overflows and the total stays positive.
+    mass = z * beta[:, None]
+    np.exp(mass, out=mass)
+    total = np.vecdot(mass, p)
+    mass *= p
+    mean = np.vecdot(mass, z) / total
+    moment = mass * z
+    return mass, total, moment, mean, np.vecdot(moment, z) / total - mean * mean

@@ -25,11 +25,9 @@ class Tilt:
     divergence_slope: Array
     multiplier: Array
     log_multiplier_slope: Array | float
-    # The second derivative of the divergence over the first, where it is cheap to have.
-    divergence_bend: Array | None = None
 
     def overwrite(self, rows: Array, part: "Tilt") -> None:
-        for name in ("mass", "total", "mean", "divergence", "divergence_slope", "multiplier"):
+        for name in ("mass", "total", "mean", "divergence", "multiplier"):
             getattr(self, name)[rows] = getattr(part, name)
 
     def shift(self) -> Shift:
@@ -43,43 +41,22 @@ class SmoothDivergence(Divergence):
     @abstractmethod
     def tilt(self, z: Array, p: Array, beta: Array) -> Tilt: ...
 
-    def leeway(self, tilt: Tilt, radii: Array, accuracy: float) -> Array | float:
-        """By what share of the radius a tilt may miss it, for `landed` to make up."""
-        return 0.0
-
-    def landed(self, tilt: Tilt, z: Array, radii: Array) -> Shift:
-        return tilt.shift()
-
     def within(
         self, z: Array, p: Array, radii: Array, guess: Array, accuracy: float
     ) -> tuple[Shift, Array]:
         def residual(tilt: Tilt, rows: Array | slice) -> tuple[Array, Array]:
             reached = np.maximum(tilt.divergence, 1e-300)
-            error, slope = np.log(reached / radii[rows]), tilt.divergence_slope / reached
-            if tilt.divergence_bend is None:
-                return error, slope
-            # Halley's correction, kept modest where the root is still far.
-            correction = np.minimum(0.5 * error * (tilt.divergence_bend / slope - 1), 0.5)
-            return error, slope * (1 - np.maximum(correction, -0.5))
+            return np.log(reached / radii[rows]), tilt.divergence_slope / reached
 
-        if np.isnan(guess).any():
-            centred = z - np.vecdot(p, z)[:, None]
-            variance = np.maximum(np.vecdot(p, centred * centred), 1e-4)
-            guess = np.where(np.isnan(guess), 0.5 * np.log(2 * radii / variance), guess)
+        guess = started(z, p, radii, guess)
         # A divergence carries rounding of about 1e-15, which limits the match to a tiny radius.
-        least = accuracy + 2e-15 / radii
-
-        def tolerance(tilt: Tilt, rows: Array | slice) -> Array:
-            return np.fmax(least[rows], self.leeway(tilt, radii[rows], accuracy))
-
-        tilt, guess = self._root(z, p, guess, residual, tolerance)
-        return self.landed(tilt, z, radii), guess
+        return self._root(z, p, guess, residual, accuracy + 2e-15 / radii)
 
     def priced(self, z: Array, p: Array, multipliers: Array) -> Shift:
         def residual(tilt: Tilt, rows: Array | slice) -> tuple[Array, Array | float]:
             return np.log(multipliers[rows] / tilt.multiplier), -tilt.log_multiplier_slope
 
-        return self._root(z, p, -np.log(multipliers), residual, lambda *_: 1e-12)[0].shift()
+        return self._root(z, p, -np.log(multipliers), residual, np.full(len(z), 1e-12))[0]
 
     def _root(
         self,
@@ -87,8 +64,8 @@ class SmoothDivergence(Divergence):
         p: Array,
         guess: Array,
         residual: Callable[[Tilt, Array | slice], tuple[Array, Array | float]],
-        tolerance: Callable[[Tilt, Array | slice], Array | float],
-    ) -> tuple[Tilt, Array]:
+        tolerance: Array,
+    ) -> tuple[Shift, Array]:
         """Solve residual = 0, increasing in log β, for all blocks at once."""
         point = np.minimum(np.maximum(guess, -_LOG_LIMIT), _LOG_LIMIT)
         low, high = np.full(len(z), -_LOG_LIMIT), np.full(len(z), _LOG_LIMIT)
@@ -102,12 +79,11 @@ class SmoothDivergence(Divergence):
                 else:
                     whole.overwrite(rows, tilt)
                 error, slope = residual(tilt, rows)
-                distance = np.abs(error)
-                unsettled = ~(distance <= tolerance(tilt, rows))
+                unsettled = ~(np.abs(error) <= tolerance[rows])
                 left = np.count_nonzero(unsettled)
                 if not left:
                     break
-                if count < _BOLD_PASSES and np.min(slope) > 0 and distance.max() < 0.5:
+                if count < _BOLD_PASSES and np.min(slope) > 0 and np.abs(error).max() < 0.5:
                     # So near the root, Newton's step needs no bracket.
                     point[rows] = here - np.minimum(np.maximum(error / slope, -1), 1)
                     continue
@@ -127,7 +103,16 @@ class SmoothDivergence(Divergence):
                 point[rows] = np.where(unsettled, ahead, here)
                 if left <= 0.7 * len(here) or count >= 8:
                     rows = np.arange(len(z))[rows][unsettled]
-            return whole, point
+            return whole.shift(), point
+
+
+def started(z: Array, p: Array, radii: Array, guess: Array) -> Array:
+    """The guess at log β, or where there is none, its value for a small radius."""
+    if not np.isnan(guess).any():
+        return guess
+    centred = z - np.vecdot(p, z)[:, None]
+    variance = np.maximum(np.vecdot(p, centred * centred), 1e-4)
+    return np.where(np.isnan(guess), 0.5 * np.log(2 * radii / variance), guess)
 
 
 def power_tilt(
