@@ -124,7 +124,7 @@ class Problem:
     ) -> Program:
         """The cone program that `solve` minimises for the same method, data and seed."""
         setting, _ = self._setting(method, data, seed)
-        with room_to_compile([self.objective, *self.constraints]):
+        with room_to_compile(setting.model.depth):
             plan = method._plan(setting)
             source = main_source(method, setting, plan)
         _warn(plan.warnings + check_tail(plan, _typical_decision(plan)))
@@ -161,7 +161,7 @@ class Problem:
     ) -> Solution:
         """`solve`, without touching the variables or raising warnings."""
         setting, columns = self._setting(method, data, seed)
-        with room_to_compile([self.objective, *self.constraints]):
+        with room_to_compile(setting.model.depth):
             plan = method._plan(setting)
             return assemble(
                 method, setting, columns, plan, optimise(plan.objective, settings), started

@@ -22,7 +22,11 @@ class Feasibility:
         self._model = model = sample.model
         self._conditions = [*model.conditions, *model.domains]
         self._first_stage = [c for c in self._conditions if not model.holds_recourse(c.node)]
-        self._evaluator = Evaluator([c.node for c in self._conditions], sample.outcomes)
+        nodes = [c.node for c in self._conditions]
+        if any(node.varies for node in nodes):
+            self._evaluator = Evaluator(nodes, sample.outcomes)
+        else:
+            self._evaluator = model.kept("limits", None, lambda: Evaluator(nodes, np.zeros((0, 1))))
 
     def broken(
         self, x: Array, y: Array | None = None, share: float = FEASIBILITY

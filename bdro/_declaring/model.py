@@ -9,7 +9,7 @@ import numpy as np
 from bdro._arrays import Array
 from bdro._declaring.conditions import Condition, from_attributes, from_constraint, marked
 from bdro._declaring.leaves import Recourse, Uncertain
-from bdro._declaring.parts import parts
+from bdro._declaring.parts import extent, parts
 from bdro._declaring.support import Support
 from bdro._errors import ModelError
 from bdro._graph import atoms
@@ -74,6 +74,7 @@ class Model:
     def __init__(self, declaration: Declaration) -> None:
         self.declaration, self.support = declaration, declaration.support
         self.state = declaration.parameter_state()
+        self.depth = max(extent(i).depth for i in (declaration.objective, *declaration.constraints))
         variables, recourse = declaration.variables, declaration.recourse
         # With recourse alone, one idle decision keeps every array non-empty.
         self.x = Input(max(sum(v.size for v in variables), 1))

@@ -1,7 +1,7 @@
 """How deeply a declaration may be nested, given that cvxpy walks it by recursion."""
 
 import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
@@ -29,10 +29,10 @@ def check_nesting(name: str, item: Any) -> None:
 
 
 @contextmanager
-def room_to_compile(items: Iterable[Any]) -> Iterator[None]:
-    """Raise the recursion limit for the block, if the program of `items` could exceed it."""
+def room_to_compile(depth: int) -> Iterator[None]:
+    """Raise the recursion limit, if the program of so deep a declaration could exceed it."""
     limit = sys.getrecursionlimit()
-    needed = _COMPILED_FRAMES * max(extent(item).depth for item in items)
+    needed = _COMPILED_FRAMES * depth
     if needed <= limit:
         yield
         return

@@ -5,7 +5,7 @@ from collections.abc import Hashable, Sequence
 import numpy as np
 
 from bdro._arrays import Array
-from bdro._graph.linear import Linear, Matrix
+from bdro._graph.linear import Linear, Matrix, dense
 from bdro._graph.maximum import Maximum
 from bdro._graph.node import Node, weighted
 from reformulations.affine import nonzeros
@@ -38,7 +38,7 @@ def folded(cost: Linear) -> Linear:
     """
     terms: dict[Node, Matrix] = dict(cost.terms)
     unpaired: dict[Hashable, Node] = {}
-    for node, a in cost.terms.items():
+    for node in cost.terms:
         if not (isinstance(node, Maximum) and node.varies and len(node.children) == 2):
             continue
         u, other = sorted(node.children, key=lambda child: not child.decides)
@@ -46,10 +46,12 @@ def folded(cost: Linear) -> Linear:
             continue
         if _key(other, 1) == _key(u, -1):
             terms[Absolute(u)] = terms.pop(node)
-        elif not other.terms and not other.constant.any() and isinstance(a, np.ndarray):
+        elif not other.terms and not other.constant.any():
             if (mirror := unpaired.pop(_key(u, -1), None)) is None:
                 unpaired[_key(u, 1)] = node
-            elif ((a <= _MAX_RATIO * (b := terms[mirror])) & (b <= _MAX_RATIO * a)).all():
+                continue
+            a, b = dense(terms[node]), dense(terms[mirror])
+            if (np.maximum(a, b) <= _MAX_RATIO * np.minimum(a, b)).all():
                 del terms[node], terms[mirror]
                 terms[Absolute(u)] = (a + b) / 2
                 terms[u] = terms.get(u, 0) + (a - b) / 2

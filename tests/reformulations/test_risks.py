@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy import optimize, special
 
 from bdro._programs.assembly import assemble
 from reformulations.across_blocks import AcrossBlocks
@@ -103,3 +104,27 @@ def test_cvar_and_mean_variance_across_blocks():
         risk = AcrossBlocks(outer, weights)
         assert risk.assess(costs, 1e-9).value == pytest.approx(expected)
         assert by_cones(risk, costs) == pytest.approx(expected, abs=1e-6)
+
+
+@pytest.mark.parametrize("accuracy", [1e-3, 1e-6, 1e-12])
+@pytest.mark.parametrize("radius", [1e-3, 0.1, 1.5])
+def test_a_warm_kl_ball_encloses_the_worst_case(accuracy, radius):
+    rng, weights = np.random.default_rng(3), np.full((1, 60), 1 / 60)
+    costs, risk = (
+        rng.exponential(size=(1, 60)),
+        Ball(DIVERGENCES["kl"], weights, np.array([radius])),
+    )
+    for move in np.logspace(0, -7, 15):
+        costs = costs + move * rng.normal(size=costs.shape)
+        found = risk.assess(costs, accuracy)
+
+        def dual(log_price, costs=costs):
+            price = np.exp(log_price)
+            return price * (radius + special.logsumexp(costs / price, b=weights))
+
+        exact = optimize.minimize_scalar(dual, bracket=(-1, 1), tol=1e-10).fun
+        assert found.floor - 1e-13 <= exact <= found.value + 1e-13
+        assert found.value - found.floor <= 3 * accuracy * np.ptp(costs)
+        assert special.rel_entr(found.weights, weights).sum() <= radius + 1e-14
+        assert found.weights.sum() == pytest.approx(1, abs=1e-14)
+        assert (found.weights * costs).sum() == pytest.approx(found.floor, abs=1e-13)
