@@ -56,6 +56,11 @@ def _first_algorithm(objective: Objective, whole: bool) -> str:
     table = [
         (not objective.has_cuts, CONIC),
         (size_fault(sample, objective.size) is not None, DECOMPOSITION),
+        # Few integers before much recourse: Benders' cuts keep each node small.
+        (
+            whole and sample.count * model.y.size >= 500 * size and has_fixed_recourse(sample),
+            DECOMPOSITION,
+        ),
         # Branch and bound does best on exact rows, until there are too many of them.
         (whole, CONIC if work <= 1000 else DECOMPOSITION),
         # The simplex method follows all scenarios from one decision to the next at little cost.

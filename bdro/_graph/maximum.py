@@ -7,7 +7,7 @@ import numpy as np
 
 from bdro._arrays import Array
 from bdro._graph.linear import difference, total
-from bdro._graph.node import Node, Site, magnitude
+from bdro._graph.node import Node, Site, magnitude, weighted
 from bdro._graph.product import times
 from reformulations.affine import Affine
 from reformulations.program import at_most
@@ -21,12 +21,22 @@ class Maximum(Node):
         return reduce(np.maximum, args)
 
     def pull(self, index: int, adjoint: Array, value: Array, args: Sequence[Array]) -> Array:
+        return adjoint * self._chosen(index, value, args)
+
+    def pull_summed(
+        self, index: int, adjoint: Array, value: Array, args: Sequence[Array], weights: Array
+    ) -> Array:
+        if adjoint.shape[1] > 1:
+            return super().pull_summed(index, adjoint, value, args, weights)
+        return adjoint * weighted(self._chosen(index, value, args), weights)
+
+    def _chosen(self, index: int, value: Array, args: Sequence[Array]) -> Array:
         chosen = args[index] == value
         for child, earlier in zip(self.children[:index], args, strict=False):
             # A tie with a constant needs no breaking: either slope is a subgradient.
             if child.decides:
                 chosen &= earlier != value
-        return adjoint * chosen
+        return chosen
 
     def express(self, args: Sequence[Affine], site: Site) -> Affine:
         size = self.size * site.count
@@ -48,9 +58,12 @@ class Maximum(Node):
     ) -> Node:
         cutoff = self.forward(args) - blur(self)
         active = np.array([arg >= cutoff for arg in args])
-        first = active & (np.cumsum(active, axis=0) == 1)
+        first, seen = active.copy(), active[0].copy()
+        for mask in first[1:]:
+            mask &= ~seen
+            seen |= mask
         chosen = total(times(mask, move) for mask, move in zip(first, moves, strict=True))
-        tied = active.sum(axis=0) > 1
+        tied = (active != first).any(axis=0)
         if not tied.any():
             return chosen
         if len(moves) == 2 and all(move.affine for move in moves):

@@ -67,7 +67,7 @@ def _sifted(
     """Columns rest on their nearer bound until their reduced cost says otherwise."""
     sign = np.where(-edges[0] <= edges[1], 1, -1)
     rest = np.where(sign > 0, *edges)
-    free = np.isinf(rest) | (len(slope) <= 2 * _BATCH)
+    free: Array = np.isinf(rest) | (len(slope) <= 2 * _BATCH)
     if (rest == 0).mean() > 0.5:
         free |= rest != 0
     reduced = slope - np.median(slope)

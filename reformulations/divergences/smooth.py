@@ -25,8 +25,6 @@ class Tilt:
     divergence_slope: Array
     multiplier: Array
     log_multiplier_slope: Array | float
-    # The second derivative of the divergence over the first, where it is cheap to have.
-    divergence_bend: Array | None = None
 
     def overwrite(self, rows: Array, part: "Tilt") -> None:
         for name in ("mass", "total", "mean", "divergence", "multiplier"):
@@ -48,17 +46,9 @@ class SmoothDivergence(Divergence):
     ) -> tuple[Shift, Array]:
         def residual(tilt: Tilt, rows: Array | slice) -> tuple[Array, Array]:
             reached = np.maximum(tilt.divergence, 1e-300)
-            error, slope = np.log(reached / radii[rows]), tilt.divergence_slope / reached
-            if tilt.divergence_bend is None:
-                return error, slope
-            # Halley's correction, kept modest where the root is still far.
-            correction = np.minimum(0.5 * error * (tilt.divergence_bend / slope - 1), 0.5)
-            return error, slope * (1 - np.maximum(correction, -0.5))
+            return np.log(reached / radii[rows]), tilt.divergence_slope / reached
 
-        if np.isnan(guess).any():
-            centred = z - np.vecdot(p, z)[:, None]
-            variance = np.maximum(np.vecdot(p, centred * centred), 1e-4)
-            guess = np.where(np.isnan(guess), 0.5 * np.log(2 * radii / variance), guess)
+        guess = started(z, p, radii, guess)
         # A divergence carries rounding of about 1e-15, which limits the match to a tiny radius.
         return self._root(z, p, guess, residual, accuracy + 2e-15 / radii)
 
@@ -114,6 +104,15 @@ class SmoothDivergence(Divergence):
                 if left <= 0.7 * len(here) or count >= 8:
                     rows = np.arange(len(z))[rows][unsettled]
             return whole.shift(), point
+
+
+def started(z: Array, p: Array, radii: Array, guess: Array) -> Array:
+    """The guess at log β, or where there is none, its value for a small radius."""
+    if not np.isnan(guess).any():
+        return guess
+    centred = z - np.vecdot(p, z)[:, None]
+    variance = np.maximum(np.vecdot(p, centred * centred), 1e-4)
+    return np.where(np.isnan(guess), 0.5 * np.log(2 * radii / variance), guess)
 
 
 def power_tilt(
