@@ -68,7 +68,7 @@ def _sifted(
     sign = np.where(-edges[0] <= edges[1], 1, -1)
     rest = np.where(sign > 0, *edges)
     free: Array = np.isinf(rest) | (len(slope) <= 2 * _BATCH)
-    if (rest == 0).mean() > 0.5:
+    if np.mean(rest == 0) > 0.5:
         free |= rest != 0
     reduced = slope - np.median(slope)
     while True:

@@ -25,7 +25,7 @@ class Size:
     transport_radii: int
 
 
-FULL = Size("full", 200, 100, 10, 6)
+FULL = Size("full", 200, 100, 18, 6)
 QUICK = Size("quick", 10, 30, 4, 3)
 
 

@@ -104,6 +104,8 @@ class Reference:
     def _witnesses(self, program: cp.Problem) -> list[Witness]:
         model, found = self.model, []
         for attempt in ATTEMPTS:
+            # cvxpy would carry an earlier value into its auxiliary variables, and may refuse it.
+            self.x.value = None
             try:
                 program.solve(warm_start=False, **attempt)
             except cp.SolverError:

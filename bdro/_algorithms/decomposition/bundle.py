@@ -26,6 +26,10 @@ _EXCELLENT, _FAIR = 0.8, 0.1
 
 
 class Bundle:
+    _metric: Array
+    _learnt: bool
+    _depth: float
+
     def __init__(
         self,
         oracle: Oracle,
