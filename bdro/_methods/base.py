@@ -7,6 +7,7 @@ import numpy as np
 
 from bdro._arrays import Array
 from bdro._declaring.model import Model
+from bdro._declaring.past import Past
 from bdro._errors import DataError
 from bdro._objectives.base import Objective
 from bdro._scenarios.blocks import Blocks
@@ -21,6 +22,7 @@ class Setting:
     model: Model
     rows: Array | None
     seed: int
+    past: Past = field(default_factory=Past)
 
     @property
     def data(self) -> Array:

@@ -46,7 +46,7 @@ def rounded(radii: Any) -> list[float]:
 
 def methods(experiment: Experiment, size: Size) -> dict[str, Any]:
     family, draws = experiment.family, {"n_posterior": size.draws, "n_samples": size.draws}
-    kl = [0.0, *rounded(np.geomspace(0.003, 3, size.kl_radii))]
+    kl = [0.0, *rounded(np.geomspace(0.001, 3, size.kl_radii))]
     far = [0.0, *rounded(experiment.reach * np.geomspace(0.1, 1, size.transport_radii))]
     # Where demand has no upper limit, order 1 makes the same decision at every radius.
     near = far if isinstance(family, bdro.Categorical) else [0.0, far[1], far[-1]]
