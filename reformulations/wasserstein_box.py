@@ -4,6 +4,7 @@ The cost is Σ_g max_k (slopes[g, k]·ξ_g + intercepts[g, k]), where the groups
 coordinates. Its worst case is the least, over λ ≥ 0, of λ rᵖ + E Σ_g max_k sup (piece − λ‖δ‖ᵖ).
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,6 +15,9 @@ from reformulations.moves import DUAL_NORM, best_move, steepest_direction
 from reformulations.parts import Array, Parts
 from reformulations.powers import below_norm
 from reformulations.program import ROTATED, at_most, power_cones
+
+# The piece that each point and group plays against, and the size of its move.
+Moves = tuple[Array, Array]
 
 
 @dataclass(frozen=True)
@@ -27,6 +31,8 @@ class Transport:
     mixture: Mixture
     # The budget that is best spent on an endless move, in radii, by group and piece.
     ray: Array
+    # The points at which that move gains in full from its start.
+    able: Array
 
 
 @dataclass
@@ -57,15 +63,16 @@ class BoxTransport:
         nominal, base = float(top.sum()) / count, base - top
         point, group = np.ogrid[:count, :groups]
 
+        mover = self._mover(base, rate, room)
+
         def respond(price: float) -> Response:
-            move = best_move(rate, room, price, self.p, self.norm)
-            spent = np.linalg.norm(move, self.norm, axis=3) ** self.p
-            gain = base + np.vecdot(move, rate)
-            net = gain - price * spent
-            piece = net.argmax(axis=2)
-            chosen = (point, group, piece)
-            plan = (piece, move[chosen] * sign[group, piece], net)
-            return Response(price, gain[chosen].sum() / count, spent[chosen].sum() / count, plan)
+            piece, move = mover(price)
+            gain = base[point, group, piece] + np.vecdot(move, rate[group, piece])
+            lengths = np.linalg.norm(move, self.norm, axis=2)
+            if self.joint:
+                lengths = np.linalg.norm(lengths, self.norm, axis=1)
+            plan = (piece, move * sign[group, piece])
+            return Response(price, gain.sum() / count, (lengths**self.p).sum() / count, plan)
 
         ray, steepness = np.zeros(slopes.shape), 0.0
         if self.p == 1:
@@ -82,13 +89,30 @@ class BoxTransport:
             (mixture.lavish, mixture.share),
             (mixture.thrifty, 1 - mixture.share),
         ):
-            piece, move, _ = response.plan
+            piece, move = response.plan
             np.add.at(mass, (group, piece), share / count)
             np.add.at(moment, (group, piece), (self.points + self.radius * move) * (share / count))
         floor = nominal + mixture.floor + left * steepness
-        return Transport(
-            max(nominal + mixture.value, floor), floor, mass, moment, mixture, left * ray
-        )
+        able, moved = np.ones(count, bool), mixture.thrifty.plan[1]
+        if left * steepness:
+            before, after = (
+                (base + np.vecdot(rate * sign, move[:, :, None])).max(axis=2).sum(axis=1)
+                for move in (moved, moved + left * ray.sum(axis=1))
+            )
+            able = after - before >= left * steepness - 1e-7 * (np.abs(base).mean() + steepness)
+        value = max(nominal + mixture.value, floor)
+        return Transport(value, floor, mass, moment, mixture, left * ray, able)
+
+    def _mover(self, base: Array, rate: Array, room: Array) -> Callable[[float], Moves]:
+        point, group = np.ogrid[: len(base), : len(rate)]
+
+        def moves(price: float) -> Moves:
+            move = best_move(rate, room, price, self.p, self.norm)
+            spent = np.linalg.norm(move, self.norm, axis=3) ** self.p
+            piece = (base + np.vecdot(move, rate) - price * spent).argmax(axis=2)
+            return piece, move[point, group, piece]
+
+        return moves
 
     def _pieces_at_points(self, slopes: Array, intercepts: Array) -> Array:
         return intercepts + np.vecdot(slopes, self.points[:, :, None])
@@ -107,14 +131,11 @@ class BoxTransport:
     def moved_points(self, transport: Transport) -> tuple[Array, Array] | None:
         """The worst-case distribution, or None where mass must escape to infinity."""
         mixture, count = transport.mixture, len(self.points)
-        (lavish_piece, lavish, _), (piece, move, net) = mixture.lavish.plan, mixture.thrifty.plan
-        groups, pieces = np.nonzero(transport.ray.any(axis=2))
-        if len(groups):
-            slack = 1e-7 * (np.abs(net).mean() + mixture.thrifty.price)
-            able = (net[:, groups, pieces] >= net.max(axis=2)[:, groups] - slack).all(axis=1)
-            if not able.any():
-                return None
-            move = move + able[:, None, None] * transport.ray.sum(axis=1) * (count / able.sum())
+        (lavish_piece, lavish), (piece, move) = mixture.lavish.plan, mixture.thrifty.plan
+        able = transport.able
+        if not able.any():
+            return None
+        move = move + (able / able.mean())[:, None, None] * transport.ray.sum(axis=1)
         # Two moves against one piece are no better than their average.
         split = (lavish_piece != piece).any(axis=1) & (mixture.share > 0)
         move = np.where(split[:, None, None], move, move + mixture.share * (lavish - move))

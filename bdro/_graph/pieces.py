@@ -1,8 +1,6 @@
 """A cost's structure in the outcome: a sum of maxima of pieces that are affine in it."""
 
-import itertools
-import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,27 +8,16 @@ import scipy.sparse as sp
 
 from bdro._arrays import Array
 from bdro._graph.linear import Linear, constant, linear, mapped, stacked
+from bdro._graph.maxima import ONE, Expansion, Term, combined, coordinates, simplified
 from bdro._graph.maximum import Maximum
 from bdro._graph.node import Node, Outcome
 from bdro._graph.product import Product
 from bdro._graph.reductions import Largest
 
-MAX_PIECES = 4096
-_ONE = -1
-# A piece maps (coordinate of the outcome, feature of the decision) to a coefficient. A feature is
-# one entry of a node that does not vary. _ONE stands for the constant 1 in either place.
-Piece = dict[tuple[int, int], float]
-Term = list[Piece]
-
 
 class NotPiecewiseAffineError(Exception):
     def __init__(self, node: Node) -> None:
         self.source = node.source
-
-
-class TooManyPiecesError(Exception):
-    def __init__(self, count: int) -> None:
-        self.count = count
 
 
 @dataclass(frozen=True)
@@ -43,32 +30,36 @@ class Grouped:
     coordinates: Array
     slopes: Linear
     intercepts: Linear
+    # Each group's pieces, without the padding.
+    counts: tuple[int, ...]
 
 
 class Structure:
-    def __init__(self, cost: Linear, dimension: int) -> None:
-        self._dimension = dimension
+    def __init__(self, cost: Linear, lower: Array, upper: Array) -> None:
+        self._dimension = len(lower)
+        self._expansion = Expansion(lower, upper, self._largest)
+        self._maximum_of: dict[tuple[Node, int], Term] = {}
         self._features: dict[Node, int] = {}
         self._rows: dict[Linear, list[tuple[Node, sp.csr_array]]] = {}
-        self._affine, self._maxima = _simplified(self._terms(cost, 0, 1.0))
+        self._affine, self._maxima = simplified(self._terms(cost, 0, 1.0))
 
     def grouped(self, separate: bool) -> Grouped:
         """Groups that share no coordinate if `separate`; otherwise a single group."""
         label = np.arange(self._dimension) * separate
         for term in self._maxima:
-            touched = label[_coordinates(term)]
+            touched = label[coordinates(term)]
             label[np.isin(label, touched)] = touched.min(initial=self._dimension)
         groups = []
         for name in np.unique(label):
-            members = set(np.flatnonzero(label == name).tolist()) | ({_ONE} if name == 0 else set())
+            members = set(np.flatnonzero(label == name).tolist()) | ({ONE} if name == 0 else set())
             own = {key: value for key, value in self._affine.items() if key[0] in members}
-            terms = [t for t in self._maxima if min(_coordinates(t), default=_ONE) in members]
-            groups.append((sorted(members - {_ONE}), _expanded([[own], *terms])))
+            terms = [t for t in self._maxima if min(coordinates(t), default=ONE) in members]
+            groups.append((sorted(members - {ONE}), self._expansion.summed(own, terms)))
         return self._as_nodes(groups)
 
     def _as_nodes(self, groups: list[tuple[list[int], Term]]) -> Grouped:
         width, depth = (max(len(group[part]) for group in groups) for part in (0, 1))
-        coordinates = np.array([own + [-1] * (width - len(own)) for own, _ in groups])
+        places = np.array([own + [-1] * (width - len(own)) for own, _ in groups])
         place = {j: at for own, _ in groups for at, j in enumerate(own)}
         features = stacked([*self._features, constant(np.ones(1))])
         slopes = sp.dok_array((len(groups) * depth * width, features.size))
@@ -76,24 +67,41 @@ class Structure:
         padded = (term[min(k, len(term) - 1)] for _, term in groups for k in range(depth))
         for row, piece in enumerate(padded):
             for (j, feature), value in piece.items():
-                if j == _ONE:
+                if j == ONE:
                     intercepts[row, feature] = value
                 else:
                     slopes[row * width + place[j], feature] = value
-        return Grouped(coordinates, *(mapped(m.tocsr(), features) for m in (slopes, intercepts)))
+        nodes = [mapped(matrix.tocsr(), features) for matrix in (slopes, intercepts)]
+        return Grouped(places, nodes[0], nodes[1], tuple(len(term) for _, term in groups))
+
+    def _feature(self, node: Node) -> int:
+        """That of the node's first entry."""
+        if node not in self._features:
+            self._features[node] = sum(known.size for known in self._features)
+        return self._features[node]
+
+    def _largest(self, intercepts: list[Term]) -> range:
+        depth = max(map(len, intercepts))
+        features = stacked([*self._features, constant(np.ones(1))])
+        matrix = sp.dok_array((len(intercepts) * depth, features.size))
+        padded = (term[min(k, len(term) - 1)] for term in intercepts for k in range(depth))
+        for row, piece in enumerate(padded):
+            for (_, feature), value in piece.items():
+                matrix[row, feature] = value
+        start = self._feature(Largest(mapped(matrix.tocsr(), features), len(intercepts)))
+        return range(start, start + len(intercepts))
 
     def _terms(self, node: Node, row: int, factor: float) -> list[Term]:
         """factor × one entry of `node`, as a sum of maxima."""
         if isinstance(node, Outcome):
-            return [[{(row, _ONE): factor}]]
+            return [[{(row, ONE): factor}]]
         if isinstance(node, Linear):
-            found = [[{(_ONE, _ONE): factor * node.constant[row]}]]
+            found = [[{(ONE, ONE): factor * node.constant[row]}]]
             for child, column, value in self._entries(node, row):
                 found += self._terms(child, column, factor * value)
             return found
         if not node.varies:
-            start = self._features.setdefault(node, sum(known.size for known in self._features))
-            return [[{(_ONE, start + row): factor}]]
+            return [[{(ONE, self._feature(node) + row): factor}]]
         if isinstance(node, Product) and not node.children[1].varies:
             run = node.children[0].size // node.size
             return [self._product(node, at, factor) for at in range(row * run, (row + 1) * run)]
@@ -103,14 +111,17 @@ class Structure:
             options = [(node.children[0], row * node.run + at) for at in range(node.run)]
         else:
             raise NotPiecewiseAffineError(node)
-        simplified = (_simplified(self._terms(child, at, factor)) for child, at in options)
-        return [[piece for first, rest in simplified for piece in _expanded([[first], *rest])]]
+        if (node, row) not in self._maximum_of:
+            sums = (simplified(self._terms(child, at, 1.0)) for child, at in options)
+            pieces = [piece for each in sums for piece in self._expansion.summed(*each)]
+            self._maximum_of[node, row] = self._expansion.pruned(pieces)
+        return [[combined([piece], [factor]) for piece in self._maximum_of[node, row]]]
 
     def _product(self, node: Product, row: int, factor: float) -> Term:
-        known, bent = _simplified(self._terms(node.children[0], row, factor))
-        if bent:
+        known, bent = simplified(self._terms(node.children[0], row, factor))
+        if bent or any(feature != ONE for _, feature in known):
             raise NotPiecewiseAffineError(node)
-        other, _ = _simplified(self._terms(linear(node.children[1]), row, 1.0))
+        other, _ = simplified(self._terms(linear(node.children[1]), row, 1.0))
         return [{(j, f): a * b for (j, _), a in known.items() for (_, f), b in other.items()}]
 
     def _entries(self, node: Linear, row: int) -> Iterator[tuple[Node, int, float]]:
@@ -120,41 +131,3 @@ class Structure:
             for at in range(matrix.indptr[row], matrix.indptr[row + 1]):
                 if matrix.data[at]:
                     yield child, int(matrix.indices[at]), float(matrix.data[at])
-
-
-def _coordinates(term: Term) -> list[int]:
-    return sorted({j for piece in term for j, _ in piece} - {_ONE})
-
-
-def _combined(pieces: Iterable[Piece], factors: Iterable[float] = itertools.repeat(1.0)) -> Piece:
-    result: Piece = {}
-    for piece, factor in zip(pieces, factors, strict=False):
-        for key, value in piece.items():
-            result[key] = result.get(key, 0.0) + factor * value
-    return {key: value for key, value in result.items() if value}
-
-
-def _simplified(terms: Sequence[Term]) -> tuple[Piece, list[Term]]:
-    """The affine part and the true maxima. Hinges at one kink, like (x − ξ)₊, (ξ − x)₊, merge."""
-    affine = [term[0] for term in terms if len(term) == 1]
-    maxima = [term for term in terms if len(term) > 2]
-    hinges: dict[tuple, Term] = {}
-    for first, second in (term for term in terms if len(term) == 2):
-        change = _combined([first, second], [1, -1])
-        if not change:
-            affine.append(first)
-            continue
-        lead = change[max(change)]
-        kink = tuple((key, float(f"{value / lead:.13e}")) for key, value in sorted(change.items()))
-        sides = [first, second] if lead > 0 else [second, first]
-        earlier = hinges.get(kink, [{}, {}])
-        hinges[kink] = [_combined(pair) for pair in zip(earlier, sides, strict=True)]
-    return _combined(affine), [*maxima, *hinges.values()]
-
-
-def _expanded(terms: Sequence[Term]) -> Term:
-    """A sum of maxima as one maximum."""
-    count = math.prod(map(len, terms))
-    if count > MAX_PIECES:
-        raise TooManyPiecesError(count)
-    return [_combined(chosen) for chosen in itertools.product(*terms)]

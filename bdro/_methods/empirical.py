@@ -10,7 +10,7 @@ from bdro._arguments import choice, number
 from bdro._errors import ModelError
 from bdro._methods.base import Method, Plan, Setting
 from bdro._objectives.scenario import ScenarioObjective
-from bdro._objectives.transport import TransportObjective
+from bdro._objectives.transport import box_objective
 from bdro._scenarios.blocks import Blocks
 from bdro._scenarios.sample import Sample
 from reformulations.ball import Ball
@@ -85,7 +85,7 @@ class WassersteinDRO(Method):
                 "WassersteinDRO needs a support that is all finite or all a box, and this one is "
                 "mixed. Use EmpiricalDRO, or declare the values' range with lower and upper."
             )
-        objective = TransportObjective(observed, self.radius, self.p, float(self.norm))
+        objective = box_objective(observed, self.radius, self.p, float(self.norm))
         return Plan(objective, radii, observed)
 
     def _on_finite_support(self, setting: Setting) -> ScenarioObjective:

@@ -164,4 +164,4 @@ def test_other_costs_are_refused_by_name(cost, named):
 def test_too_many_pieces_are_refused():
     problem = problems.multi_item_newsvendor(9, 2, items=30)
     with pytest.raises(bdro.ModelError, match=r"limit is 4,096.*norm=1"):
-        problem.solve(bdro.WassersteinDRO(1), np.ones((3, 30)))
+        problem.solve(bdro.WassersteinDRO(1, p=2, norm=1), np.ones((3, 30)))
