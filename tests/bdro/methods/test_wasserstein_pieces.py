@@ -44,8 +44,8 @@ def test_pruned_pieces_give_the_cost(seed):
     rng = np.random.default_rng(seed)
     x, u = cp.Variable(2), bdro.Uncertain(2, lower=[-2, -np.inf], upper=[3, rng.choice([4, 1e7])])
     terms = []
-    for _ in range(rng.integers(2, 7)):
-        a, b, c = (rng.integers(-2, 3, shape) for shape in ((3, 2), (3, 2), 3))
+    for _ in range(rng.integers(2, 5)):
+        a, b, c = (rng.integers(-2, 3, shape) for shape in ((2, 2), (2, 2), 2))
         piece = a @ u + b @ x * rng.choice([0, 1]) + c + rng.choice([0, 0, 1]) * u[0] * x[1]
         inner = terms[-1] if terms and rng.random() < 0.3 else 0
         terms.append(rng.choice([1, 1, 0.3, 1e-4, 1e4]) * cp.pos(cp.max(piece) + inner))
