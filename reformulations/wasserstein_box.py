@@ -168,8 +168,11 @@ class BoxTransport:
         pairs = {"scenario": point, "group": group, "piece": piece % pieces}
         index = {"group": owned // pieces, "piece": owned % pieces} if shared else pairs
         net = (self.radius * slopes)[(owned[:, None] * width + np.arange(width)).ravel()]
+        known = np.where(np.bincount(net.rows, minlength=net.size), np.nan, net.constant)
         for side, edge, sign in (("upper", self.upper, 1.0), ("lower", self.lower, -1.0)):
-            (bounded,) = np.nonzero(np.isfinite(edge)[owned // pieces].ravel())
+            # An edge has no price where the slope is known not to point at it.
+            facing = ~(sign * known <= 0)
+            (bounded,) = np.nonzero(np.isfinite(edge)[owned // pieces].ravel() & facing)
             if len(bounded):
                 room = np.where(np.isfinite(edge), np.abs(edge - self.points), 0) / self.radius
                 # A distant edge has a small price.

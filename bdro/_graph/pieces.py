@@ -7,12 +7,15 @@ import numpy as np
 import scipy.sparse as sp
 
 from bdro._arrays import Array
-from bdro._graph.linear import Linear, constant, linear, mapped, stacked
+from bdro._graph.linear import Linear, constant, entries, linear, mapped, stacked
 from bdro._graph.maxima import ONE, Expansion, Term, combined, coordinates, simplified
 from bdro._graph.maximum import Maximum
 from bdro._graph.node import Node, Outcome
 from bdro._graph.product import Product
 from bdro._graph.reductions import Largest
+
+# Coefficients by row and feature.
+Entries = dict[tuple[int, int], float]
 
 
 class NotPiecewiseAffineError(Exception):
@@ -61,9 +64,8 @@ class Structure:
         width, depth = (max(len(group[part]) for group in groups) for part in (0, 1))
         places = np.array([own + [-1] * (width - len(own)) for own, _ in groups])
         place = {j: at for own, _ in groups for at, j in enumerate(own)}
-        features = stacked([*self._features, constant(np.ones(1))])
-        slopes = sp.dok_array((len(groups) * depth * width, features.size))
-        intercepts = sp.dok_array((len(groups) * depth, features.size))
+        slopes: Entries = {}
+        intercepts: Entries = {}
         padded = (term[min(k, len(term) - 1)] for _, term in groups for k in range(depth))
         for row, piece in enumerate(padded):
             for (j, feature), value in piece.items():
@@ -71,8 +73,16 @@ class Structure:
                     intercepts[row, feature] = value
                 else:
                     slopes[row * width + place[j], feature] = value
-        nodes = [mapped(matrix.tocsr(), features) for matrix in (slopes, intercepts)]
-        return Grouped(places, nodes[0], nodes[1], tuple(len(term) for _, term in groups))
+        rows, counts = len(groups) * depth, tuple(len(term) for _, term in groups)
+        nodes = self._of_features(slopes, rows * width), self._of_features(intercepts, rows)
+        return Grouped(places, *nodes, counts)
+
+    def _of_features(self, found: Entries, size: int) -> Linear:
+        features = stacked([*self._features, constant(np.ones(1))])
+        rows, columns = np.array(list(found), int).reshape(-1, 2).T
+        values = np.array(list(found.values()), float)
+        matrix = entries(rows, columns % features.size, values, (size, features.size))
+        return mapped(matrix, features)
 
     def _feature(self, node: Node) -> int:
         """That of the node's first entry."""
@@ -82,13 +92,10 @@ class Structure:
 
     def _largest(self, intercepts: list[Term]) -> range:
         depth = max(map(len, intercepts))
-        features = stacked([*self._features, constant(np.ones(1))])
-        matrix = sp.dok_array((len(intercepts) * depth, features.size))
         padded = (term[min(k, len(term) - 1)] for term in intercepts for k in range(depth))
-        for row, piece in enumerate(padded):
-            for (_, feature), value in piece.items():
-                matrix[row, feature] = value
-        start = self._feature(Largest(mapped(matrix.tocsr(), features), len(intercepts)))
+        found = {(row, f): v for row, piece in enumerate(padded) for (_, f), v in piece.items()}
+        options = self._of_features(found, len(intercepts) * depth)
+        start = self._feature(Largest(options, len(intercepts)))
         return range(start, start + len(intercepts))
 
     def _terms(self, node: Node, row: int, factor: float) -> list[Term]:
