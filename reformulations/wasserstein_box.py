@@ -157,6 +157,13 @@ class BoxTransport:
         meaning = "best net gain from each observation and group"
         origin = parts.level / groups
         best = parts.variable("s", count * groups, meaning, origin=origin, index=where)
+        intercepts = intercepts.merged()
+        if count > 1 and len(intercepts.rows) > 8 * intercepts.size:
+            # Long intercepts are written once, not once for each observation.
+            own = {"group": group[: intercepts.size], "piece": piece[: intercepts.size] % pieces}
+            short = parts.variable("b", intercepts.size, "each piece's intercept", index=own)
+            parts.require("intercepts", at_most(intercepts, short), "defines b", own)
+            intercepts = short
         gain = intercepts[piece] + _dotted(self.points[point, group], slopes, piece)
 
         # The box's prices depend on the point unless they can be read off the slope alone.
@@ -168,11 +175,8 @@ class BoxTransport:
         pairs = {"scenario": point, "group": group, "piece": piece % pieces}
         index = {"group": owned // pieces, "piece": owned % pieces} if shared else pairs
         net = (self.radius * slopes)[(owned[:, None] * width + np.arange(width)).ravel()]
-        known = np.where(np.bincount(net.rows, minlength=net.size), np.nan, net.constant)
         for side, edge, sign in (("upper", self.upper, 1.0), ("lower", self.lower, -1.0)):
-            # An edge has no price where the slope is known not to point at it.
-            facing = ~(sign * known <= 0)
-            (bounded,) = np.nonzero(np.isfinite(edge)[owned // pieces].ravel() & facing)
+            (bounded,) = np.nonzero(np.isfinite(edge)[owned // pieces].ravel())
             if len(bounded):
                 room = np.where(np.isfinite(edge), np.abs(edge - self.points), 0) / self.radius
                 # A distant edge has a small price.
