@@ -18,6 +18,7 @@ from bdro._families.mcmc import MCMC
 from bdro._families.multivariate_normal import MultivariateNormal
 from bdro._families.normal import LogNormal, Normal
 from bdro._families.poisson import Poisson
+from bdro._families.regression.family import Regression
 from bdro._families.scenarios import Scenarios
 from bdro._files.reading import read_data
 from bdro._methods.bayesian_dro import BayesianAverage, BayesianDRO
@@ -54,6 +55,7 @@ __all__ = [
     "Problem",
     "Program",
     "Recourse",
+    "Regression",
     "ResultWarning",
     "Scenarios",
     "Solution",

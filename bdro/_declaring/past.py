@@ -24,3 +24,6 @@ class Past:
     weights: Array | None = None
     date: np.datetime64 | None = None
     given: Mapping[str, Any] = field(default_factory=dict)
+
+
+NO_PAST = Past()

@@ -100,7 +100,7 @@ def main_source(method: Method, setting: Setting, plan: Plan) -> Source:
 
 
 def calibration_source(facts: Sequence[tuple[str, str]], draws: Draws) -> Source:
-    observed = draws.setting.observed()
+    observed = draws.observed
     x = calibration.anchor(observed)
     drift = calibration.drift_at(observed, x)
     level, parts = calibration.program(observed, x, draws.calibration_blocks(), drift)

@@ -63,6 +63,10 @@ class Law(ABC):
     def divergences(self, rows: Array) -> Array:
         """For each distribution, an estimate of its KL divergence from the source of `rows`."""
 
+    def observed(self) -> Array | None:
+        """The observations as they would be in the period being decided, if periods differ."""
+        return None
+
     def table(self) -> Blocks | None:
         """Every outcome with its exact weight, where they are few."""
         return None

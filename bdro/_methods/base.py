@@ -7,7 +7,7 @@ import numpy as np
 
 from bdro._arrays import Array
 from bdro._declaring.model import Model
-from bdro._declaring.past import Past
+from bdro._declaring.past import NO_PAST, Past
 from bdro._errors import DataError
 from bdro._objectives.base import Objective
 from bdro._scenarios.blocks import Blocks
@@ -22,7 +22,7 @@ class Setting:
     model: Model
     rows: Array | None
     seed: int
-    past: Past = field(default_factory=Past)
+    past: Past = NO_PAST
 
     @property
     def data(self) -> Array:

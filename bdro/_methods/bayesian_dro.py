@@ -78,7 +78,7 @@ class BayesianDRO(Bayesian):
             drawn.sample,
             divergence,
             sampling=drawn.sampling,
-            tail_power=getattr(self.family, "tail_power", None),
+            tail_power=self._tail_power(setting),
             warnings=drawn.warnings + warnings,
         )
 
@@ -106,7 +106,7 @@ class BayesianDRO(Bayesian):
                 f'The radius {self.radius!r} needs a density, which Scenarios lack. Use "min-kl" '
                 "or a number."
             )
-        estimates = draws.source.divergences(draws.setting.data)
+        estimates = draws.source.divergences(self._fitted(draws.setting)[1])
         if not np.isfinite(estimates).all():
             raise DataError(
                 f"The radius {self.radius!r} is infinite: some posterior draw gives an observation "

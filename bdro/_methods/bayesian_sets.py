@@ -43,13 +43,14 @@ class BayesianSetDRO(Bayesian):
         expected = self.kind == "expected"
         drawn, radius = self._expected(setting) if expected else (self._mixed(setting), self.radius)
         blocks, radii, kl = drawn.sample.blocks, np.array([radius]), DIVERGENCES["kl"]
-        tail = getattr(self.family, "tail_power" if expected else "_predictive_tail_power", None)
+        tail = self._tail_power(setting, predictive=not expected)
         objective = ScenarioObjective(drawn.sample, Ball(kl, blocks.weights, radii))
         return Plan(objective, radii, drawn.sample, kl, False, drawn.sampling, tail, drawn.warnings)
 
     def _expected(self, setting: Setting) -> tuple[Drawn, float]:
         # E_θ KL(Q ‖ P_θ) = KL(Q ‖ centre) + least.
-        centre, least = self.family._centre(setting.data, setting.model.support)
+        family, rows = self._fitted(setting)
+        centre, least = family._centre(rows, setting.model.support)
         if self.radius < least * (1 - 1e-12):
             raise ModelError(
                 f'No distribution lies within a radius of {self.radius:g} for kind="expected". '
@@ -62,7 +63,8 @@ class BayesianSetDRO(Bayesian):
     def _mixed(self, setting: Setting) -> Drawn:
         model = setting.model
         if not isinstance(self.family, Scenarios):
-            law = self.family._predictive(setting.data, model.support)
+            family, rows = self._fitted(setting)
+            law = family._predictive(rows, model.support)
             if law is not None:
                 samples = self.n_posterior * self.n_samples
                 return self._kept(setting, "predictive", lambda: law, samples).drawn(self.radius)

@@ -8,12 +8,15 @@ from typing import Any
 import numpy as np
 
 from bdro._arguments import choice, count
+from bdro._arrays import Array
 from bdro._calibration.radii import Calibration, calibrate
 from bdro._declaring.support import Support
 from bdro._errors import ModelError
 from bdro._families.base import Likelihood
 from bdro._families.law import SAMPLINGS, Design, Law
 from bdro._families.quadrature import reach_for
+from bdro._families.regression.family import Regression
+from bdro._families.regression.law import Fitted
 from bdro._families.scenarios import Scenarios
 from bdro._methods.base import Method, Sampling, Setting
 from bdro._scenarios.blocks import Blocks, check_size
@@ -55,10 +58,29 @@ class Bayesian(Method):
 
         def law() -> Law:
             design = Design(self.n_posterior, self.sampling, setting.rng(_POSTERIOR))
-            return family._law(setting.data, support, design)
+            fitted, rows = self._fitted(setting)
+            return fitted._law(rows, support, design)
 
         check_size(self.n_posterior, 1, support.size)
         return self._kept(setting, "posterior", law)
+
+    def _fitted(self, setting: Setting) -> tuple[Any, Array]:
+        """The family once it has read the dates and features, if it does, and its rows."""
+        family, rows, model = self.family, setting.rows, setting.model
+        if not isinstance(family, Regression | Fitted) or rows is None:
+            return family, setting.data
+        if isinstance(family, Fitted):
+            return family, rows
+        key = (family, rows.tobytes(), setting.past)
+        return model.kept(
+            "fit", key, lambda: family._fitted(rows, setting.past, model.support)
+        ), rows
+
+    def _tail_power(self, setting: Setting, predictive: bool = False) -> float | None:
+        if isinstance(self.family, Scenarios):
+            return None
+        family = self._fitted(setting)[0]
+        return family._predictive_tail_power if predictive else family.tail_power
 
     def _kept(
         self, setting: Setting, kind: str, law: Callable[[], Law], samples: int = 0
@@ -68,7 +90,7 @@ class Bayesian(Method):
         built_in = self.family._pure and type(self.family).__module__.startswith("bdro.")
         family: Hashable = self.family if built_in else object()
         sizes = (self.n_posterior, self.n_samples, self.sampling)
-        key = (family, kind, sizes, setting.seed, setting.data.tobytes())
+        key = (family, kind, sizes, setting.seed, self._fitted(setting)[1].tobytes(), setting.past)
         return setting.model.kept("draws", key, lambda: Draws(setting, self, law(), samples))
 
 
@@ -109,12 +131,21 @@ class Draws:
             )
         return Drawn(Sample(self.setting.model, blocks), sampling, warnings)
 
+    @cached_property
+    def observed(self) -> Sample:
+        """What the sample-average decision of "min-kl" is made from."""
+        model = self.setting.model
+        moved = self.source.observed() if isinstance(self.source, Law) else None
+        if moved is None:
+            return self.setting.observed()
+        return Sample.of(model, moved.clip(model.support.lower, model.support.upper))
+
     def calibration_blocks(self) -> Blocks:
         return self._blocks(_CALIBRATION, 1.0)[0]
 
     @cached_property
     def calibration(self) -> Calibration:
-        return calibrate(self.setting.observed(), self.calibration_blocks())
+        return calibrate(self.observed, self.calibration_blocks())
 
     def _blocks(self, stream: int, radius: float) -> tuple[Blocks, bool, float]:
         """The blocks, whether their outcomes are random, and the share that was clipped."""

@@ -35,7 +35,7 @@ class PosteriorDRO(Bayesian):
     def _plan(self, setting: Setting) -> Plan:
         draws, radii, kl = self._draws(setting), np.array([self.radius]), DIVERGENCES["kl"]
         plan = _across(draws, Ball(kl, np.full((1, draws.size), 1 / draws.size), radii))
-        tail_power = getattr(self.family, "_predictive_tail_power", None)
+        tail_power = self._tail_power(setting, predictive=True)
         return replace(plan, radii=radii, divergence=kl, tail_power=tail_power)
 
 

@@ -1,0 +1,1 @@
+"""A Bayesian regression for the next period: season, drift and features."""

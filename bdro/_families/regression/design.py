@@ -1,0 +1,142 @@
+"""The regression's columns, in groups that each have a variance of their own."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from bdro._arrays import Array
+from bdro._errors import DataError
+from bdro._families.regression.evidence import DRIFTS
+
+_DAY, _YEAR = 86_400, 365.2425
+MAX_COLUMNS = 600
+
+
+@dataclass(frozen=True)
+class Design:
+    """`columns` is (columns, series or 1, rows + 1); the last row is the period that is decided.
+
+    The first group is the main season. `gaps` lead from each row to the next, in usual steps.
+    """
+
+    columns: Array
+    groups: list[slice]
+    gaps: Array
+    drifts: Array
+
+    def part(self, chosen: Array | slice) -> "Design":
+        return (
+            self if self.columns.shape[1] == 1 else replace(self, columns=self.columns[:, chosen])
+        )
+
+    def padded(self, rows: int) -> "Design":
+        """With more rows before the first."""
+        columns = np.pad(self.columns, ((0, 0), (0, 0), (rows, 0)))
+        return replace(self, columns=columns, gaps=np.append(np.ones(rows), self.gaps))
+
+
+def design(
+    dates: Array | None,
+    count: int,
+    features: Mapping[str, Array],
+    season: int | str | None,
+    drift: bool,
+) -> Design:
+    """`dates` and `features`, as (rows,) or (series, rows), end with the period that is decided."""
+    times, step = np.arange(count + 1.0), 1.0
+    if dates is not None:
+        seconds = (dates - dates[0]) / np.timedelta64(1, "s")
+        step = usual_step(dates[:-1] if count > 1 else dates)
+        times = seconds / step
+    if season == "auto":
+        seasons = [] if dates is None else list(_calendar(dates, step))
+    else:
+        seasons = list(_cycle(np.round(times) % season, int(season))) if season else []
+    groups = seasons or [np.zeros((1, count + 1))]
+    span = times[-1] - times[0]
+    if drift and seasons and span > 16 * len(seasons[0]):
+        # The pattern of late may differ from that of long ago.
+        groups.append(seasons[0] * np.exp((times - times[-1]) / (8 * len(seasons[0]))))
+    if drift and count >= 20:
+        groups.append(_standardised(times))
+    groups += [columns for values in features.values() for columns in _feature(values)]
+    ends = np.cumsum([len(group) for group in groups])
+    if ends[-1] > MAX_COLUMNS:
+        raise DataError(
+            f"The season and features make {ends[-1]:,} columns; the limit is {MAX_COLUMNS}. "
+            "Leave out a feature that has many labels."
+        )
+    tables = [group.reshape(len(group), -1, count + 1) for group in groups]
+    series = max(table.shape[1] for table in tables)
+    return Design(
+        np.concatenate([np.broadcast_to(t, (len(t), series, count + 1)) for t in tables]),
+        [slice(int(end) - len(group), int(end)) for group, end in zip(groups, ends, strict=True)],
+        np.diff(times),
+        DRIFTS if drift else DRIFTS[:1],
+    )
+
+
+def usual_step(dates: Array) -> float:
+    """In seconds: a low quantile, since gaps only lengthen the steps."""
+    steps = np.diff(np.unique(dates)) / np.timedelta64(1, "s")
+    return float(np.sort(steps)[len(steps) // 4]) if len(steps) else _DAY
+
+
+def _calendar(dates: Array, step: float) -> Iterator[Array]:
+    days = dates.astype("datetime64[D]")
+    weekday, span = days.astype(int) % 7, (days[-1] - days[0]).astype(int)
+    if step < 0.9 * _DAY:
+        slot = max(step, 1800)
+        time = np.round((dates - days) / np.timedelta64(1, "s") / slot) % np.ceil(_DAY / slot)
+        yield from _cycle(time, _DAY / slot)
+        if span >= 7:
+            yield _indicators(weekday)
+            hour = time * slot // 3600
+            yield _indicators(hour + 24 * (weekday if span >= 21 else np.isin(weekday, (2, 3))))
+    elif step < 6.5 * _DAY:
+        yield _indicators(weekday)
+    if 27 * _DAY < step < 200 * _DAY:
+        yield from _cycle(dates.astype("datetime64[M]").astype(int) % 12, 12)
+    elif step <= 27 * _DAY and span >= (1.5 if step < 6.5 * _DAY else 1) * _YEAR:
+        phase = days.astype(int) % _YEAR / _YEAR
+        yield _waves(phase, 4)
+        if step >= 6.5 * _DAY:
+            yield _indicators(np.floor(phase * _YEAR * _DAY / step).clip(max=51))
+
+
+def _cycle(places: Array, period: float) -> Iterator[Array]:
+    """Each place has its own effect. In a long cycle, neighbours may also be alike."""
+    if period <= MAX_COLUMNS / 3:
+        yield _indicators(places)
+    if period > 8:
+        yield _waves(places / period, 3)
+
+
+def _waves(phase: Array, count: int) -> Array:
+    orders = np.arange(1, count + 1)[:, None]
+    angles = 2 * np.pi * orders * phase
+    return np.vstack([np.sin(angles) / orders, np.cos(angles) / orders])
+
+
+def _indicators(labels: Array) -> Array:
+    known, codes = np.unique(labels, return_inverse=True)
+    if len(known) > MAX_COLUMNS:
+        raise DataError(f"A feature has {len(known):,} labels; the limit is {MAX_COLUMNS}.")
+    return 1.0 * np.equal.outer(np.arange(len(known)), codes.reshape(labels.shape))
+
+
+def _feature(values: Array) -> Iterator[Array]:
+    if values.dtype.kind not in "biuf":
+        yield _indicators(values.astype(str))
+    else:
+        yield _standardised(values.astype(float))
+
+
+def _standardised(values: Array) -> Array:
+    """By the range, so that a rare flag's effect is not magnified. A missing value is the mean."""
+    past, seen = values[..., :-1], ~np.isnan(values[..., :-1])
+    mean = np.nansum(past, axis=-1, keepdims=True) / seen.sum(axis=-1, keepdims=True).clip(min=1)
+    centred = np.nan_to_num(values - mean)
+    reach = np.ptp(centred[..., :-1], axis=-1, keepdims=True)
+    return (centred / np.where(reach > 0, reach, np.inf))[None]

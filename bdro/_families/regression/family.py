@@ -1,0 +1,118 @@
+"""The family itself: from a history to the fitted model of the period that is decided."""
+
+from collections.abc import Mapping
+from dataclasses import KW_ONLY, dataclass
+from typing import Any
+
+import numpy as np
+
+from bdro._arguments import count
+from bdro._arrays import Array
+from bdro._declaring.past import Past
+from bdro._declaring.support import Support
+from bdro._errors import DataError, ModelError
+from bdro._families.base import Likelihood, check_not_finite
+from bdro._families.law import Design, Law
+from bdro._families.regression.design import design
+from bdro._families.regression.law import Fitted
+from bdro._families.regression.outlook import Outlook, outlook
+
+# The tridiagonal solver needs this many rows. Unseen ones are put before a shorter history.
+_LEAST_ROWS = 3
+
+
+@dataclass(frozen=True)
+class Regression(Likelihood):
+    """The distribution of the *next* period: a seasonal pattern, a drifting level, and features.
+
+        √demand = level + season + features + noise,   with the level a random walk
+
+    Each part is shrunk as far as the marginal likelihood says, so there is nothing to tune.
+    `season` is "auto" (from the dates), a number of rows, or None. Zeros have a model of their own,
+    outliers are set aside, censored values count as lower bounds, and entries borrow from each
+    other. Data that can be negative is modelled as it is.
+    See Harvey, Forecasting, Structural Time Series Models and the Kalman Filter, 1989.
+
+    >>> import bdro, problems
+    >>> method = bdro.BayesianAverage(Regression(season=3))
+    >>> solution = problems.newsvendor(3, 8).solve(method, [10, 20, 50] * 6 + [10, 20], seed=0)
+    >>> print(f"{solution.decisions['order']:.0f}")
+    50
+    """
+
+    _: KW_ONLY
+    season: int | str | None = "auto"
+    drift: bool = True
+    tail_power = 1.0
+    _predictive_tail_power = 0.0
+    _pure = True
+
+    def __post_init__(self) -> None:
+        if isinstance(self.season, str) and self.season != "auto":
+            raise ModelError(f'season is "auto", a number of rows or None, not {self.season!r}.')
+        if self.season not in ("auto", None):
+            season = count("season", self.season)
+            object.__setattr__(self, "season", season if season > 1 else None)
+        if not isinstance(self.drift, bool | np.bool_):
+            raise ModelError(f"drift is True or False, not {self.drift!r}.")
+
+    def __repr__(self) -> str:
+        shown = [f"season={self.season!r}"] * (self.season != "auto")
+        return f"Regression({', '.join(shown + ['drift=False'] * (not self.drift))})"
+
+    def _law(self, rows: Array, support: Support, design: Design) -> Law:
+        return self._fitted(rows, Past(), support)._law(rows, support, design)
+
+    def _fitted(self, rows: Array, past: Past, support: Support) -> Fitted:
+        check_not_finite(self, support)
+        if past.weights is not None and np.ptp(past.weights):
+            raise ModelError(
+                "Regression cannot honour weights: it learns from the data how fast to forget. "
+                "Leave them out, or use Empirical, EmpiricalDRO or WassersteinDRO."
+            )
+        censored = np.zeros(rows.shape, bool) if past.censored is None else past.censored
+        if (unseen := (np.isnan(rows) | (censored & (rows == 0))).all(axis=0)).any():
+            raise DataError(f"{support.label(int(unseen.argmax()))} has no observation at all.")
+        order = np.arange(len(rows)) if past.dates is None else past.dates.argsort(kind="stable")
+        dates = None if past.dates is None else np.append(past.dates[order], past.date)  # type: ignore[arg-type]
+        if dates is not None and dates[-1] < dates[-2]:
+            raise DataError(
+                f"The date to decide, {dates[-1]}, is before the last observation, {dates[-2]}."
+            )
+        features = {name: _joined(name, v[order], past.given) for name, v in past.features.items()}
+        rooted = _is_quantity(rows, support)
+        return Fitted(self._outlook(rows[order].T, censored[order].T, dates, features, rooted))
+
+    def _outlook(
+        self,
+        values: Array,
+        censored: Array,
+        dates: Array | None,
+        features: Mapping[str, Array],
+        rooted: bool,
+    ) -> Outlook:
+        """For (series, rows) in time order. `dates` and `features` go on to the next period."""
+        columns = design(dates, values.shape[1], features, self.season, self.drift)
+        if (short := _LEAST_ROWS - values.shape[1]) > 0:
+            values = np.pad(values, ((0, 0), (short, 0)), constant_values=np.nan)
+            censored, columns = np.pad(censored, ((0, 0), (short, 0))), columns.padded(short)
+        return outlook(values, censored, columns, rooted)
+
+
+def _joined(name: str, values: Array, given: Mapping[str, Any]) -> Array:
+    if name not in given:
+        raise DataError(
+            f"The feature {name!r} has no value for the period being decided. "
+            f"Pass given={{{name!r}: ...}}."
+        )
+    return np.append(values, given[name])
+
+
+def _is_quantity(rows: Array, support: Support) -> bool:
+    """Whether it cannot be negative: by declaration, or by data that leave little doubt."""
+    if (support.lower >= 0).all():
+        return True
+    convincing = len(rows) >= 10 or not (rows % 1 > 0).any()
+    return bool(
+        convincing and not (rows < 0).any() and np.isinf(support.lower[support.lower < 0]).all()
+    )

@@ -1,0 +1,124 @@
+"""Distributions of the next period, drawn from a fitted regression."""
+
+from typing import Any
+
+import numpy as np
+from scipy import special, stats
+
+from bdro._arrays import Array
+from bdro._declaring.support import Support
+from bdro._families.base import Likelihood, check_not_finite
+from bdro._families.estimates import continuous_entropy
+from bdro._families.law import Design, Law
+from bdro._families.quadrature import continuous_nodes
+from bdro._families.regression.outlook import Outlook
+from bdro._scenarios.blocks import Blocks
+
+# Posterior draws from which the centre of kind="expected" is worked out.
+_CENTRE_DRAWS = 4096
+
+
+class Fitted(Likelihood):
+    """A regression that has seen its history, so that it needs no more data."""
+
+    _predictive_tail_power = 0.0
+
+    def __init__(self, outlook: Outlook) -> None:
+        self.outlook = outlook
+        # The square of a normal variable has an exponential tail.
+        self.tail_power = 1.0 if outlook.scale.rooted.any() else 2.0  # type: ignore[misc]
+
+    def __repr__(self) -> str:
+        return "Regression()"
+
+    def _law(self, rows: Array, support: Support, design: Design) -> "Hurdle":
+        check_not_finite(self, support)
+        outlook, amount = self.outlook, self.outlook.amount
+        count, each = len(amount.dof), np.arange(len(amount.dof))[:, None]
+        spread, centre, model, zero = design.uniforms(4 * count).reshape(4, count, -1)
+        # In the order of their means, so that evenly spread draws cover the grid evenly.
+        order = amount.mean.argsort(axis=1)
+        ends = amount.chances[each, order].cumsum(axis=1)
+        places = [np.searchsorted(own[:-1], u) for own, u in zip(ends, model, strict=True)]
+        picks = each, order[each, np.array(places)]
+        variance = amount.squares[picks] / 2 / special.gammaincinv(amount.dof[:, None] / 2, spread)
+        mean = amount.mean[picks] + np.sqrt(variance * amount.variance[picks]) * special.ndtri(
+            centre
+        )
+        nothing = np.repeat(outlook.nothing[:, None], design.size, axis=1)
+        if (open_ := (outlook.nothing > 1e-4) & (outlook.nothing < 1 - 1e-4)).any():
+            chance, sure = nothing[open_], outlook.conviction[open_, None]
+            nothing[open_] = special.betaincinv(chance * sure, (1 - chance) * sure, zero[open_])
+        deviation = np.sqrt(variance * amount.noise[:, None])
+        return Hurdle(outlook, mean, deviation, nothing, design.sampling == "quadrature")
+
+    def _centre(self, rows: Array, support: Support) -> tuple[Law, float]:
+        """On the model's scale, with the chance of 0 taken as known."""
+        draws = self._law(rows, support, Design(_CENTRE_DRAWS, "sobol", np.random.default_rng(0)))
+        precisions = draws.deviation**-2
+        precision = precisions.mean(axis=1, keepdims=True)
+        mean = (precisions * draws.mean).mean(axis=1, keepdims=True) / precision
+        least = (np.log(precision / precisions) + precisions * (draws.mean - mean) ** 2).mean(
+            axis=1
+        )
+        nothing = self.outlook.nothing
+        law = Hurdle(self.outlook, mean, precision**-0.5, nothing[:, None], True)
+        return law, float((1 - nothing) @ least) / 2
+
+
+class Hurdle(Law):
+    """0 with the chance `nothing`, else normal on the model's scale. Each is (entries, draws)."""
+
+    def __init__(
+        self, outlook: Outlook, mean: Array, deviation: Array, nothing: Array, exact: bool
+    ) -> None:
+        self.outlook, self.mean, self.deviation, self.nothing = outlook, mean, deviation, nothing
+        (self.width, self.size), self.exact = mean.shape, exact
+
+    def observed(self) -> Array:
+        return self.outlook.moved().T
+
+    def _outcomes(self, scores: Array, zero: Any) -> Array:
+        """From (entries, draws, count) standard normal scores."""
+        z = self.mean[..., None] + self.deviation[..., None] * scores
+        return np.where(zero, 0.0, self.outlook.scale.outcomes(z)).transpose(1, 2, 0)
+
+    def random(self, count: int, rng: np.random.Generator) -> Array:
+        shape = (*self.mean.shape, count)
+        scores = rng.standard_normal(shape)
+        return self._outcomes(
+            scores, self.nothing.any() and rng.random(shape) < self.nothing[..., None]
+        )
+
+    def quantiles(self, uniforms: Array) -> Array:
+        below = uniforms.transpose(2, 0, 1)
+        return self._at(below, 1 - below)
+
+    def _at(self, below: Array, above: Array) -> Array:
+        """Each tail is given by itself, so that neither is lost to rounding."""
+        nothing = self.nothing[..., None]
+        rest = (1 - nothing).clip(min=1e-300)
+        below, above = (below - nothing) / rest, above / rest
+        scores = special.ndtri(np.minimum(below, above).clip(1e-300, 0.5))
+        return self._outcomes(
+            np.where(below < above, scores, -scores), (below <= 0) & (nothing > 0)
+        )
+
+    def ppf(self, below: Array) -> Array:
+        return self._at(below.T[None], 1 - below.T[None])[..., 0].T
+
+    def isf(self, above: Array) -> Array:
+        return self._at(1 - above.T[None], above.T[None])[..., 0].T
+
+    def nodes(self, reach: float) -> Blocks:
+        return super().nodes(reach) if self.width > 1 else continuous_nodes(self, self.size, reach)
+
+    def divergences(self, rows: Array) -> Array:
+        """From the amounts moved to the next period, on the model's scale."""
+        total = np.zeros(self.size)
+        for entry, moved in enumerate(self.outlook.moved_amounts()):
+            if np.ptp(moved):
+                fit = stats.norm.logpdf(moved[:, None], self.mean[entry], self.deviation[entry])
+                share = 1 - self.outlook.nothing[entry]
+                total -= share * (fit.mean(axis=0) + continuous_entropy(moved))
+        return total
