@@ -53,6 +53,7 @@ def _first_algorithm(objective: Objective, whole: bool) -> str:
     size, work = model.x.size, objective.size
     cones = 0 if objective.is_polyhedral else work
     curved_limits = any(c.node.varies and not c.node.affine for c in model.conditions)
+    most = min(max(40, sample.count // 10), _MAX_DECOMPOSED)
     table = [
         (not objective.has_cuts, CONIC),
         (size_fault(sample, objective.size) is not None, DECOMPOSITION),
@@ -71,7 +72,7 @@ def _first_algorithm(objective: Objective, whole: bool) -> str:
         # A few dozen steps, whatever the number of decisions, against a cone for each scenario.
         (size <= _MAX_SMOOTH and cones >= 200 and objective.is_smooth, DECOMPOSITION),
         # The master's work grows with the decisions, the cone program's with what is curved.
-        (size <= _MAX_DECOMPOSED and cones + objective.bends >= 25 * size, DECOMPOSITION),
+        (size <= most and cones + objective.bends >= 25 * size, DECOMPOSITION),
     ]
     return next((algorithm for applies, algorithm in table if applies), CONIC)
 

@@ -17,6 +17,8 @@ from reformulations.divergences import DIVERGENCES
 class LipschitzObjective(ScenarioObjective):
     """The mean cost + `premium`, which the steepest `move` gains with the whole budget."""
 
+    is_smooth = False
+
     def __init__(self, sample: Sample, premium: float, move: Array) -> None:
         super().__init__(sample, Ball(DIVERGENCES["kl"], sample.blocks.weights, np.zeros(1)))
         self._premium, self._move = premium, move
