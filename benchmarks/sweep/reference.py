@@ -97,6 +97,7 @@ class Reference:
             return [np.array(choice) for choice in itertools.product(values, repeat=count)]
         whole = cp.Variable(count, integer=True)
         program = cp.Problem(relaxed.objective, [*relaxed.constraints, self.x[:count] == whole])
+        self.x.value = None
         with suppress(cp.SolverError):
             twin.solve(program, TIME_LIMIT)
         return [] if whole.value is None else [whole.value.round()]

@@ -15,7 +15,7 @@ _PASSES, _CENSORED_PASSES = 3, 12
 # The prior counts as this many other series, when they say which variances are likely.
 _PRIOR_SERIES = 2.0
 # A residual of this many standard deviations is as likely an outlier as not.
-_OUTLYING = 3.2
+_OUTLYING, _LEAST_SPREAD = 3.2, 0.4
 # The noise's standard deviation goes as one of these powers of the fitted value.
 _POWERS, _POWER_PRIOR = np.array([-1, -0.5, 0, 0.5, 1]), np.array([1, 1.5, 4, 4, 2.5])
 # With fewer degrees of freedom of its own, σ² takes the rest from the other series.
@@ -53,14 +53,14 @@ class Forecast:
 class Fit:
     """`z` is (series, rows), and NaN where unseen. Where `censored`, it is a lower bound.
 
-    For `positive` series, patterns are shared in proportion to their levels. `plain` series, such
-    as indicators, have no outliers and even noise.
+    For `positive` series, patterns are shared in proportion to their levels. `coarse` marks those
+    that take few values; None says that all are indicators, which have no outliers.
     """
 
     def __init__(
-        self, z: Array, censored: Array, design: Design, positive: bool, plain: bool = False
+        self, z: Array, censored: Array, design: Design, positive: bool, coarse: Array | None
     ) -> None:
-        self._design, self._positive, self._plain = design, positive, plain
+        self._design, self._positive, self._coarse = design, positive, coarse
         self._seen = seen = ~np.isnan(z)
         self._censored = censored & seen
         self._count = seen.sum(axis=1)
@@ -78,11 +78,11 @@ class Fit:
         self._hidden, self._noise = np.zeros(each), np.ones(each)
         self._variation = np.full(each, _USUAL_VARIATION if positive else 1.0)
         self._borrowings = evidence.BORROWINGS[:1]
-        drifts = design.drifts[: 3 if plain else None]
+        drifts = design.drifts[: 3 if coarse is None else None]
         self._drifts = np.broadcast_to(drifts, (each, len(drifts)))
 
     def run(self) -> Forecast:
-        passes = _CENSORED_PASSES if self._censored.any() else _PASSES - self._plain
+        passes = _CENSORED_PASSES if self._censored.any() else _PASSES - (self._coarse is None)
         for step in range(passes):
             series = self._series()
             grid = Projection(series, self._drifts).grid(
@@ -173,8 +173,8 @@ class Fit:
             noise, self._noise = np.exp(2 * power * logs[:, :-1]), np.exp(2 * power * logs)[:, -1]
         deviations = np.sqrt(squared[:, None] * (noise + doubts))
         scores = residuals / deviations
-        if not self._plain:
-            self._trust = np.where(exact, _trust(scores, exact), self._seen)
+        if self._coarse is not None:
+            self._trust = np.where(exact, _trust(scores, exact, self._coarse), self._seen)
         self._precisions = self._trust / noise
         if self._censored.any():
             scores = self._impute(scores, fitted, deviations, doubts, squared)
@@ -204,11 +204,11 @@ def _noise_power(residuals: Array, doubts: Array, logs: Array, weights: Array) -
     return (posterior(likelihood, _POWER_PRIOR) @ _POWERS)[:, None]
 
 
-def _trust(scores: Array, exact: Array) -> Array:
+def _trust(scores: Array, exact: Array, coarse: Array) -> Array:
     """The chance that each row is no outlier, judged by a spread that outliers cannot inflate."""
     sizes, count = np.sort(np.where(exact, np.abs(scores), np.inf)), exact.sum(axis=1)
     typical = sizes[np.arange(len(sizes)), (0.7 * count).astype(int).clip(max=sizes.shape[1] - 1)]
-    spread = (typical / 1.036).clip(0.4, 1.0)
+    spread = np.where(coarse, 1.3, (typical / 1.036).clip(_LEAST_SPREAD, 1.0))
     limit = _OUTLYING**2 * (1 + 5 / count.clip(min=1))
     trust = special.expit((limit[:, None] - (scores / spread[:, None]) ** 2) / 2)
     return np.where(count[:, None] < _ENOUGH, 1.0, trust)

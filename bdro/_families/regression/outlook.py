@@ -13,21 +13,30 @@ from bdro._families.regression.fitting import Fit, Forecast
 
 # Series are fitted, and borrow from each other, in batches of about this many numbers.
 _BATCH, _LEAST_BATCH = 300_000, 6
+# √(count + 3/8) has nearly the same variance at any mean.
+_ANSCOMBE = 3 / 8
 _GOLDEN = (np.sqrt(5) - 1) / 2
 
 
 @dataclass(frozen=True)
 class Scale:
-    """By series: whether it is modelled by its square root, and whether in whole numbers."""
+    """By series: whether it is modelled by its square root, whether in whole numbers, and whether
+    0 has a model of its own."""
 
     rooted: Array
     whole: Array
+    hurdle: Array
 
     def outcomes(self, z: Array) -> Array:
         """From the model's scale, where the first axis is the series."""
-        rooted, whole = (a.reshape(-1, *[1] * (z.ndim - 1)) for a in (self.rooted, self.whole))
+        rooted, whole, hurdle = (
+            flags.reshape(-1, *[1] * (z.ndim - 1))
+            for flags in (self.rooted, self.whole, self.hurdle)
+        )
         values = np.where(rooted, np.maximum(z, 0) ** 2, z)
-        return np.where(whole, np.maximum(np.round(values), 1), values) if whole.any() else values
+        if not whole.any():
+            return values
+        return np.where(whole, np.maximum(np.round(values - _ANSCOMBE), hurdle) + 0.0, values)
 
 
 @dataclass(frozen=True)
@@ -93,13 +102,21 @@ def _batch(values: Array, censored: Array, design: Design, rooted: bool) -> Outl
     if rooted:
         # A day with nothing to sell says nothing of the demand.
         values = np.where(censored & (values == 0), np.nan, values)
-        if (some := (values == 0).any(axis=1)).any():
-            nothing[some], conviction[some] = _nothing(values[some], design.part(some))
+    zeros = (values == 0).sum(axis=1)
+    # Where ones and twos are common too, 0 is a count like any other.
+    small = whole & (np.isin(values, (1, 2)).sum(axis=1) > zeros / 5)
+    hurdle = rooted & ~small & (zeros > 0)
+    if hurdle.any():
+        nothing[hurdle], conviction[hurdle] = _nothing(values[hurdle], design.part(hurdle))
+        values = np.where(hurdle[:, None] & (values == 0), np.nan, values)
+    if rooted:
         # A whole number is a bound on all that rounds to it.
-        values = np.sqrt(np.where(values > 0, values - 0.5 * (censored & whole[:, None]), np.nan))
-    amount = Fit(values, censored, design, positive=rooted).run()
+        values = np.sqrt(values + whole[:, None] * (_ANSCOMBE - 0.5 * censored))
+    amount = Fit(values, censored, design, positive=rooted, coarse=small).run()
     nothing[np.isnan(values).all(axis=1)] = 1
-    return Outlook(Scale(np.full(count, rooted), whole), amount, nothing, conviction, censored)
+    return Outlook(
+        Scale(np.full(count, rooted), whole, hurdle), amount, nothing, conviction, censored
+    )
 
 
 def _nothing(values: Array, design: Design) -> tuple[Array, Array]:
@@ -117,7 +134,7 @@ def _nothing(values: Array, design: Design) -> tuple[Array, Array]:
     shut = (runs * np.log(rate) < np.log(1e-3)) & (runs >= 2)
     shut &= ~_recurs(zero, seen, design)
     indicator = np.where(seen & ~shut, zero, np.nan)
-    found = Fit(indicator, np.zeros(zero.shape, bool), design, positive=False, plain=True).run()
+    found = Fit(indicator, np.zeros(zero.shape, bool), design, positive=False, coarse=None).run()
     chance = found.average(found.mean).clip(0, 1)
     lasted = (runs[:, -1] * shut[:, -1] - 2).clip(min=0)
     chance += (1 - chance) * lasted / (lasted + 1.5) * (lasted > 1)
