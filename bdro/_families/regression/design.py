@@ -11,6 +11,8 @@ from bdro._families.regression.evidence import DRIFTS
 
 _DAY, _YEAR = 86_400, 365.2425
 MAX_COLUMNS = 600
+# Days are counted from a Thursday.
+_WEEKEND = (2, 3)
 
 
 @dataclass(frozen=True)
@@ -93,9 +95,10 @@ def _calendar(dates: Array, step: float) -> Iterator[Array]:
         if span >= 7:
             yield _indicators(weekday)
             hour = time * slot // 3600
-            yield _indicators(hour + 24 * (weekday if span >= 21 else np.isin(weekday, (2, 3))))
+            yield _indicators(hour + 24 * (weekday if span >= 21 else np.isin(weekday, _WEEKEND)))
     elif step < 6.5 * _DAY:
         yield _indicators(weekday)
+        yield 1.0 * np.equal.outer(_WEEKEND, weekday)
     if 27 * _DAY < step < 200 * _DAY:
         yield from _cycle(dates.astype("datetime64[M]").astype(int) % 12, 12)
     elif step <= 27 * _DAY and span >= (1.5 if step < 6.5 * _DAY else 1) * _YEAR:

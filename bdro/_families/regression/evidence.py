@@ -15,7 +15,7 @@ from bdro._families.regression.level import UNSEEN, Level
 VARIANCES = np.array([0, 0.03, 0.1, 0.3, 1, 3, 10, 30, 150, 1000, 3e4])
 VARIANCE_PRIOR = np.array([8, 1, 1, 1, 1, 1, 1, 0.7, 0.5, 0.3, 0.2]) / 15.7
 DRIFTS = np.array([0, 1e-3, 5e-3, 0.02, 0.08, 0.4, 5])
-DRIFT_PRIOR = np.array([0.36, 0.16, 0.16, 0.16, 0.1, 0.04, 0.02])
+DRIFT_PRIOR = np.array([0.5, 0.14, 0.13, 0.12, 0.07, 0.03, 0.01])
 BORROWINGS = np.array([0, 0.5, 1, 1.5])
 _NO_VARIANCE = 1e-9
 

@@ -15,7 +15,7 @@ _PASSES, _CENSORED_PASSES = 3, 12
 # The prior counts as this many other series, when they say which variances are likely.
 _PRIOR_SERIES = 2.0
 # A residual of this many standard deviations is as likely an outlier as not.
-_OUTLYING, _LEAST_SPREAD = 3.2, 0.4
+_OUTLYING, _LEAST_SPREAD = 3.2, 0.65
 # The noise's standard deviation goes as one of these powers of the fitted value.
 _POWERS, _POWER_PRIOR = np.array([-1, -0.5, 0, 0.5, 1]), np.array([1, 1.5, 4, 4, 2.5])
 # With fewer degrees of freedom of its own, σ² takes the rest from the other series.
