@@ -57,6 +57,8 @@ def _first_algorithm(objective: Objective, whole: bool) -> str:
     table = [
         (not objective.has_cuts, CONIC),
         (size_fault(sample, objective.size) is not None, DECOMPOSITION),
+        # One integer lies next to the minimum on an interval.
+        (whole and size == 1 and not model.y.size and not curved_limits, DECOMPOSITION),
         # Few integers before much recourse: Benders' cuts keep each node small.
         (
             whole and sample.count * model.y.size >= 500 * size and has_fixed_recourse(sample),

@@ -12,11 +12,22 @@ from bdro._recourse.linear import FixedRecourse
 from bdro._recourse.stages import Stages
 from bdro._scenarios.blocks import Blocks
 from bdro._scenarios.sample import Sample
-from reformulations import min_kl_newton
+from reformulations import min_kl_line, min_kl_newton
 
 # Gradients are read this far from the decision, in its units: past its own error, and no further.
 _STEP = 2e-6
 _ROUNDS = 12
+
+
+def on_a_line(tangent: Tangent, blocks: Blocks) -> Array:
+    """Each block's radius for one decision, which can only rise or fall. NaN where this fails."""
+    radii = np.zeros(len(blocks.weights))
+    for sign in (1.0, -1.0):
+        slopes, allowed, ridge = tangent.along(sign)
+        free = (blocks.table(allowed) | (blocks.weights == 0)).all(axis=1, keepdims=True)
+        found = min_kl_line.radii(blocks.table(slopes) * free, blocks.weights, ridge)
+        radii = np.maximum(radii, found)
+    return radii
 
 
 def by_newton(tangent: Tangent, blocks: Blocks, pieces: Array | None = None) -> tuple[Array, Array]:

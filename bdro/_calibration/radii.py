@@ -8,7 +8,7 @@ import numpy as np
 from bdro import _clock
 from bdro._algorithms.routes import Settings, optimise
 from bdro._arrays import Array
-from bdro._calibration.linear import by_newton, with_fixed_recourse
+from bdro._calibration.linear import by_newton, on_a_line, with_fixed_recourse
 from bdro._calibration.tangent import Tangent
 from bdro._errors import SolverError
 from bdro._graph.linear import Linear
@@ -69,7 +69,11 @@ def calibrate(observed: Sample, blocks: Blocks) -> Calibration:
         _clock.check()
         part = blocks.part(chosen := slice(start, start + step))
         if not observed.model.y.size:
-            radii[chosen] = by_newton(Tangent(observed, x, part, drift), part)[0]
+            if len(x) == 1:
+                few = part.merged()
+                radii[chosen] = on_a_line(Tangent(observed, x, few, drift), few)
+            if np.isnan(radii[chosen]).any():
+                radii[chosen] = by_newton(Tangent(observed, x, part, drift), part)[0]
         elif observed.model.has_subgradients and has_fixed_recourse(Sample(observed.model, part)):
             radii[chosen] = with_fixed_recourse(observed, x, part, drift)
     for block in np.flatnonzero(np.isnan(radii)):

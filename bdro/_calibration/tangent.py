@@ -129,6 +129,18 @@ class Tangent:
         d, dy = (sign * (0.5 + np.arange(n.size)[:, None] * 0.618 % 1) for n in (self._d, self._dy))
         return {self._d: d, self._dy: np.repeat(dy, self._count, axis=1)}
 
+    def along(self, sign: float) -> tuple[Array, Array, float]:
+        """For one decision: each scenario's derivative, whether it allows the move, the ridge."""
+        evaluator = Evaluator([self._slope, *(c.node for c in self._limits)], self._blocks.columns)
+        values = evaluator.forward({self._d: np.full((1, 1), sign)})
+        allowed = np.ones(self._count, bool)
+        for limit in self._limits:
+            moves = values[limit.node]
+            allowed &= (moves == 0 if limit.equality else moves <= 0).all(axis=0)
+        slopes = np.broadcast_to(values[self._slope][0] / self.scale, self._count)
+        sizes = np.abs(slopes)
+        return slopes * (sizes > max(1e-13 * sizes.max(), 1e-8)), allowed, self._ridge
+
     def linearised(self) -> tuple[Array, Array, Array, Array, Array] | None:
         """Gradients by scenario, walls·z ≤ 0, planes·z = 0, the ridge, and z's divisors, if linear.
 

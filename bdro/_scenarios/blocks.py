@@ -59,6 +59,22 @@ class Blocks:
     def part(self, chosen: slice | Array) -> "Blocks":
         return Blocks(self.outcomes if self.shared else self.outcomes[chosen], self.weights[chosen])
 
+    def merged(self) -> "Blocks":
+        """The same distributions on shared outcomes, if these are a few whole numbers."""
+        blocks, count, entries = self.outcomes.shape
+        if blocks == 1 or entries > 1 or self.outcomes[0, 0, 0] % 1:
+            return self
+        values = self.outcomes[..., 0]
+        least = values.min()
+        span = values.max() - least + 1
+        if span > count or (values != np.rint(values)).any():
+            return self
+        places = (values - least).astype(np.intp) + int(span) * np.arange(blocks)[:, None]
+        weights = np.bincount(places.ravel(), self.weights.ravel(), blocks * int(span))
+        weights = weights.reshape(blocks, -1)
+        seen = np.flatnonzero(weights.any(axis=0))
+        return Blocks((least + seen)[None, :, None], weights[:, seen])
+
     def pooled(self) -> "Blocks":
         """The equal mixture of the blocks, as one block."""
         weights = self.by_scenario(self.weights)[None] / len(self.weights)

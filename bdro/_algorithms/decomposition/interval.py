@@ -9,10 +9,13 @@ from bdro._algorithms.decomposition.bundle import RUNAWAY
 from bdro._algorithms.decomposition.cuts import Oracle
 from bdro._arrays import Array
 from bdro._certificate.certificate import Certificate, Evaluation
+from bdro._scenarios.kinks import kinks
 
 _MAX_STEPS = 200
 # With up to this many scenarios, two steps beyond the gap give the decision more digits cheaply.
 _CHEAP = 5000
+# The slope on the far side of a kink is read at this share of the unit from it.
+_BESIDE = 1e-5
 
 
 def search_interval(
@@ -28,6 +31,7 @@ def search_interval(
     right: Evaluation | None = None
     cut, step, gap = first, unit / 2, math.inf
     polish = 2 * (certificate.sample.blocks.weights.size <= _CHEAP)
+    bends = certificate.sample.kept(kinks)
     for _ in range(_MAX_STEPS):
         if cut.usable:
             left, right = (cut, right) if _slope(cut) < 0 else (left, cut)
@@ -40,6 +44,7 @@ def search_interval(
             earlier, gap = gap, certificate.value - certificate.bound
             # Cubic interpolation is quick on a smooth cost; the crossing is exact at a kink.
             x = _cubic_minimum(left, right) if gap < earlier / 3 else x
+            x = _aimed(x, left, right, bends, _BESIDE * unit)
             if not _place(left) < x < _place(right):
                 break
         else:
@@ -48,7 +53,7 @@ def search_interval(
             edge = high if left else low
             certificate.prove(known.floor if _slope(known) == 0 else _line(known, edge))
             x = _place(known) + math.copysign(step, edge - _place(known))
-            x = min(max(x, low), high)
+            x = min(max(nearest(bends, x, step / 2), low), high)
             if not cut.usable and cut.gradient is None:
                 x = (_place(known) + edge) / 2
             step *= 3
@@ -61,11 +66,44 @@ def search_interval(
             certificate.incumbent
             and certificate.value - certificate.bound <= 1e-4 * certificate.aim
         )
-        if polish < 0 or exact or _clock.expired():
+        best = certificate.incumbent
+        on_kink = best is not None and _is_kink(bends, _place(best))
+        cornered = on_kink and certificate.value - certificate.bound <= 1e-2 * certificate.aim
+        if polish < 0 or exact or cornered or _clock.expired():
             break
         cut = oracle(np.array([x]))
-        certificate.offer(cut)
+        # Rounding in the value is no reason to leave a kink.
+        if not (on_kink and 0 < certificate.value - cut.value < 1e-3 * certificate.aim):
+            certificate.offer(cut)
     return None
+
+
+def nearest(bends: Array, x: float, reach: float) -> float:
+    """The kink closest to x, or x itself if none is within reach."""
+    at = int(bends.searchsorted(x))
+    found = min(bends[max(at - 1, 0) : at + 1].tolist(), key=lambda k: abs(k - x), default=x)
+    return found if abs(found - x) <= reach else x
+
+
+def _is_kink(bends: Array, x: float) -> bool:
+    at = bends.searchsorted(x)
+    return bool(at < len(bends) and bends[at] == x)
+
+
+def _aimed(x: float, left: Evaluation, right: Evaluation, bends: Array, beside: float) -> float:
+    """The kink nearest to x, or a point just beside the best end if that is the kink.
+
+    The slope there shows at once whether the kink is the minimum.
+    """
+    low, high = _place(left), _place(right)
+    inside = bends[bends.searchsorted(low, "right") : bends.searchsorted(high)]
+    found = nearest(inside, x, math.inf)
+    best = low if left.value < right.value else high
+    if _is_kink(bends, best) and (not len(inside) or abs(best - x) < abs(found - x)):
+        room = abs(nearest(inside, best, math.inf) - best) or high - low
+        if room > 100 * beside or not len(inside):
+            return best + math.copysign(min(beside, room / 2), low + high - 2 * best)
+    return found
 
 
 def _place(cut: Evaluation) -> float:

@@ -8,7 +8,7 @@ from bdro import _clock
 from bdro._algorithms import verdicts
 from bdro._algorithms.decomposition.bundle import Bundle
 from bdro._algorithms.decomposition.cuts import Oracle
-from bdro._algorithms.decomposition.interval import search_interval
+from bdro._algorithms.decomposition.interval import nearest, search_interval
 from bdro._algorithms.decomposition.master import Master
 from bdro._algorithms.decomposition.smooth import QuasiNewton
 from bdro._algorithms.repair import Repair
@@ -18,6 +18,7 @@ from bdro._certificate.rays import falls_for_ever
 from bdro._objectives.base import Objective
 from bdro._programs.compiling import first_stage
 from bdro._programs.units import guess_units
+from bdro._scenarios.kinks import kinks
 
 # Below this many decisions the bundle method is as quick on smooth costs.
 _MANY_DECISIONS = 12
@@ -74,12 +75,15 @@ def minimise(
     """Treats all decisions as continuous. Returns the move along which it ran away, if it did."""
     unit = certificate.sample.kept(guess_units).unit
     master = Master(repair, len(start), certificate.allows)
+    program = master.program
+    interval = len(program.c) == 1 and not program.slack.size
+    if interval:
+        start = np.array([nearest(certificate.sample.kept(kinks), start[0], unit[0])])
     first = _first_cut(oracle, master, start, unit)
     if first is None:
         return None
     certificate.offer(first)
-    program = master.program
-    if len(program.c) > 1 or program.slack.size:
+    if not interval:
         bundle = Bundle(oracle, master, first, unit, certificate)
         if guide:
             bundle.learn_from(guide)

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from bdro import _clock
+from bdro._algorithms.decomposition.cuts import Cuts
 from bdro._algorithms.decomposition.master import excluded
 from bdro._algorithms.decomposition.search import minimise
 from bdro._algorithms.integer.cross_check import cross_checked
@@ -37,11 +38,33 @@ class CuttingPlanes:
 
     def run(self) -> None:
         certificate = self._certificate
-        self._relaxed = relaxed = certificate.fresh(max(certificate.tol, 1e-4), relaxed=True)
+        single = len(self._units.unit) == 1
+        tol = certificate.tol if single else max(certificate.tol, 1e-4)
+        self._relaxed = relaxed = certificate.fresh(tol, relaxed=True)
         minimise(self._noted, Repair(self._feasible), self._units.origin, relaxed)
         if relaxed.incumbent is not None and relaxed.bound > -np.inf:
             certificate.prove(relaxed.bound)
-            cross_checked(self._search, certificate, is_tame(self._feasible.program), True)
+            if single:
+                self._round(relaxed.incumbent)
+            if not (single and certificate.finished):
+                cross_checked(self._search, certificate, is_tame(self._feasible.program), True)
+
+    def _round(self, best: Evaluation) -> None:
+        """Try the whole numbers on both sides of one decision. Cuts rule out those beyond."""
+        certificate, program, bounds = self._certificate, self._feasible.program, []
+        below = np.floor(best.point)
+        for x, outward, edge in ((below, -1, program.lower[0]), (below + 1, 1, program.upper[0])):
+            if outward * (x[0] - edge) > 0 and not certificate.allows(x):
+                continue
+            certificate.offer(best if x[0] == best.point[0] else self._noted(x))
+            if certificate.finished:
+                return
+            lines = Cuts(1)
+            for cut in self._cuts:
+                if cut.usable and cut.gradient is not None and outward * cut.gradient[0] >= 0:
+                    lines.add(cut)
+            bounds.append(float(lines.at(x).max(initial=-np.inf)))
+        certificate.prove(min(bounds, default=-np.inf))
 
     def _noted(self, x: Array) -> Evaluation:
         cut = self._objective.evaluate(x, self._certificate.accuracy)
