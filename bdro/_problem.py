@@ -18,10 +18,12 @@ from bdro._algorithms.routes import ALGORITHMS, Settings, optimise
 from bdro._arguments import choice, number, seed_number
 from bdro._arrays import Array
 from bdro._declaring.convexity import check_declaration
+from bdro._declaring.features import with_given
 from bdro._declaring.model import Declaration, Model
 from bdro._declaring.nesting import room_to_compile
 from bdro._declaring.observations import observations
 from bdro._declaring.parts import parts
+from bdro._declaring.past import NO_PAST
 from bdro._display.declaration_report import declaration_rows
 from bdro._display.progress import Line, Log, progress_line
 from bdro._display.report import Report
@@ -31,6 +33,7 @@ from bdro._export.source import calibration_source, main_source
 from bdro._graph.linear import dense
 from bdro._methods.base import Method, Plan, Setting
 from bdro._methods.bayesian_dro import BayesianDRO
+from bdro._methods.context import past_for, unread
 from bdro._programs.units import guess_units
 from bdro._results.assembly import assemble
 from bdro._results.realised import realised_costs
@@ -81,6 +84,7 @@ class Problem:
         self,
         method: Method,
         data: Any = None,
+        given: Any = None,
         *,
         solver: str | None = None,
         algorithm: str = "auto",
@@ -92,7 +96,10 @@ class Problem:
     ) -> Solution:
         """Find the best decision under `method`, and set each variable's `.value`.
 
-        `data` has one row per observation. `algorithm` is "conic", "decomposition" or "auto", which
+        `data` has one row per observation, and may be a `History`. `given` maps each of its
+        features to the value in the period being decided, and may name the "date".
+
+        `algorithm` is "conic", "decomposition" or "auto", which
         takes the faster; a named `solver`, or options for one, get the whole cone program. `tol` is
         the relative gap that counts as optimal. After `time_limit` seconds the best decision so far
         is returned.
@@ -110,7 +117,7 @@ class Problem:
         try:
             with _clock.limited(limit), nullcontext() if verbose else progress_line() as line:
                 settings = replace(settings, report=settings.report or line)
-                solution = self._solved(method, data, seed, settings, started, line)
+                solution = self._solved(method, data, seed, settings, started, line, given)
         except _clock.OutOfTimeError:
             raise SolverError(
                 "No feasible decision was found within the time limit. Raise time_limit."
@@ -123,14 +130,19 @@ class Problem:
         return solution
 
     def compile(
-        self, method: Method, data: Any = None, *, seed: int | np.random.Generator | None = None
+        self,
+        method: Method,
+        data: Any = None,
+        given: Any = None,
+        *,
+        seed: int | np.random.Generator | None = None,
     ) -> Program:
         """The cone program that `solve` minimises for the same method, data and seed."""
-        setting, _ = self._setting(method, data, seed)
+        setting, _ = self._setting(method, data, seed, given)
         with room_to_compile(setting.model.depth):
             plan = method._plan(setting)
             source = main_source(method, setting, plan)
-        _warn(plan.warnings + check_tail(plan, _typical_decision(plan)))
+        _warn(unread(method, given) + plan.warnings + check_tail(plan, _typical_decision(plan)))
         if isinstance(method, BayesianDRO) and method.radius == "min-kl":
             draws = method._draws(setting)
             return Program(source, partial(calibration_source, source.facts, draws))
@@ -167,6 +179,7 @@ class Problem:
         settings: Settings,
         started: float,
         line: Line | None = None,
+        given: Any = None,
     ) -> Solution:
         """`solve`, without touching the variables or raising warnings."""
 
@@ -174,10 +187,11 @@ class Problem:
             if line is not None:
                 line.stage = stage
 
-        setting, columns = self._setting(method, data, seed)
+        setting, columns = self._setting(method, data, seed, given)
         with room_to_compile(setting.model.depth):
             enter("drawing and calibrating")
             plan = method._plan(setting)
+            plan = replace(plan, warnings=unread(method, given) + plan.warnings)
             enter("solving")
             result = optimise(plan.objective, settings)
             enter("checking")
@@ -185,19 +199,22 @@ class Problem:
             with _clock.limited(max(_clock.remaining(), 0)):
                 return assemble(method, setting, columns, plan, result, started)
 
-    def _setting(self, method: Any, data: Any, seed: Any) -> tuple[Setting, tuple[str, ...] | None]:
+    def _setting(
+        self, method: Any, data: Any, seed: Any, given: Any = None
+    ) -> tuple[Setting, tuple[str, ...] | None]:
         if not isinstance(method, Method):
             raise ModelError(
                 "The first argument must be a method, such as bdro.Empirical() or "
                 f"bdro.BayesianDRO(bdro.Exponential()), not a {type(method).__name__}."
             )
         model = self._model()
-        model.support, rows = self._declaration.support, None
+        model.support, rows, past = self._declaration.support, None, NO_PAST
         if data is not None:
-            seen = observations(data, model.support)
+            seen = observations(data, model.support, gaps=method._forecasts)
             # Every message about an entry takes its name from the model's support.
-            model.support, rows = seen.support, seen.rows
-        return Setting(model, rows, seed_number(seed)), model.support.columns
+            model.support, rows, past = seen.support, seen.rows, seen.past
+        past = past_for(method, past if given is None else with_given(past, given))
+        return Setting(model, rows, seed_number(seed), past), model.support.columns
 
     def _model(self) -> Model:
         if self._lowered is None or self._lowered.state != self._declaration.parameter_state():

@@ -1,5 +1,6 @@
 """The public names. Importing them loads cvxpy and scipy, which takes a second or two."""
 
+from bdro._declaring.history import History
 from bdro._declaring.leaves import Recourse, Uncertain
 from bdro._errors import (
     DataError,
@@ -45,6 +46,7 @@ __all__ = [
     "Error",
     "Exponential",
     "Family",
+    "History",
     "InfeasibleError",
     "LogNormal",
     "ModelError",

@@ -30,8 +30,8 @@ def cells_of(source: Any, what: str) -> Array:
     return _counted(cells) if getattr(getattr(source, "dtype", None), "kind", "") == "b" else cells
 
 
-def finite_numbers(cells: Array, place: Callable[[int, int], str]) -> Array:
-    """Rows of cells as floats. `place(row, column)` names a cell that is no finite number."""
+def finite_numbers(cells: Array, place: Callable[[int, int], str], gaps: bool = False) -> Array:
+    """Rows of cells as floats. `place(row, column)` names a faulty cell. `gaps` lets NaN pass."""
     numbers = cells
     if cells.dtype == object:
         numbers = np.empty(cells.shape)
@@ -43,8 +43,8 @@ def finite_numbers(cells: Array, place: Callable[[int, int], str]) -> Array:
                     "that column out."
                 )
             numbers[row, column] = number
-    if not np.isfinite(numbers).all():
-        row, column = np.argwhere(~np.isfinite(numbers))[0]
+    if (faulty := np.isinf(numbers) if gaps else ~np.isfinite(numbers)).any():
+        row, column = np.argwhere(faulty)[0]
         fault = "NaN (missing)" if np.isnan(numbers[row, column]) else "infinite"
         raise DataError(f"{place(row, column)} is {fault}. Correct or remove that row.")
     return numbers

@@ -7,8 +7,11 @@ import numpy as np
 
 from bdro._arrays import Array
 from bdro._declaring.cells import cells_of, finite_numbers
+from bdro._declaring.dates import index_dates, index_of
+from bdro._declaring.history import History
 from bdro._declaring.labels import Labels, listed, positions
 from bdro._declaring.leaves import Uncertain
+from bdro._declaring.past import NO_PAST, Past
 from bdro._declaring.sources import Columns, sources
 from bdro._declaring.support import Support
 from bdro._errors import DataError
@@ -16,22 +19,65 @@ from bdro._errors import DataError
 
 @dataclass(frozen=True)
 class Observations:
-    """Flat rows, and the support with the names that their entries go by."""
+    """Flat rows, the support with the names that their entries go by, and the rows' context.
+
+    Dates taken from an index may hold NaT, which is a fault only where dates are read.
+    """
 
     rows: Array
     support: Support
+    past: Past = NO_PAST
+
+    def part(self, chosen: Array | slice) -> "Observations":
+        return Observations(self.rows[chosen], self.support, self.past.part(chosen))
 
 
-def observations(data: Any, support: Support, noun: str = "observation") -> Observations:
-    """Named columns are put in the order of the support's names. One "outcome" may stand alone."""
+def observations(
+    data: Any, support: Support, noun: str = "observation", gaps: bool = False
+) -> Observations:
+    """Named columns are put in the order of the support's names. One "outcome" may stand alone.
+
+    `gaps` lets values be NaN.
+    """
     if isinstance(data, Observations):
-        return Observations(data.support.admit(data.rows, noun), data.support)
+        cells, named, past = data.rows, data.support, data.past
+    elif isinstance(data, History):
+        cells, named = _flat(data.values, support)
+        if len(cells) != len(data):
+            raise DataError(f"The History has {len(data)} rows, but its values have {len(cells)}.")
+        past = Past(data.dates, data.features, _censored(data, named), data.weights)
+    else:
+        cells, named = _flat(data, support, one_row=noun == "outcome")
+        past = NO_PAST if noun != "observation" else Past(index_dates(index_of(data)))
+    rows = finite_numbers(
+        cells, lambda row, entry: f"{noun.capitalize()} {row + 1} of {named.label(entry)}", gaps
+    )
+    return Observations(named.admit(rows, noun), named, past)
+
+
+def _censored(history: History, support: Support) -> Array | None:
+    flags = history.censored
+    if flags is None:
+        return None
+    if not isinstance(flags, dict) and flags.size == len(history):
+        return np.repeat(flags[:, None], support.size, axis=1)
+    if not isinstance(flags, dict) and flags.shape[1:] == (support.size,):
+        return flags
+    try:
+        return _flat(flags, support)[0].astype(bool)
+    except DataError as error:
+        raise DataError(
+            f"censored needs one flag a row, or one for each row and entry. {error}"
+        ) from None
+
+
+def _flat(data: Any, support: Support, one_row: bool = False) -> tuple[Array, Support]:
     if isinstance(data, str | bytes) or hasattr(data, "__fspath__"):
         raise DataError("data must be the numbers themselves. Read a file with bdro.read_data.")
     if isinstance(data, set | frozenset):
         raise DataError("data is a set, which has no order and no repeats. Pass a list.")
     uncertains = support.uncertains
-    found = sources(data, uncertains, one_row=noun == "outcome")
+    found = sources(data, uncertains, one_row)
     matched = list(map(_matched, found, uncertains, support.names))
     blocks = list(map(_rows, matched, uncertains))
     _check_lengths("uncertain quantity", [u.name() for u in uncertains], blocks)
@@ -39,12 +85,7 @@ def observations(data: Any, support: Support, noun: str = "observation") -> Obse
         getattr(source, "names", None) or known
         for source, known in zip(matched, support.names, strict=True)
     ]
-    named = Support(uncertains, names)
-    rows = finite_numbers(
-        np.hstack(blocks),
-        lambda row, entry: f"{noun.capitalize()} {row + 1} of {named.label(entry)}",
-    )
-    return Observations(named.admit(rows, noun), named)
+    return np.hstack(blocks), Support(uncertains, names)
 
 
 def _matched(source: Any, uncertain: Uncertain, known: Labels | None) -> Any:

@@ -1,7 +1,8 @@
 """When and under what conditions each observation was made, once that has been checked."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -24,6 +25,31 @@ class Past:
     weights: Array | None = None
     date: np.datetime64 | None = None
     given: Mapping[str, Any] = field(default_factory=dict)
+
+    def part(self, chosen: Array | slice) -> "Past":
+        def cut(values: Array | None) -> Array | None:
+            return None if values is None else values[chosen]
+
+        return replace(
+            self,
+            dates=cut(self.dates),
+            features={name: values[chosen] for name, values in self.features.items()},
+            censored=cut(self.censored),
+            weights=cut(self.weights),
+        )
+
+    # Equal by value, so that a fit is kept for the next method on the same history.
+    @cached_property
+    def _key(self) -> tuple[Any, ...]:
+        arrays = (self.dates, self.censored, self.weights, *self.features.values())
+        contents = [None if each is None else (each.dtype, each.tobytes()) for each in arrays]
+        return (*contents, *self.features, self.date, repr(dict(self.given)))
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Past) and self._key == other._key
+
+    def __hash__(self) -> int:
+        return hash(self._key)
 
 
 NO_PAST = Past()

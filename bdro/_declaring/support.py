@@ -74,7 +74,8 @@ class Support:
             if values is not None:
                 nearest = values[nearest_places(values, rows[:, entry])]
                 outside[:, entry] = np.abs(nearest - rows[:, entry]) > 1e-12 * np.abs(values).max()
-                rows[:, entry] = np.where(outside[:, entry], rows[:, entry], nearest)
+                as_given = outside[:, entry] | np.isnan(rows[:, entry])
+                rows[:, entry] = np.where(as_given, rows[:, entry], nearest)
         if outside.any():
             row, entry = np.argwhere(outside)[0]
             box = f"[{self.lower[entry]:g}, {self.upper[entry]:g}]"

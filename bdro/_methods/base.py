@@ -35,11 +35,18 @@ class Setting:
         return np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=(stream,)))
 
     def observed(self) -> Sample:
-        """The observations as one equally weighted block."""
-        rows = self.data
-        return self.model.kept(
-            "observed", rows.tobytes(), lambda: Sample(self.model, Blocks.uniform(rows[None]))
-        )
+        """The observations as one block. Those of no weight are left out."""
+        rows, weights = self.data, self.past.weights
+
+        def sample() -> Sample:
+            if weights is None:
+                return Sample(self.model, Blocks.uniform(rows[None]))
+            shares = weights / weights.max()
+            shares /= shares.sum()
+            return Sample(self.model, Blocks(rows[None, shares > 0], shares[None, shares > 0]))
+
+        key = rows.tobytes(), None if weights is None else weights.tobytes()
+        return self.model.kept("observed", key, sample)
 
 
 @dataclass(frozen=True)
@@ -74,6 +81,14 @@ class Plan:
 
 class Method(ABC):
     """Subclasses are frozen dataclasses."""
+
+    # Whether it honours unequal weights on the observations.
+    _weighs = False
+
+    @property
+    def _forecasts(self) -> bool:
+        """Whether it reads dates, features, censoring and missing values."""
+        return False
 
     @abstractmethod
     def _plan(self, setting: Setting) -> Plan: ...

@@ -50,6 +50,10 @@ class Bayesian(Method):
                 f"Scenarios are already drawn, so sampling={self.sampling!r} cannot apply."
             )
 
+    @property
+    def _forecasts(self) -> bool:
+        return isinstance(self.family, Regression | Fitted)
+
     def _draws(self, setting: Setting) -> "Draws":
         family, support = self.family, setting.model.support
         if isinstance(family, Scenarios):

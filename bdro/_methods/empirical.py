@@ -24,13 +24,15 @@ MAX_ROUTES = 2_000_000
 class Empirical(Method):
     """The sample average: minimise the mean cost over the observations."""
 
+    _weighs = True
+
     def _plan(self, setting: Setting) -> Plan:
         return EmpiricalDRO(0.0)._plan(setting)
 
 
 @dataclass(frozen=True, repr=False)
 class EmpiricalDRO(Method):
-    """The worst reweighting q of the observations with divergence(q ‖ uniform) ≤ `radius`.
+    """The worst reweighting q of the observations with divergence(q ‖ their weights) ≤ `radius`.
 
     `divergence` is "kl", "chi2", "burg", "hellinger" or "tv".
     """
@@ -38,6 +40,7 @@ class EmpiricalDRO(Method):
     radius: float
     _: KW_ONLY
     divergence: str = "kl"
+    _weighs = True
 
     def __post_init__(self) -> None:
         self._set("radius", plain_radius(self))
