@@ -99,10 +99,9 @@ class Problem:
         `data` has one row per observation, and may be a `History`. `given` maps each of its
         features to the value in the period being decided, and may name the "date".
 
-        `algorithm` is "conic", "decomposition" or "auto", which
-        takes the faster; a named `solver`, or options for one, get the whole cone program. `tol` is
-        the relative gap that counts as optimal. After `time_limit` seconds the best decision so far
-        is returned.
+        `algorithm` is "conic", "decomposition" or "auto", which takes the faster; a named `solver`,
+        or options for one, get the whole cone program. `tol` is the relative gap that counts as
+        optimal. After `time_limit` seconds the best decision so far is returned.
         """
         started = time.perf_counter()
         limit = math.inf if time_limit is None else number("time_limit", time_limit, least=0)

@@ -5,7 +5,7 @@ coordinates. Its worst case is the least, over λ ≥ 0, of λ rᵖ + E Σ_g max
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -41,6 +41,7 @@ class BoxTransport:
 
     Several groups need a transport cost that is a sum over them, unless `joint`: then p = 1, the
     box is all of space, and the worst case is the mean plus r × the Lipschitz constant.
+    The points' `weights` are positive with mean 1.
     """
 
     points: Array
@@ -50,6 +51,7 @@ class BoxTransport:
     p: int
     norm: float
     joint: bool = False
+    weights: Array = field(kw_only=True, default_factory=lambda: np.ones(1))
     _price: float = 0.0
 
     def assess(self, slopes: Array, intercepts: Array, accuracy: float) -> Transport:
@@ -60,7 +62,7 @@ class BoxTransport:
         room = np.where(rate > 0, np.abs(edge - self.points[:, :, None]) / self.radius, 0)
         base = self._pieces_at_points(slopes, intercepts)
         top = base.max(axis=2, keepdims=True)
-        nominal, base = float(top.sum()) / count, base - top
+        nominal, base = self._mean(top), base - top
         point, group = np.ogrid[:count, :groups]
 
         mover = self._mover(base, rate, room)
@@ -72,7 +74,7 @@ class BoxTransport:
             if self.joint:
                 lengths = np.linalg.norm(lengths, self.norm, axis=1)
             plan = (piece, move * sign[group, piece])
-            return Response(price, gain.sum() / count, (lengths**self.p).sum() / count, plan)
+            return Response(price, self._mean(gain), self._mean(lengths**self.p), plan)
 
         ray, steepness = np.zeros(slopes.shape), 0.0
         if self.p == 1:
@@ -90,8 +92,9 @@ class BoxTransport:
             (mixture.thrifty, 1 - mixture.share),
         ):
             piece, move = response.plan
-            np.add.at(mass, (group, piece), share / count)
-            np.add.at(moment, (group, piece), (self.points + self.radius * move) * (share / count))
+            own = self.weights[:, None] * (share / count)
+            np.add.at(mass, (group, piece), own)
+            np.add.at(moment, (group, piece), (self.points + self.radius * move) * own[..., None])
         floor = nominal + mixture.floor + left * steepness
         able, moved = np.ones(count, bool), mixture.thrifty.plan[1]
         if left * steepness:
@@ -102,6 +105,11 @@ class BoxTransport:
             able = after - before >= left * steepness - 1e-7 * (np.abs(base).mean() + steepness)
         value = max(nominal + mixture.value, floor)
         return Transport(value, floor, mass, moment, mixture, left * ray, able)
+
+    def _mean(self, by_point: Array) -> float:
+        """The weighted mean over the points, of the sum over the other axes."""
+        weights = self.weights.reshape(-1, *[1] * (by_point.ndim - 1))
+        return float((weights * by_point).sum()) / len(by_point)
 
     def _mover(self, base: Array, rate: Array, room: Array) -> Callable[[float], Moves]:
         point, group = np.ogrid[: len(base), : len(rate)]
@@ -135,13 +143,14 @@ class BoxTransport:
         able = transport.able
         if not able.any():
             return None
-        move = move + (able / able.mean())[:, None, None] * transport.ray.sum(axis=1)
+        move = move + (able / self._mean(able))[:, None, None] * transport.ray.sum(axis=1)
         # Two moves against one piece are no better than their average.
         split = (lavish_piece != piece).any(axis=1) & (mixture.share > 0)
         move = np.where(split[:, None, None], move, move + mixture.share * (lavish - move))
         starts = np.concatenate([self.points, self.points[split]])
         points = starts + self.radius * np.concatenate([move, lavish[split]])
-        weights = np.append(1 - mixture.share * split, np.full(split.sum(), mixture.share))
+        own = np.broadcast_to(self.weights, count)
+        weights = np.append(own * (1 - mixture.share * split), own[split] * mixture.share)
         return np.clip(points, self.lower, self.upper), weights / count
 
     def cones(self, slopes: Affine, intercepts: Affine, parts: Parts) -> Affine:
@@ -209,7 +218,9 @@ class BoxTransport:
         below_norm("slope", net, DUAL_NORM[self.norm], (steepness, parts.spread), parts, index)
         beats = at_most(gain, best[point * groups + group])
         parts.require("pieces", beats, "s ≥ each piece's net gain", pairs)
-        return multiplier + best.sum() / count
+        return (
+            multiplier + (best * np.broadcast_to(self.weights, count).repeat(groups)).sum() / count
+        )
 
 
 def _dotted(rows: Array, vector: Affine, run: Array) -> Affine:

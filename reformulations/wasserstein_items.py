@@ -32,7 +32,9 @@ class ItemTransport(BoxTransport):
         choices = np.array(np.unravel_index(np.arange(np.prod(self.counts)), self.counts)).T
         rows = (choices + np.arange(items) * (intercepts.size // items)).ravel()
         points = self.points.transpose(0, 2, 1)
-        whole = BoxTransport(points, self.lower.T, self.upper.T, self.radius, self.p, self.norm)
+        whole = BoxTransport(
+            points, self.lower.T, self.upper.T, self.radius, self.p, self.norm, weights=self.weights
+        )
         return whole.cones(slopes[rows], intercepts[rows].run_sums(items), parts)
 
 

@@ -71,7 +71,12 @@ def check_complete(dates: Array) -> None:
 
 def _dated(index: Any) -> bool:
     present = [cell for cell in index if cell is not None and not _is_nan(cell)]
-    return bool(present) and all(map(is_date, present))
+    return bool(present) and all(is_date(cell) or _spells_date(cell) for cell in present)
+
+
+def _spells_date(cell: Any) -> bool:
+    """As in the index of a file that was read without parsing its dates."""
+    return isinstance(cell, str) and bool(_YEAR_FIRST.fullmatch(cell) and _parsed(cell))
 
 
 def _is_nan(cell: Any) -> bool:

@@ -66,6 +66,7 @@ class WassersteinDRO(Method):
     _: KW_ONLY
     p: int = 1
     norm: float = 2
+    _weighs = True
 
     def __post_init__(self) -> None:
         self._set("radius", plain_radius(self))
@@ -93,7 +94,9 @@ class WassersteinDRO(Method):
 
     def _on_finite_support(self, setting: Setting) -> ScenarioObjective:
         model, support = setting.model, setting.model.support
-        sources, counts = np.unique(setting.data, axis=0, return_counts=True)
+        observed = setting.observed().blocks
+        sources, places = np.unique(observed.outcomes[0], axis=0, return_inverse=True)
+        counts = np.bincount(places.ravel(), observed.weights[0] / observed.weights.max())
         if len(sources) * support.point_count > MAX_ROUTES:
             raise ModelError(
                 f"{len(sources):,} distinct observations × {support.point_count:,} points of the "

@@ -38,4 +38,5 @@ class LipschitzObjective(ScenarioObjective):
         able = after - before >= self._premium - slack
         if not able.any():
             return None
-        return (points + np.outer(able / able.mean(), self._move))[None], sample.weights[None]
+        share = np.average(able, weights=sample.weights / sample.weights.max())
+        return (points + np.outer(able / share, self._move))[None], sample.weights[None]

@@ -64,10 +64,12 @@ class TransportObjective(Objective):
             lower, upper = np.full(lower.shape, -np.inf), np.full(upper.shape, np.inf)
         points = sample.outcomes.T[:, self._places] * (self._places >= 0)
         ball = points, lower, upper, radius, p, norm
-        self._transport = BoxTransport(*ball, joint=link == _JOINT)
+        weights = sample.weights / sample.weights.max()
+        weights /= weights.mean()
+        self._transport = BoxTransport(*ball, joint=link == _JOINT, weights=weights)
         self._pieces = grouped.intercepts.size
         if link == _PATH:
-            self._transport = ItemTransport(*ball, counts=grouped.counts)
+            self._transport = ItemTransport(*ball, counts=grouped.counts, weights=weights)
             self._pieces = math.prod(grouped.counts)
         self._evaluator = Evaluator(self.roots[:2], sample.outcomes)
 

@@ -29,7 +29,8 @@ class Diagnosis:
 
 def diagnose(plan: Plan, cut: Evaluation) -> Diagnosis:
     if plan.nominal is not plan.objective.sample or not isinstance(cut.detail, Weighed):
-        return Diagnosis(float(best_costs(plan.nominal, cut.point).values.mean()))
+        values, weights = best_costs(plan.nominal, cut.point).values, plan.nominal.weights
+        return Diagnosis(float(np.average(values, weights=weights / weights.max())))
     costs, p, q = cut.detail.costs, plan.nominal.blocks.weights, cut.detail.weights
     if cut.recourse is not None and not cut.usable and (q * len(q) < 1e-3 * p).any():
         # A solver has no reason to find the best recourse in a scenario of no weight.

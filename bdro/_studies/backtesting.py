@@ -1,23 +1,18 @@
-"""Comparing methods on a series of observations, with a rolling window."""
+"""Comparing methods on a series of observations, with a rolling or expanding window."""
 
 import os
 from collections.abc import Mapping
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from bdro._arguments import count
-from bdro._arrays import Array
-from bdro._declaring.observations import observations
-from bdro._declaring.support import Support
-from bdro._errors import DataError
+from bdro._errors import DataError, ModelError
 from bdro._methods.base import Method
 from bdro._problem import Problem
-from bdro._studies.estimates import Noise
 from bdro._studies.running import check_study, run
 from bdro._studies.study import Study
-from bdro._studies.trials import Protocol, Split
+from bdro._studies.windows import Windows, first_after, in_time_order, studied
 
 
 def backtest(
@@ -27,15 +22,18 @@ def backtest(
     window: int,
     *,
     step: int = 1,
+    expanding: bool = False,
     seed: int | np.random.Generator | None = None,
     n_jobs: int = 1,
     checkpoint: str | os.PathLike[str] | None = None,
 ) -> Study:
     """Decide from the last `window` rows, pay for the next `step` rows, and move on by `step`.
 
-    `data` is in time order, oldest first. Every row after the first window is scored once, by a
-    decision that has not seen it. The study's mean and variance are those of these costs, and the
-    standard errors allow for dependence between nearby rows.
+    Dated rows are sorted; other `data` is in time order, oldest first. An `expanding` window starts
+    with `window` rows and keeps all earlier ones. Every row after the first window is scored once,
+    by a decision that has seen neither it nor its date; `given` is that of the first row paid for.
+    Censored rows are learnt from, but not scored. The study's mean and variance are those of these
+    costs, and the standard errors allow for dependence between nearby rows.
 
     >>> import bdro, problems
     >>> study = backtest(problems.newsvendor(3, 8), {"last": bdro.Empirical()}, [5, 7, 6, 9], 1)
@@ -44,37 +42,37 @@ def backtest(
     """
     check_study(problem, methods)
     window, step = count("window", window), count("step", step)
-    seen = observations(data, problem._declaration.support)
-    rows = seen.rows
-    if len(rows) < window + 2:
+    if not isinstance(expanding, bool | np.bool_):
+        raise ModelError(f"expanding is True or False, not {expanding!r}.")
+    seen = in_time_order(studied(data, problem._declaration.support, methods.values()))
+    rows, dates, first = len(seen.rows), seen.past.dates, first_after(seen.past, window)
+    if rows < first + 2:
+        tied = " Rows of one date are never split." * (first > window)
         raise DataError(
-            f"A window of {window} needs at least {window + 2} observations, so that two are left "
-            f"to score, but there are {len(rows)}. Use a shorter window."
+            f"A window of {window} needs at least {first + 2} observations, so that two are left "
+            f"to score, but there are {rows}.{tied} Use a shorter window."
         )
-    scored = len(rows) - window
-    places = np.split(np.arange(scored), range(step, scored, step))
-    protocol = _Windows(len(places), seen.support, rows, window, step)
+    forecasts = any(method._forecasts for method in methods.values())
+    dates_matter = forecasts or (dates is not None and len(np.unique(dates)) < rows)
+    protocol = Windows(
+        seen,
+        edges=np.append(np.arange(first, rows, step), rows),
+        window=None if expanding else window,
+        sizes={"window": window, "step": step} | ({"expanding": True} if expanding else {}),
+        noun="window",
+        optional=() if dates_matter else ("dates",),
+    )
+    doubts = protocol.unscored()
+    if forecasts and step > 1:
+        doubts.append(
+            f"Regression decides for one row, but each decision is kept for {step}. Use step=1 to "
+            "see what it gains from a pattern."
+        )
     finished = run(problem, methods, protocol, seed, n_jobs, checkpoint)
     title = (
-        f"Backtest on {scored} rows: {len(places)} decisions, each from the {window} rows before"
+        f"Backtest on {rows - first} rows: {protocol.count} decisions, each from "
+        + ("all the rows before" if expanding else f"the {window} rows before")
         + (f" and kept for {step}" if step > 1 else "")
         + f", seed {finished.seed}"
     )
-    return Study(finished, title, Noise(serial=True, step=step), places)._warned()
-
-
-@dataclass(frozen=True)
-class _Windows(Protocol):
-    count: int
-    support: Support
-    rows: Array
-    window: int
-    step: int
-    noun = "window"
-
-    def split(self, index: int, seed: int) -> Split:
-        now = self.window + index * self.step
-        return Split(self.rows[now - self.window : now], self.rows[now : now + self.step])
-
-    def settings(self) -> dict[str, Any]:
-        return {"data": self.rows, "window": self.window, "step": self.step}
+    return Study(finished, title, protocol.noise(), protocol.places(), doubts)._warned()

@@ -2,7 +2,7 @@
 
 import json
 import os
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -17,9 +17,14 @@ FORMAT, VERSION = "bdro-study", 1
 
 
 class Checkpoint:
-    """Open or create the file. `seed` is the stored one where none is given."""
+    """Open or create the file. `seed` is the stored one where none is given.
 
-    def __init__(self, path: Any, settings: Mapping[str, Any], seed: Any) -> None:
+    The file may lack the `optional` settings.
+    """
+
+    def __init__(
+        self, path: Any, settings: Mapping[str, Any], seed: Any, optional: Collection[str] = ()
+    ) -> None:
         if not isinstance(path, str | os.PathLike):
             raise ModelError(f"checkpoint must be the path of a file, not {path!r}.")
         self._path = Path(path)
@@ -28,7 +33,7 @@ class Checkpoint:
         digests = {name: fingerprint(value) for name, value in settings.items()}
         try:
             if self._path.exists() and self._path.stat().st_size:
-                self._resume(digests, any_seed=seed is None)
+                self._resume(digests, optional, any_seed=seed is None)
                 return
         except OSError as error:
             raise self._unusable(error) from error
@@ -45,10 +50,17 @@ class Checkpoint:
         except OSError as error:
             raise self._unusable(error) from error
 
-    def _resume(self, digests: Mapping[str, str], any_seed: bool) -> None:
+    def _resume(
+        self, digests: Mapping[str, str], optional: Collection[str], any_seed: bool
+    ) -> None:
         with self._path.open("rb") as file:
             head = self._head(file.readline(2**16))
-            differing = [name for name in digests if head["settings"].get(name) != digests[name]]
+            stored = {name: digests[name] for name in optional if name in digests} | head[
+                "settings"
+            ]
+            differing = [
+                name for name in {**digests, **stored} if stored.get(name) != digests.get(name)
+            ]
             if not any_seed and head["seed"] != self.seed:
                 differing.append("seed")
             if differing:
@@ -92,6 +104,15 @@ class Checkpoint:
 
     def _unusable(self, error: OSError) -> Error:
         return Error(f"Cannot use the checkpoint {self._path}: {error.strerror or error}.")
+
+
+def stored_settings(path: Any) -> set[str]:
+    """The names of the settings in the file, if there is one. `Checkpoint` reports any fault."""
+    try:
+        with Path(path).open("rb") as file:
+            return set(json.loads(file.readline(2**16))["settings"])
+    except (OSError, ValueError, KeyError, TypeError):
+        return set()
 
 
 def _line(record: Mapping[str, Any]) -> bytes:

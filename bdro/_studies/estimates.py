@@ -1,7 +1,7 @@
 """Averages with standard errors, for independent trials and for a time series."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import fft, stats
@@ -28,13 +28,20 @@ class Noise:
 
     serial: bool = False
     step: int = 1
+    weights: Array | None = None
+
+    def on(self, chosen: Array) -> "Noise":
+        return self if self.weights is None else replace(self, weights=self.weights[chosen])
 
     def mean(self, values: Array) -> Estimate:
         count = len(values)
         if count < 2 or not np.isfinite(values).all():
             with np.errstate(invalid="ignore"):
                 return Estimate(float(values.mean()) if count else math.nan, math.nan, 0)
-        mean = float(values.mean())
+        mean = float(np.average(values, weights=self.weights))
+        if self.weights is not None:
+            # To first order, a weighted mean errs as the plain mean of these does.
+            values = mean + (values - mean) * self.weights / self.weights.mean()
         if not self.serial:
             return Estimate(mean, float(values.std(ddof=1)) / math.sqrt(count), count - 1)
         # The slowest cosine waves of a series each have about its long-run variance.
@@ -49,4 +56,5 @@ class Noise:
             return Estimate(math.inf, math.nan, 0)
         if count < 2:
             return Estimate(math.nan, math.nan, 0)
-        return self.mean(within + (means - means.mean()) ** 2 * count / (count - 1))
+        centre = np.average(means, weights=self.weights)
+        return self.mean(within + (means - centre) ** 2 * count / (count - 1))

@@ -23,7 +23,7 @@ class Performance:
     simulation, with the true `variances` beside it, and otherwise the objective on each scored row.
     `history` holds the decisions of every trial. These are NaN where a solve failed, and the
     averages leave those trials out: `failures` counts them and `reasons` says why. `warnings`
-    counts the solves' warnings.
+    counts the solves' warnings. A censored or missing row has a cost of NaN.
     """
 
     method: Any
@@ -90,6 +90,7 @@ def _performance(
         }
 
     scored, by_trial = ~np.isnan(costs), Noise(noise.serial)
+    noise = noise.on(scored)
     mean, variance = noise.mean(costs[scored]), noise.variance(costs[scored], within[scored])
     radius = by_trial.mean(np.array([attempt.radius for attempt in solved.values()]))
     averages = [by_trial.mean(column) for column in choices[list(solved)].T]

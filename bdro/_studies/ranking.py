@@ -28,7 +28,7 @@ def paired(first: Performance, second: Performance, noise: Noise) -> Estimate:
     """The mean of `first` less that of `second`, over the trials that both solved."""
     both = ~(np.isnan(first.costs) | np.isnan(second.costs))
     with np.errstate(invalid="ignore"):
-        return noise.mean(first.costs[both] - second.costs[both])
+        return noise.on(both).mean(first.costs[both] - second.costs[both])
 
 
 def standings(results: Mapping[Any, Performance], noise: Noise, maximize: bool) -> list[Standing]:

@@ -59,7 +59,7 @@ def run(
     if checkpoint is not None:
         labelled = [(str(label), method) for label, method in methods.items()]
         settings = {"problem": problem, "methods": labelled, **protocol.settings()}
-        store = Checkpoint(checkpoint, settings, seed)
+        store = Checkpoint(checkpoint, settings, seed, protocol.optional)
     seed, done = (store.seed, store.trials) if store else (seed_number(seed), {})
     # As bytes, the problem reaches each task as a copy of its own, whatever the backend.
     task = (pickle.dumps(problem), list(methods.values()), protocol)

@@ -14,6 +14,7 @@ import numpy as np
 from bdro._algorithms.routes import Settings
 from bdro._arrays import Array
 from bdro._declaring.observations import Observations
+from bdro._declaring.past import NO_PAST, Past
 from bdro._declaring.support import Support
 from bdro._errors import Error, ModelError
 from bdro._methods.base import Method
@@ -25,11 +26,15 @@ _ONE_AT_A_TIME = threading.Lock()
 
 @dataclass(frozen=True)
 class Split:
-    """Flat rows to learn from, and flat rows to score on, weighted if they stand for a truth."""
+    """Flat rows to learn from, and flat rows to score on, weighted if they stand for a truth.
+
+    A test row that holds NaN is not scored. `past` belongs to the rows to learn from.
+    """
 
     train: Array
     test: Array
     weights: Array | None = None
+    past: Past = NO_PAST
 
 
 class Protocol(ABC):
@@ -39,6 +44,8 @@ class Protocol(ABC):
     support: Support
     # What a trial is called.
     noun: str
+    # Settings that change no result here, and that an older checkpoint may lack.
+    optional: tuple[str, ...] = ()
 
     @abstractmethod
     def split(self, index: int, seed: int) -> Split: ...
@@ -95,12 +102,15 @@ def run_trial(
 def _attempt(
     problem: Problem, method: Method, split: Split, support: Support, seed: int
 ) -> Attempt:
-    data = Observations(split.train.copy(), support)
+    data = Observations(split.train.copy(), support, split.past)
+    known, costs = ~np.isnan(split.test).any(axis=1), np.full(len(split.test), np.nan)
+    doubts: tuple[str, ...] = ()
     try:
         solution = problem._solved(method, data, seed, Settings(), time.perf_counter())
         if solution.status != "optimal":
             return Attempt(failure=f"{solution.status}, with a checked gap of {solution.gap:.2g}")
-        costs, doubts = problem._costs(solution.decisions, split.test)
+        if known.any():
+            costs[known], doubts = problem._costs(solution.decisions, split.test[known])
     except Error as error:
         failure = f"{type(error).__name__}: {error}"
         return Attempt(failure=failure, mistake=isinstance(error, ModelError))

@@ -10,16 +10,25 @@ import numpy as np
 
 from bdro._arguments import count
 from bdro._arrays import Array
-from bdro._declaring.observations import observations
+from bdro._declaring.observations import Observations
 from bdro._declaring.support import Support
 from bdro._display.report import escaped
 from bdro._errors import DataError, ModelError, SolverError
 from bdro._methods.base import Method
 from bdro._problem import Problem
+from bdro._studies.checkpoint import stored_settings
 from bdro._studies.estimates import Noise
 from bdro._studies.running import check_study, run
 from bdro._studies.study import Study
 from bdro._studies.trials import Protocol, Split, stream
+from bdro._studies.windows import Windows, data_settings, first_after, in_time_order, studied
+
+# Where each row takes a solve of its own, a fold stands for this many of the latest rows.
+_ROWS_A_FOLD = 20
+_STILL_SHUFFLED = (
+    "The checkpoint holds shuffled folds, so they were resumed although the data has dates. "
+    "Name another checkpoint file to validate forward in time."
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -51,7 +60,9 @@ def tune(
     """Pick the one of `radii` whose decisions have the best mean objective on held-out rows.
 
     The rows are dealt at random into `folds` groups, and each group is scored by a decision from
-    the others. That treats them as exchangeable: for a series with a trend, use `backtest`.
+    the others. Dated rows are validated forward instead: `folds` stretches in turn, each by a
+    decision from all earlier rows. `Regression` decides anew for each row of the later half, and
+    for at most 20 × `folds` rows.
 
     >>> import bdro, problems
     >>> demand = [12, 30, 17, 22, 9, 14, 25, 19]
@@ -61,19 +72,49 @@ def tune(
     """
     methods = _candidates(method, radii)
     check_study(problem, methods)
-    seen = observations(data, problem._declaration.support)
-    rows = seen.rows
-    if len(rows) < 2:
+    seen, folds = (
+        studied(data, problem._declaration.support, [method]),
+        count("folds", folds, least=2),
+    )
+    rows, timed = len(seen.rows), method._forecasts or seen.past.dates is not None
+    if rows < 2:
         raise DataError("Cross-validation needs at least 2 observations.")
-    protocol = _Folds(min(count("folds", folds, least=2), len(rows)), seen.support, rows)
-    finished = run(problem, methods, protocol, seed, n_jobs, checkpoint)
-    places = [protocol.held_out(index, finished.seed) for index in range(protocol.count)]
-    title = f"Cross-validation on {len(rows)} rows in {protocol.count} folds, seed {finished.seed}"
-    study = Study(finished, title, Noise(), places)
+    shuffled = stored_settings(checkpoint) == {"problem", "methods", "data", "folds"}
+    if timed and (method._forecasts or not shuffled):
+        forward = _forward(in_time_order(seen), folds, by_row=method._forecasts)
+        doubts = forward.unscored()
+        finished = run(problem, methods, forward, seed, n_jobs, checkpoint)
+        title = f"Forward validation on the last {rows - forward.edges[0]} of {rows} rows"
+        noise, places = forward.noise(), forward.places()
+    else:
+        seen = replace(seen, past=replace(seen.past, dates=None))
+        dealt = _Folds(min(folds, rows), seen.support, seen)
+        finished = run(problem, methods, dealt, seed, n_jobs, checkpoint)
+        title, doubts = f"Cross-validation on {rows} rows", [_STILL_SHUFFLED] * timed
+        noise = Noise(weights=seen.past.weights)
+        places = [dealt.held_out(index, finished.seed) for index in range(dealt.count)]
+    title += f" in {len(places)} folds, seed {finished.seed}"
+    study = Study(finished, title, noise, places, doubts)
     best = study.ranking[0]
     if study[best].failures or not math.isfinite(study[best].mean):
-        raise SolverError(f"No radius has a finite score in every fold. {study.warnings[0]}")
+        raise SolverError(
+            f"No radius has a finite score in every fold. {study.warnings[len(doubts)]}"
+        )
     return Tuning(best, methods[best], study._warned())
+
+
+def _forward(seen: Observations, folds: int, by_row: bool) -> Windows:
+    rows = len(seen.rows)
+    start = max(rows // 2, rows - _ROWS_A_FOLD * folds) if by_row else rows // (folds + 1)
+    first = first_after(seen.past, max(start, 1))
+    if first == rows:
+        raise DataError(
+            "Forward validation needs rows of a later date to score. Pass more dates, or the "
+            "values alone."
+        )
+    trials = rows - first if by_row else min(folds, rows - first)
+    edges = first + np.arange(trials + 1) * (rows - first) // trials
+    return Windows(seen, edges, None, {"folds": folds, "forward": True}, "fold")
 
 
 def _candidates(method: Any, radii: Any) -> dict[Any, Method]:
@@ -92,15 +133,16 @@ def _candidates(method: Any, radii: Any) -> dict[Any, Method]:
 class _Folds(Protocol):
     count: int
     support: Support
-    rows: Array
+    seen: Observations
     noun = "fold"
 
     def held_out(self, index: int, seed: int) -> Array:
-        return stream(seed).permutation(len(self.rows))[index :: self.count]
+        return stream(seed).permutation(len(self.seen.rows))[index :: self.count]
 
     def split(self, index: int, seed: int) -> Split:
         held = self.held_out(index, seed)
-        return Split(np.delete(self.rows, held, axis=0), self.rows[held])
+        train = self.seen.part(np.delete(np.arange(len(self.seen.rows)), held))
+        return Split(train.rows, self.seen.rows[held], past=train.past)
 
     def settings(self) -> dict[str, Any]:
-        return {"data": self.rows, "folds": self.count}
+        return {**data_settings(self.seen), "folds": self.count}
