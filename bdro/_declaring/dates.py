@@ -18,7 +18,7 @@ def dates_of(given: Any, what: str = "dates") -> Array:
     """NaT stands for a missing date."""
     if isinstance(given, str | bytes | Mapping | set | frozenset) or not np.iterable(given):
         raise DataError(f"{what} must be a list with one date a row, not {reprlib.repr(given)}.")
-    column = getattr(given, "dt", given)
+    column: Any = getattr(given, "dt", given)
     if getattr(column, "tz", None) is not None:
         given = column.tz_localize(None)
     if getattr(getattr(given, "dtype", None), "kind", "") == "M" and np.ndim(given) == 1:

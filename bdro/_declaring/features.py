@@ -24,7 +24,7 @@ def feature_of(name: str, column: Any) -> Array:
     if name == "date":
         raise DataError('A feature cannot be named "date". Pass the dates as dates=.')
     if isinstance(kind, np.dtype) and kind.kind in "biuf" and np.ndim(column) == 1:
-        values = np.ma.filled(np.ma.array(column, dtype=float, copy=True), np.nan)
+        values: Array = np.ma.filled(np.ma.array(column, dtype=float, copy=True), np.nan)
     else:
         cells = [_cell(cell, what) for cell in column]
         if str(kind) == "category" or any(isinstance(cell, str) for cell in cells):

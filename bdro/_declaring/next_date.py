@@ -30,7 +30,7 @@ def _next_month(days: Array) -> np.datetime64 | None:
     months = days.astype("datetime64[M]")
     steps = np.diff(months.astype(np.int64))
     if not steps.all():
-        return None
+        return _next_half_month(days)
     months = np.append(months, months[-1] + _commonest(steps))
     first, last = months.astype("datetime64[D]"), (months + 1).astype("datetime64[D]") - 1
     places = [
@@ -42,11 +42,23 @@ def _next_month(days: Array) -> np.datetime64 | None:
     for place in places:
         if (place[:-1] == days).all():
             return place[-1]
-    gaps = np.diff(days.astype(np.int64))
+    gaps: Array = np.diff(days.astype(np.int64))
     if gaps.min() < 26 or (gaps == gaps[0]).all() or not (gaps % 28).any():
         return None
     # Holidays move the first or last working day a little.
     return min(places, key=lambda place: np.abs(place[:-1] - days).sum())[-1]
+
+
+def _next_half_month(days: Array) -> np.datetime64 | None:
+    """For dates that keep two places in the month, such as the 15th and the last."""
+    both: Array = np.append(days, days[-1] + np.arange(1, 32))
+    months = both.astype("datetime64[M]")
+    is_last = (both + 1).astype("datetime64[M]") > months
+    places = np.where(is_last, -1, (both - months).astype(int))
+    seen, ahead = np.unique(places[: len(days)]), places[len(days) :]
+    if len(seen) != 2 or len(days) < 5:
+        return None
+    return both[len(days) + np.isin(ahead, seen).argmax()]
 
 
 def _next_open(seconds: Array) -> int:

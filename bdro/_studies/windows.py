@@ -98,7 +98,7 @@ class Windows(Protocol):
     def unscored(self) -> list[str]:
         """A warning for each kind of row whose cost is unknown; an error if too few are left."""
         paid = self._paid_for()
-        unknown, missing = (np.isnan(rows).any(axis=1) for rows in (_known(paid), paid.rows))
+        unknown, missing = (np.isnan(rows).sum(axis=1) > 0 for rows in (_known(paid), paid.rows))
         if unknown.any() and (~unknown).sum() < 2:
             raise DataError(
                 f"{unknown.sum()} of the {len(unknown)} rows to score are censored or missing, so "

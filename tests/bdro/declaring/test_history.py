@@ -19,7 +19,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::bdro.ResultWarning")
 
 FORECAST = bdro.BayesianAverage(bdro.Regression(), n_posterior=10, n_samples=20)
 FREQUENCIES = ["15min", "h", "bh", "D", "2D", "B", "W", "2W", "4W"]
-FREQUENCIES += ["MS", "ME", "BME", "BMS", "QS", "QE", "YS", "YE"]
+FREQUENCIES += ["SMS", "SME", "MS", "ME", "BME", "BMS", "QS", "QE", "YS", "YE"]
 DAYS = pd.date_range("2024-01-01", periods=4)
 
 
