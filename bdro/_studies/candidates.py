@@ -16,6 +16,7 @@ from bdro._methods.bayesian_dro import BayesianAverage, BayesianDRO
 from bdro._methods.bayesian_sets import BayesianSetDRO
 from bdro._methods.empirical import Empirical, EmpiricalDRO, WassersteinDRO
 from bdro._problem import Problem
+from bdro._studies.windows import in_time_order
 
 RADII = (0.01, 0.05, 0.25)
 
@@ -31,6 +32,7 @@ def candidates(
 
     Radii that depend on the data are set from the first window, so they never look ahead.
     """
+    seen = in_time_order(seen)
     first = Observations(seen.rows[:window], seen.support)
     groups: list[dict[str, Method]] = [
         {"empirical": Empirical()},
