@@ -1,73 +1,120 @@
 """`bdro compare`."""
 
 import argparse
+import contextlib
 import json
 import math
 import os
 import textwrap
 import warnings
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import bdro
+import numpy as np
+
 from bdro._arguments import count, number
 from bdro._cli import inputs, methods
-from bdro._cli.flags import DECISIONS, FAMILIES, WINDOW
+from bdro._cli.flags import DATED_WINDOW, DECISIONS, WINDOW
+from bdro._cli.patterns import is_daily
+from bdro._cli.recommendation import command, recommended
 from bdro._cli.streams import stdout_to_stderr
 from bdro._declaring.observations import observations
 from bdro._display.figures import new_figure, picture_format
 from bdro._display.report import printable
 from bdro._errors import DataError, ModelError, ResultWarning, SolverError
+from bdro._methods.same_weekday import SameWeekday
 from bdro._studies.backtesting import backtest
 from bdro._studies.candidates import candidates
 from bdro._studies.records import records
 from bdro._studies.study import Study
 
+# The study, its window and step, and why methods were left out.
+_Result = tuple[Study, dict[str, int], list[str]]
+
 
 def run(args: argparse.Namespace) -> int:
     _check_outputs(args)
-    listed = args.radii if isinstance(args.radii, list) else [args.radii]
-    radii = sorted({number("Each of --radii", radius, above=0) for radius in listed})
-    problem, data = inputs.load(args)
-    seen = observations(data, problem._declaration.support)
-    rows = seen.rows
-    usual = max(1, min(WINDOW, len(rows) // 2))
-    window = count("--window", usual if args.window is None else args.window)
-    if len(rows) < window + 2:
-        raise DataError(
-            f"--window {window} needs at least {window + 2} rows, and there are {len(rows)}."
-        )
-    least_step = math.ceil((len(rows) - window) / DECISIONS)
-    step = count("--step", least_step if args.step is None else args.step)
-    names = args.family or [methods.default_family(problem)]
-    families = {name: getattr(bdro, FAMILIES[name])() for name in names}
-    # The table lists the warnings itself.
-    action: Any = "default" if args.json else "ignore"
-    with stdout_to_stderr(), warnings.catch_warnings(action=action, category=ResultWarning):
-        chosen, left_out = candidates(problem, seen, window, families, radii)
-        study = backtest(
-            problem,
-            chosen,
-            data,
-            window,
-            step=step,
-            seed=args.seed,
-            n_jobs=args.jobs,
-            checkpoint=args.checkpoint,
-        )
+    found = inputs.load(args)
+    if found.dates is not None and len(np.unique(found.dates)) < len(found.dates):
+        note = "Some dates repeat, so the rows are taken in the file's order, without their dates."
+        warnings.warn(note, ResultWarning, stacklevel=1)
+        found = replace(found, dates=None)
+    study, settings, notes = _resumed(args, found)
     if all(own.failures == study.trials for own in study.values()):
         raise SolverError(f"Every solve failed. {study.warnings[0]}")
+    label, reason = recommended(study)
+    in_order = found.dates is None or not args.latest and (found.dates[1:] > found.dates[:-1]).all()
+    rows = {"last" if in_order else "latest": settings["window"]}
+    line = command(args, study[label].method, rows, study.seed)
     if args.json:
-        result = {"window": window, "step": step, "seed": study.seed, "left_out": left_out}
-        print(json.dumps(result | {"methods": _listed(study)}, allow_nan=False))
+        advice = {"label": label, "reason": reason, "command": line}
+        result = settings | {"seed": study.seed, "left_out": notes, "methods": _listed(study)}
+        print(json.dumps(result | {"recommendation": advice}, allow_nan=False))
     else:
-        notes = [textwrap.fill(printable(note), 100, subsequent_indent="  ") for note in left_out]
-        print(study.table(), *notes, sep="\n")
+        notes = [*notes, "", f"Recommended: {label}. {reason}"]
+        wrapped = [textwrap.fill(printable(note), 100, subsequent_indent="  ") for note in notes]
+        print(study.table(), *wrapped, "", printable(line), sep="\n")
     if args.output:
         study.to_csv(args.output)
     if args.plot:
         study.plot(args.plot)
     return 0
+
+
+def _resumed(args: argparse.Namespace, found: inputs.Inputs) -> _Result:
+    try:
+        return _studied(args, found)
+    except ModelError:
+        # The checkpoint may be from a version that did not read dates.
+        if found.dates is not None and args.checkpoint and os.path.exists(args.checkpoint):
+            with contextlib.suppress(ModelError):
+                return _studied(args, replace(found, dates=None))
+        raise
+
+
+def _studied(args: argparse.Namespace, found: inputs.Inputs) -> _Result:
+    listed = args.radii if isinstance(args.radii, list) else [args.radii]
+    radii = sorted({number("Each of --radii", radius, above=0) for radius in listed})
+    problem, dated = found.problem, found.dates is not None
+    window, step, used = _sizes(args, len(found.table), dated)
+    found = found.latest(used) if dated else found
+    seasonal = dated or args.season is not None
+    names = args.family or [methods.default_family(problem), *["regression"] * seasonal]
+    methods.check_season(args.season, names)
+    families = {name: methods.family(name, season=args.season) for name in names}
+    if step > 1 and (dated or "regression" in names):
+        note = f"A decision for one row is kept for {step}, which hides what a season is worth."
+        warnings.warn(f"{note} Use --step 1.", ResultWarning, stacklevel=1)
+    seen = observations(found.data, problem._declaration.support)
+    # The table lists the warnings itself.
+    action: Any = "default" if args.json else "ignore"
+    with stdout_to_stderr(), warnings.catch_warnings(action=action, category=ResultWarning):
+        chosen, left_out = candidates(problem, seen, window, families, radii)
+        if found.dates is not None and is_daily(found.dates):
+            chosen["same-weekday"] = SameWeekday()
+        running = {"seed": args.seed, "n_jobs": args.jobs, "checkpoint": args.checkpoint}
+        study = backtest(problem, chosen, found.history, window, step=step, **running)
+    return study, {"window": window, "step": step}, left_out
+
+
+def _sizes(args: argparse.Namespace, rows: int, dated: bool) -> tuple[int, int, int]:
+    """The window, the step, and how many rows are used.
+
+    Each date needs a decision of its own, so a long dated file is cut short, not stepped through.
+    """
+    usual = max(1, min(WINDOW, rows // 2))
+    if cut := dated and args.step is None:
+        usual = max(usual, min(DATED_WINDOW, rows - DECISIONS))
+    window = count("--window", usual if args.window is None else args.window)
+    if rows < window + 2:
+        raise DataError(
+            f"--window {window} needs at least {window + 2} rows, and there are {rows}."
+        )
+    if cut:
+        return window, 1, min(rows, window + DECISIONS)
+    least_step = math.ceil((rows - window) / DECISIONS)
+    return window, count("--step", least_step if args.step is None else args.step), rows
 
 
 def _check_outputs(args: argparse.Namespace) -> None:

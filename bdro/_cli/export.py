@@ -15,9 +15,10 @@ def run(args: argparse.Namespace) -> int:
         args.output, args.data
     ):
         raise ModelError(f"--output {args.output} is the data file. Choose another name.")
-    problem, data = inputs.load(args)
+    found = inputs.load(args)
     with stdout_to_stderr():
-        program = problem.compile(methods.build(args, problem), data, seed=args.seed)
+        method = methods.build(args, found.problem)
+        program = found.problem.compile(method, **methods.data_for(args, found), seed=args.seed)
         program = program.calibration if args.calibration else program
     program.write(args.output)
     if args.json:

@@ -15,7 +15,8 @@ RADII = (0.01, 0.05, 0.25)
 RISKS = ("cvar", "mean-variance")
 SAMPLINGS = ("random", "sobol", "quadrature")
 
-WINDOW, DECISIONS = 20, 100
+WINDOW, DATED_WINDOW, DECISIONS = 20, 91, 100
+READING = ("delimiter", "decimal", "encoding", "header", "sheet", "missing")
 METHODS = {
     "bayesian-dro": "BayesianDRO",
     "bayesian-average": "BayesianAverage",
@@ -25,6 +26,7 @@ METHODS = {
     "empirical": "Empirical",
     "empirical-dro": "EmpiricalDRO",
     "wasserstein-dro": "WassersteinDRO",
+    "same-weekday": "SameWeekday",
 }
 FAMILIES = {
     "normal": "Normal",
@@ -33,6 +35,7 @@ FAMILIES = {
     "log-normal": "LogNormal",
     "multivariate-normal": "MultivariateNormal",
     "categorical": "Categorical",
+    "regression": "Regression",
 }
 # Each flag is the method's argument of the same name.
 METHOD_FLAGS: dict[str, dict[str, Any]] = {
@@ -52,6 +55,11 @@ METHOD_FLAGS: dict[str, dict[str, Any]] = {
     "level": {"type": float, "help": "bayesian-risk: the level of CVaR (default 0.95)"},
     "weight": {"type": float, "help": "bayesian-risk: the weight of the risk (default 1)"},
     "kind": {"choices": KINDS, "help": "bayesian-set-dro: the set (default predictive)"},
+}
+_SEASON: dict[str, Any] = {
+    "type": parse_value,
+    "metavar": "ROWS",
+    "help": "regression: the season's length, none, or auto (the default: from the dates)",
 }
 
 
@@ -81,13 +89,15 @@ def compare(parser: argparse.ArgumentParser) -> None:
         "--window",
         type=int,
         metavar="N",
-        help=f"decide from the last N rows (default {WINDOW}, or half of a shorter file)",
+        help=f"decide from the last N rows (default {WINDOW}, or half of a shorter file; "
+        f"up to {DATED_WINDOW} in a long file with dates)",
     )
     add(
         "--step",
         type=int,
         metavar="N",
-        help=f"keep each decision for N rows (default: the least that needs {DECISIONS} at most)",
+        help=f"keep each decision for N rows (default: the least that needs {DECISIONS} at most; "
+        f"with dates 1, on the latest {DECISIONS} rows)",
     )
     add(
         "--family",
@@ -95,8 +105,10 @@ def compare(parser: argparse.ArgumentParser) -> None:
         type=canonical,
         choices=list(FAMILIES),
         metavar="NAME",
-        help=f"{', '.join(FAMILIES)}; repeat for several (default as in bdro solve)",
+        help=f"{', '.join(FAMILIES)}; repeat for several (default as in bdro solve, "
+        "and regression if there are dates)",
     )
+    add("--season", **_SEASON)
     add(
         "--radii",
         type=parse_value,
@@ -125,7 +137,9 @@ def _inputs(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("data", help="a CSV, TSV or xlsx file, or - for standard input")
     add = parser.add_argument
     add("--column", action="append", metavar="NAME", help="a column to use; repeat for several")
-    add("--last", type=int, metavar="N", help="use the last N rows only")
+    rows = parser.add_mutually_exclusive_group().add_argument
+    rows("--last", type=int, metavar="N", help="use the last N rows only")
+    rows("--latest", type=int, metavar="N", help="use the N rows with the latest dates only")
     add(
         "--set",
         action="append",
@@ -162,6 +176,8 @@ def _method(parser: argparse.ArgumentParser) -> None:
         help=f"{', '.join(FAMILIES)} (the default follows the declared support)",
     )
     add("--prior", type=parse_value, help="the family's prior, such as 1,1")
+    add("--season", **_SEASON)
+    add("--date", help="regression, same-weekday: the date to decide (default: the next one)")
     for name, options in METHOD_FLAGS.items():
         add(flag(name), **options)
 

@@ -2,16 +2,21 @@
 
 import argparse
 import inspect
+import warnings
 from collections.abc import Callable
+from dataclasses import dataclass
 from importlib.metadata import entry_points
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+import bdro
+from bdro._arrays import Array
+from bdro._cli.flags import READING
 from bdro._cli.model_file import imported, users_code
 from bdro._cli.values import parse_setting
-from bdro._errors import DataError, ModelError
+from bdro._errors import DataError, ModelError, ResultWarning
 from bdro._files.reading import read_data
 from bdro._files.table import Table
 from bdro._problem import Problem
@@ -19,26 +24,58 @@ from bdro._siblings import shipped
 
 # A factory's argument of one of these names receives the number of columns.
 _SIZES = ("items", "assets")
+NO_DATES = "no column has a date, such as 2026-01-31, in every row"
 
 
-def load(args: argparse.Namespace) -> tuple[Problem, Any]:
+@dataclass(frozen=True)
+class Inputs:
+    """`dates` are those of the table's rows, if the file has any."""
+
+    problem: Problem
+    table: Table
+    dates: Array | None
+
+    @property
+    def data(self) -> Any:
+        return _fitted(self.table, self.problem)
+
+    @property
+    def history(self) -> Any:
+        return self.data if self.dates is None else bdro.History(self.data, dates=self.dates)
+
+    def latest(self, count: int) -> "Inputs":
+        """In order of date."""
+        if self.dates is None:
+            raise DataError(f"--latest needs dates, and {NO_DATES}. Use --last.")
+        rows = self.dates.argsort(kind="stable")[-count:]
+        table = Table(self.table.columns, self.table.values[rows])
+        return Inputs(self.problem, table, self.dates[rows])
+
+
+def load(args: argparse.Namespace) -> Inputs:
     source, settings = _find(args.problem), dict(parse_setting("--set", text) for text in args.set)
-    reading = ("delimiter", "decimal", "encoding", "header", "sheet", "missing")
-    options = {name: getattr(args, name) for name in reading}
+    options = {name: getattr(args, name) for name in READING}
     columns = args.column
     if columns is None and isinstance(source, Problem):
         uncertains = source._declaration.uncertains
         names = [str(name) for u in uncertains for name in u.labels or [u.name()]]
         columns = list(dict.fromkeys(names)) if len(uncertains) > 1 else None
     table = read_data(args.data, columns, **options)
-    if args.last is not None:
-        if not 1 <= args.last <= len(table):
+    for name, rows in {"--last": args.last, "--latest": args.latest}.items():
+        if rows is not None and not 1 <= rows <= len(table):
             raise DataError(
-                f"--last must be from 1 to {len(table)}, the number of rows, not {args.last}."
+                f"{name} must be from 1 to {len(table)}, the number of rows, not {rows}."
             )
+    dates = table._dates()
+    if args.last:
         table = table[-args.last :]
+        if dates is not None and dates[-args.last :].max() < dates.max():
+            note = f"The last {args.last} rows are not the latest. For those, use --latest."
+            warnings.warn(note, ResultWarning, stacklevel=1)
+        dates = None if dates is None else dates[-args.last :]
     problem = _built(args.problem, source, settings, len(table.columns))
-    return problem, _fitted(table, problem)
+    found = Inputs(problem, table, dates)
+    return found.latest(args.latest) if args.latest else found
 
 
 def _find(name: str) -> Problem | Callable[..., Any]:

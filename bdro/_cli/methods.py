@@ -1,12 +1,16 @@
-"""From flags to a method."""
+"""From flags to a method, and back."""
 
 import argparse
 import dataclasses
+import warnings
+from typing import Any
 
 import bdro
 from bdro._cli.flags import FAMILIES, METHOD_FLAGS, METHODS, flag
-from bdro._errors import ModelError
+from bdro._cli.inputs import NO_DATES, Inputs
+from bdro._errors import DataError, ModelError, ResultWarning
 from bdro._methods.base import Method
+from bdro._methods.same_weekday import SameWeekday
 from bdro._problem import Problem
 
 
@@ -19,7 +23,7 @@ def default_family(problem: Problem) -> str:
 
 
 def build(args: argparse.Namespace, problem: Problem) -> Method:
-    kind = getattr(bdro, METHODS[args.method])
+    kind = SameWeekday if args.method == "same-weekday" else getattr(bdro, METHODS[args.method])
     fields = {field.name: field for field in dataclasses.fields(kind)}
     given = {
         name: value
@@ -29,9 +33,10 @@ def build(args: argparse.Namespace, problem: Problem) -> Method:
     for name in given:
         if name.replace("prior", "family") not in fields:
             raise ModelError(f"{flag(name)} does not apply to --method {args.method}.")
+    check_season(args.season, [args.family])
     if "family" in fields:
-        family = getattr(bdro, FAMILIES[args.family or default_family(problem)])
-        given["family"] = family(given.pop("prior")) if "prior" in given else family()
+        name = args.family or default_family(problem)
+        given["family"] = family(name, given.pop("prior", None), args.season)
     if (
         "radius" in fields
         and fields["radius"].default is dataclasses.MISSING
@@ -39,3 +44,54 @@ def build(args: argparse.Namespace, problem: Problem) -> Method:
     ):
         raise ModelError(f"--method {args.method} needs --radius with a number.")
     return kind(**given)
+
+
+def family(name: str, prior: Any = None, season: Any = None) -> Any:
+    kind = getattr(bdro, FAMILIES[name])
+    if name != "regression":
+        return kind() if prior is None else kind(prior)
+    if prior is not None:
+        raise ModelError("--prior does not apply to --family regression, which has none to set.")
+    if season is None:
+        return kind()
+    return kind(season=None if str(season).lower() == "none" else season)
+
+
+def check_season(season: Any, families: list[str]) -> None:
+    if season is not None and "regression" not in families:
+        raise ModelError("--season applies only to --family regression.")
+
+
+def uses_dates(args: argparse.Namespace) -> bool:
+    return args.family == "regression" or args.method == "same-weekday"
+
+
+def data_for(args: argparse.Namespace, found: Inputs) -> dict[str, Any]:
+    """The arguments of `solve` and `compile` that carry the data."""
+    if not uses_dates(args):
+        if args.date:
+            raise ModelError("--date applies only to --family regression and same-weekday.")
+        return {"data": found.data}
+    if found.dates is None:
+        if args.date or args.method == "same-weekday":
+            asked = "--date" if args.date else "--method same-weekday"
+            raise DataError(f"{asked} needs dates, and {NO_DATES}.")
+        if args.season is None:
+            note = f"No season is used, as {NO_DATES}. Give its length in rows with --season."
+            warnings.warn(note, ResultWarning, stacklevel=1)
+    return {"data": found.history, "given": {"date": args.date} if args.date else None}
+
+
+def flags_of(method: Any) -> dict[str, Any]:
+    """The flags from which `build` makes this method, whose family has its default prior."""
+    names = {kind: name for name, kind in (METHODS | FAMILIES).items()}
+    flags = {"method": names[type(method).__name__]}
+    for field in dataclasses.fields(method):
+        value = getattr(method, field.name)
+        if field.name == "family":
+            flags["family"] = names[type(value).__name__]
+            if (season := getattr(value, "season", "auto")) != "auto":
+                flags["season"] = season or "none"
+        elif value != field.default:
+            flags[field.name] = value
+    return flags

@@ -4,14 +4,17 @@ import argparse
 import dataclasses
 import json
 import math
+import sys
 import warnings
 from typing import Any
 
 import numpy as np
 
 from bdro._cli import inputs, methods
+from bdro._cli.patterns import pattern_note
 from bdro._cli.streams import stdout_to_stderr
 from bdro._cli.values import parse_setting
+from bdro._declaring.observations import observations
 from bdro._display.figures import new_figure, picture_format
 from bdro._errors import ModelError, ResultWarning
 from bdro._methods.base import Method
@@ -24,16 +27,24 @@ def run(args: argparse.Namespace) -> int:
         # Fail before the solve, not after it.
         picture_format(args.plot)
         new_figure()
-    problem, data = inputs.load(args)
+    found = inputs.load(args)
     options = dict(parse_setting("--solver-option", text) for text in args.solver_option)
     own = {name: getattr(args, name) for name in _SOLVE_FLAGS}
-    if clash := options.keys() & {*own, "method", "data"}:
+    if clash := options.keys() & {*own, "method", "data", "given"}:
         raise ModelError(f"{min(clash)} is bdro's own setting, not a solver option. Use its flag.")
+    method, data = methods.build(args, found.problem), methods.data_for(args, found)
     # The report lists the warnings itself.
     action: Any = "default" if args.json else "ignore"
     with stdout_to_stderr(), warnings.catch_warnings(action=action, category=ResultWarning):
-        solution = problem.solve(methods.build(args, problem), data, **own, **options)
+        solution = found.problem.solve(method, **data, **own, **options)
     print(json.dumps(_plain(solution), allow_nan=False, default=str) if args.json else solution)
+    support = found.problem._declaration.support
+    # Regression cannot take a finite support, so there would be no remedy to name.
+    if not methods.uses_dates(args) and all(values is None for values in support.values):
+        note = pattern_note(observations(found.data, support).rows, found.dates)
+        if note:
+            sys.stdout.flush()
+            warnings.warn(note, ResultWarning, stacklevel=1)
     if args.plot:
         solution.plot(args.plot)
     return 0 if solution.status == "optimal" else 1

@@ -13,6 +13,7 @@ from bdro._files.body import (
     note_unlabelled_total,
     without_footer,
 )
+from bdro._files.cells import cell_text
 from bdro._files.columns import (
     ColumnChoice,
     build_columns,
@@ -128,7 +129,8 @@ def _build_table(
     ignored = [column for column in available if column.position not in taken]
     if choice is None:
         note_doubtful_labels(ignored, body, notes)
-    return Table(names, values, [column.name for column in ignored])
+    stamps = [[cell_text(row.cell(column.position)) for row in kept] for column in ignored]
+    return Table(names, values, [column.name for column in ignored], stamps)
 
 
 def _short_rows(body: list[Row], width: int, options: Options) -> list[int]:

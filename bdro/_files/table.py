@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike, DTypeLike
 
 from bdro._arrays import Array
 from bdro._errors import DataError
+from bdro._files.dates import parse_dates
 
 _ROWS_SHOWN = 10
 
@@ -31,10 +32,14 @@ class Table:
     `table["a"]` is a 1-D array; `table[["a", "b"]]` and `table[-20:]` are tables.
     """
 
-    __slots__ = ("_columns", "_ignored", "_values")
+    __slots__ = ("_columns", "_ignored", "_stamps", "_values")
 
     def __init__(
-        self, columns: Iterable[str], values: ArrayLike, ignored: Iterable[str] = ()
+        self,
+        columns: Iterable[str],
+        values: ArrayLike,
+        ignored: Iterable[str] = (),
+        _stamps: Sequence[Sequence[str]] = (),
     ) -> None:
         names = (columns,) if isinstance(columns, str) else tuple(map(str, columns))
         try:
@@ -53,6 +58,12 @@ class Table:
         self._columns = names
         self._values = numbers
         self._ignored = tuple(ignored)
+        # The text of the ignored columns. Dates are slow to parse, and seldom asked for.
+        self._stamps = _stamps
+
+    def _dates(self) -> Array | None:
+        """From the first ignored column that holds a date in every row."""
+        return next((d for d in map(parse_dates, self._stamps) if d is not None), None)
 
     @property
     def columns(self) -> tuple[str, ...]:
@@ -100,11 +111,12 @@ class Table:
         if isinstance(key, str):
             return self._values[:, self._position(key)]
         if isinstance(key, slice):
-            return Table(self._columns, self._values[key], self._ignored)
+            stamps = [texts[key] for texts in self._stamps]
+            return Table(self._columns, self._values[key], self._ignored, stamps)
         if isinstance(key, list | tuple) and all(isinstance(name, str) for name in key):
             positions = [self._position(name) for name in key]
             names = [self._columns[position] for position in positions]
-            return Table(names, self._values[:, positions], self._ignored)
+            return Table(names, self._values[:, positions], self._ignored, self._stamps)
         raise TypeError(
             "Index a table with a column name, a list of names or a slice of rows; "
             "table.values takes NumPy indices."
@@ -125,7 +137,7 @@ class Table:
 
     def __reduce__(self) -> tuple[Any, ...]:
         # Through the constructor, so that the copy is read-only too.
-        return Table, (self._columns, self._values, self._ignored)
+        return Table, (self._columns, self._values, self._ignored, self._stamps)
 
     def __repr__(self) -> str:
         rows, width = self.shape

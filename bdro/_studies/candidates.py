@@ -11,6 +11,7 @@ from bdro._algorithms.routes import Settings
 from bdro._arrays import Array
 from bdro._declaring.observations import Observations
 from bdro._errors import DataError, Error, ModelError
+from bdro._families.regression.family import Regression
 from bdro._methods.base import Method
 from bdro._methods.bayesian_dro import BayesianAverage, BayesianDRO
 from bdro._methods.bayesian_sets import BayesianSetDRO
@@ -48,8 +49,11 @@ def candidates(
             {f"bayesian-average {name}": BayesianAverage(family)},
             {f"bayesian-dro {name} min-kl": BayesianDRO(family)},
             {f"bayesian-dro {name} {r:g}": BayesianDRO(family, r) for r in radii},
-            {f"{sets} predictive {r:g}": BayesianSetDRO(family, r) for r in radii},
         ]
+        if isinstance(family, Regression):
+            # Its least radius moves with the date, so one window cannot set the sets' radii.
+            continue
+        groups.append({f"{sets} predictive {r:g}": BayesianSetDRO(family, r) for r in radii})
         least = _least_radius(family, seen, window)
         wider = [float(f"{least + r:.4g}") for r in radii]
         groups.append(

@@ -20,7 +20,8 @@ def plot_study(study: Comparison, path: Any) -> Any:
     draw(study, axes)
     axes.set_title(plain(study.title), fontsize="medium", loc="left")
     if axes.lines:
-        figure.legend(loc="outside right center", fontsize="small", frameon=False)
+        style = {"fontsize": "small", "title_fontsize": "small", "frameon": False}
+        figure.legend(loc="outside right center", title="Bars: ± one standard error", **style)
     if path is not None:
         save(figure, path)
     return figure
@@ -40,11 +41,16 @@ def draw(study: Comparison, axes: Any) -> None:
         name = plain(_curve_name(study, labels) if curve else labels[0])
         name += " (some solves failed)" * any(own.failures for own in members)
         shown = [own for own in members if math.isfinite(own.variance)]
+        points, colour = (
+            ([own.mean for own in shown], [own.variance for own in shown]),
+            next(colours),
+        )
+        errors = {"xerr": [o.mean_se for o in shown], "yerr": [o.variance_se for o in shown]}
+        axes.errorbar(*points, **errors, fmt="none", ecolor=colour, elinewidth=0.8, alpha=0.35)
         # matplotlib leaves out of the legend a label that starts with an underscore.
         axes.plot(
-            [own.mean for own in shown],
-            [own.variance for own in shown],
-            color=next(colours),
+            *points,
+            color=colour,
             label=" " * name.startswith("_") + name + " (no finite result)" * (not shown),
             **style,
         )

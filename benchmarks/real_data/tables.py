@@ -29,7 +29,10 @@ class Benchmark:
     def mean(self) -> str:
         rows = []
         for panel, window, days in self._cells(WINDOWS):
-            others = [rivals.same_weekday(panel, window, days), self._peer("autoets", panel, window)]
+            others = [
+                rivals.same_weekday(panel, window, days),
+                self._peer("autoets", panel, window),
+            ]
             own = self._average(panel, window)[0]
             for name, (base, *found) in _costs(panel, window, days, [*others, own]):
                 best = min((c for c in (base, *found[:-1]) if c is not None), key=np.mean)

@@ -1,0 +1,64 @@
+"""What to do after `bdro compare`, and the command that does it."""
+
+import argparse
+import shlex
+from typing import Any
+
+from bdro._cli import methods
+from bdro._cli.flags import READING, flag
+from bdro._studies.study import Study
+from bdro._studies.table import with_error
+
+_BASELINE = "empirical"
+
+
+def recommended(study: Study) -> tuple[Any, str]:
+    """A label, and why.
+
+    Of the methods within noise of the best, one with no radius to tune is preferred, since the best
+    of many radii is partly luck. Within one standard error, the lower variance decides.
+    """
+    best = study.ranking[0]
+    verdicts = {standing.label: standing.verdict for standing in study._standings}
+    tied = [best] + [
+        label
+        for label, verdict in verdicts.items()
+        if verdict == "within noise" and study[label].failures <= study[best].failures
+    ]
+    untuned = [k for k in tied if not isinstance(getattr(study[k].method, "radius", None), float)]
+    leader, *others = untuned or tied
+    gaps = {label: study.difference(label, leader) for label in others}
+    close = [label for label, gap in gaps.items() if abs(gap.value) <= gap.standard_error]
+    label = min([leader, *close], key=lambda label: study[label].variance)
+
+    if len(tied) == 1:
+        reasons = ["No other method matches its mean."]
+    else:
+        reasons = [f"The data cannot tell the means of {len(tied)} methods apart."]
+        reasons += ["This one has no radius to tune."] * bool(untuned)
+        reasons += ["It has the lowest variance of those nearest the top."] * bool(close)
+    if label != _BASELINE and _BASELINE in study:
+        gap = study.difference(label, _BASELINE)
+        side = "lower" if gap.value < 0 else "higher"
+        doubt = "" if abs(gap.value) > gap.margin(0.05) else ", which is within noise"
+        size = with_error(abs(gap.value), gap.standard_error)
+        reasons.append(f"Its mean is {size} {side} than the sample average's{doubt}.")
+    if study[label].failures:
+        reasons.append(f"It failed in {study[label].failures} of {study.trials} windows.")
+    return label, " ".join(reasons)
+
+
+def command(args: argparse.Namespace, method: Any, rows: dict[str, int], seed: int) -> str:
+    """`bdro solve` on the same problem and file. `rows` is the flag that picks the window."""
+    pairs = [("column", name) for name in args.column or []] + [("set", s) for s in args.set]
+    reading = {name: getattr(args, name) for name in READING}
+    pairs += [pair for pair in reading.items() if pair != ("missing", "error")]
+    pairs += [*rows.items(), *methods.flags_of(method).items()]
+    pairs += [("seed", seed)] * hasattr(method, "family")
+    words = ["bdro", "solve", args.problem, args.data]
+    for name, value in pairs:
+        if value is not None:
+            # argparse would take a value that starts with a dash for a flag.
+            joined = str(value).startswith("-")
+            words += [f"{flag(name)}={value}"] if joined else [flag(name), str(value)]
+    return shlex.join(words)
