@@ -44,7 +44,7 @@ def run(args: argparse.Namespace) -> int:
     if all(own.failures == study.trials for own in study.values()):
         raise SolverError(f"Every solve failed. {study.warnings[0]}")
     label, reason = recommended(study)
-    in_order = found.dates is None or not args.latest and (found.dates[1:] > found.dates[:-1]).all()
+    in_order = not args.latest and (found.dates is None or (np.diff(found.dates) > 0).all())
     rows = {"last" if in_order else "latest": settings["window"]}
     line = command(args, study[label].method, rows, study.seed)
     if args.json:

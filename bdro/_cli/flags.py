@@ -57,7 +57,6 @@ METHOD_FLAGS: dict[str, dict[str, Any]] = {
     "kind": {"choices": KINDS, "help": "bayesian-set-dro: the set (default predictive)"},
 }
 _SEASON: dict[str, Any] = {
-    "type": parse_value,
     "metavar": "ROWS",
     "help": "regression: the season's length, none, or auto (the default: from the dates)",
 }

@@ -8,6 +8,7 @@ from typing import Any
 import bdro
 from bdro._cli.flags import FAMILIES, METHOD_FLAGS, METHODS, flag
 from bdro._cli.inputs import NO_DATES, Inputs
+from bdro._cli.values import parse_value
 from bdro._errors import DataError, ModelError, ResultWarning
 from bdro._methods.base import Method
 from bdro._methods.same_weekday import SameWeekday
@@ -52,9 +53,7 @@ def family(name: str, prior: Any = None, season: Any = None) -> Any:
         return kind() if prior is None else kind(prior)
     if prior is not None:
         raise ModelError("--prior does not apply to --family regression, which has none to set.")
-    if season is None:
-        return kind()
-    return kind(season=None if str(season).lower() == "none" else season)
+    return kind() if season is None else kind(season=parse_value(season))
 
 
 def check_season(season: Any, families: list[str]) -> None:

@@ -1,5 +1,6 @@
 """From the text of a column to dates."""
 
+import contextlib
 import re
 from collections.abc import Sequence
 from datetime import datetime
@@ -19,11 +20,9 @@ def parse_dates(texts: Sequence[str]) -> Array | None:
 
     Where day and month could be swapped, the more evenly spaced reading is taken.
     """
-    try:
+    with contextlib.suppress(ValueError):
         return _array([datetime.fromisoformat(text) for text in texts])
-    except ValueError:
-        plain = [re.sub(r"[-/., ]+", " ", _WEEKDAY.sub("", text)) for text in texts]
-    readings = [dates for layout in _LAYOUTS if (dates := _read(plain, layout)) is not None]
+    readings = [dates for layout in _LAYOUTS if (dates := _read(texts, layout)) is not None]
     readings.sort(key=_unevenness)
     for other in readings[1:]:
         if _unevenness(other) == _unevenness(readings[0]) and (other != readings[0]).any():
@@ -32,8 +31,9 @@ def parse_dates(texts: Sequence[str]) -> Array | None:
 
 
 def _read(texts: Sequence[str], layout: str) -> Array | None:
+    plain = (re.sub(r"[-/., ]+", " ", _WEEKDAY.sub("", text)) for text in texts)
     try:
-        return _array([datetime.strptime(text, layout) for text in texts])
+        return _array([datetime.strptime(text, layout) for text in plain])
     except ValueError:
         return None
 

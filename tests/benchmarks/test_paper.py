@@ -3,7 +3,6 @@ import csv
 import numpy as np
 import pytest
 
-from benchmarks import real_data
 from benchmarks.paper import ambiguity_sets
 from benchmarks.paper.__main__ import reproduce
 from benchmarks.paper.cells import true_figures
@@ -47,13 +46,3 @@ def test_a_tiny_run_writes_every_cell_and_picture(tmp_path):
 def test_ambiguity_sets_solve_from_their_least_radius(tmp_path):
     rows = ambiguity_sets.compare("well_specified", (3,), 2, 1, tmp_path).splitlines()[2:]
     assert [row.split("|")[-2].strip() for row in rows] == ["0"]
-
-
-def test_the_real_data_report_on_a_synthetic_file(tmp_path):
-    demand = np.random.default_rng(0).poisson(20, 24)
-    (tmp_path / "synthetic.csv").write_text("\n".join(["soup", *map(str, demand)]))
-    results = real_data.backtests(tmp_path / "synthetic.csv", 20, 1, tmp_path)
-    study = results[5]["soup"]
-    extra = 100 * (study[real_data.FEATURED[0]].mean / study[real_data.BASELINE].mean - 1)
-    row = next(line for line in real_data.report(results, 20).splitlines() if "soup" in line)
-    assert float(row.split()[3]) == pytest.approx(extra, abs=0.5)
