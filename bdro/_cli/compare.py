@@ -15,7 +15,7 @@ import numpy as np
 
 from bdro._arguments import count, number
 from bdro._cli import inputs, methods
-from bdro._cli.flags import DATED_WINDOW, DECISIONS, WINDOW
+from bdro._cli.flags import DATED_WINDOW, DECISIONS, SAME_WEEKDAY, WINDOW
 from bdro._cli.patterns import is_daily
 from bdro._cli.recommendation import command, recommended
 from bdro._cli.streams import stdout_to_stderr
@@ -92,7 +92,7 @@ def _studied(args: argparse.Namespace, found: inputs.Inputs) -> _Result:
     with stdout_to_stderr(), warnings.catch_warnings(action=action, category=ResultWarning):
         chosen, left_out = candidates(problem, seen, window, families, radii)
         if found.dates is not None and is_daily(found.dates):
-            chosen["same-weekday"] = SameWeekday()
+            chosen[SAME_WEEKDAY] = SameWeekday()
         running = {"seed": args.seed, "n_jobs": args.jobs, "checkpoint": args.checkpoint}
         study = backtest(problem, chosen, found.history, window, step=step, **running)
     return study, {"window": window, "step": step}, left_out

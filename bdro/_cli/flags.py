@@ -26,8 +26,9 @@ METHODS = {
     "empirical": "Empirical",
     "empirical-dro": "EmpiricalDRO",
     "wasserstein-dro": "WassersteinDRO",
-    "same-weekday": "SameWeekday",
 }
+# A yardstick that the library does not export.
+SAME_WEEKDAY = "same-weekday"
 FAMILIES = {
     "normal": "Normal",
     "exponential": "Exponential",
@@ -162,10 +163,10 @@ def _method(parser: argparse.ArgumentParser) -> None:
     add(
         "--method",
         type=canonical,
-        choices=list(METHODS),
+        choices=[*METHODS, SAME_WEEKDAY],
         default="bayesian-dro",
         metavar="NAME",
-        help=f"{', '.join(METHODS)} (default bayesian-dro)",
+        help=f"{', '.join(METHODS)}, {SAME_WEEKDAY} (default bayesian-dro)",
     )
     add(
         "--family",

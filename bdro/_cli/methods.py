@@ -6,7 +6,7 @@ import warnings
 from typing import Any
 
 import bdro
-from bdro._cli.flags import FAMILIES, METHOD_FLAGS, METHODS, flag
+from bdro._cli.flags import FAMILIES, METHOD_FLAGS, METHODS, SAME_WEEKDAY, flag
 from bdro._cli.inputs import NO_DATES, Inputs
 from bdro._cli.values import parse_value
 from bdro._errors import DataError, ModelError, ResultWarning
@@ -24,7 +24,7 @@ def default_family(problem: Problem) -> str:
 
 
 def build(args: argparse.Namespace, problem: Problem) -> Method:
-    kind = SameWeekday if args.method == "same-weekday" else getattr(bdro, METHODS[args.method])
+    kind = SameWeekday if args.method == SAME_WEEKDAY else getattr(bdro, METHODS[args.method])
     fields = {field.name: field for field in dataclasses.fields(kind)}
     given = {
         name: value
@@ -62,7 +62,7 @@ def check_season(season: Any, families: list[str]) -> None:
 
 
 def uses_dates(args: argparse.Namespace) -> bool:
-    return args.family == "regression" or args.method == "same-weekday"
+    return args.family == "regression" or args.method == SAME_WEEKDAY
 
 
 def data_for(args: argparse.Namespace, found: Inputs) -> dict[str, Any]:
@@ -72,7 +72,7 @@ def data_for(args: argparse.Namespace, found: Inputs) -> dict[str, Any]:
             raise ModelError("--date applies only to --family regression and same-weekday.")
         return {"data": found.data}
     if found.dates is None:
-        if args.date or args.method == "same-weekday":
+        if args.date or args.method == SAME_WEEKDAY:
             asked = "--date" if args.date else "--method same-weekday"
             raise DataError(f"{asked} needs dates, and {NO_DATES}.")
         if args.season is None:
@@ -84,6 +84,8 @@ def data_for(args: argparse.Namespace, found: Inputs) -> dict[str, Any]:
 def flags_of(method: Any) -> dict[str, Any]:
     """The flags from which `build` makes this method, whose family has its default prior."""
     names = {kind: name for name, kind in (METHODS | FAMILIES).items()}
+    if isinstance(method, SameWeekday):
+        return {"method": SAME_WEEKDAY}
     flags = {"method": names[type(method).__name__]}
     for field in dataclasses.fields(method):
         value = getattr(method, field.name)

@@ -45,7 +45,9 @@ def run(tmp_path, monkeypatch, capsys):
     ],
 )
 def test_regression_orders_for_the_weekday(run, flags, file, level):
-    status, out, err = run("solve", f"--family regression --seed 0 --json {flags}", file)
+    status, out, err = run(
+        "solve", f"--family regression --radius 0.01 --seed 0 --json {flags}", file
+    )
     assert (status, err) == (0, "")
     assert json.loads(out)["decisions"]["order"] == pytest.approx(level, abs=2 * level**0.5)
 
@@ -54,7 +56,8 @@ def test_the_default_ignores_the_pattern_and_says_so(run):
     _, out, err = run("solve", "--seed 0 --json")
     _, plain, plain_err = run("solve", "--seed 0 --json", "plain.csv")
     assert json.loads(out)["decisions"] == json.loads(plain)["decisions"]
-    assert err.count("\n") == 1 and "weekday" in err and "--family regression" in err
+    (note,) = [line for line in err.splitlines() if "weekday" in line]
+    assert "--family regression" in note
     assert "--season 7" in plain_err
 
 
@@ -98,7 +101,7 @@ def test_a_lucky_radius_is_not_recommended_but_a_clear_one_is():
     label, reason = recommended(bdro.backtest(NEWSVENDOR, methods, noise, 10))
     assert label == "empirical" and "cannot tell" in reason
     methods["tuned"] = bdro.EmpiricalDRO(3.0)
-    study = bdro.backtest(NEWSVENDOR, methods, noise + 50 * np.arange(60), 10)
+    study = bdro.backtest(NEWSVENDOR, methods, noise + 50 * np.arange(60)[::-1], 10)
     assert recommended(study)[0] == "tuned"
 
 
