@@ -83,9 +83,6 @@ def _studied(args: argparse.Namespace, found: inputs.Inputs) -> _Result:
     names = args.family or [methods.default_family(problem), *["regression"] * seasonal]
     methods.check_season(args.season, names)
     families = {name: methods.family(name, season=args.season) for name in names}
-    if step > 1 and (dated or "regression" in names):
-        note = f"A decision for one row is kept for {step}, which hides what a season is worth."
-        warnings.warn(f"{note} Use --step 1.", ResultWarning, stacklevel=1)
     seen = observations(found.data, problem._declaration.support)
     # The table lists the warnings itself.
     action: Any = "default" if args.json else "ignore"
