@@ -29,7 +29,7 @@ from bdro._studies.candidates import candidates
 from bdro._studies.records import records
 from bdro._studies.study import Study
 
-# The study, its window and step, and why methods were left out.
+# The study, its window and step, and what was left out.
 _Result = tuple[Study, dict[str, int], list[str]]
 
 
@@ -78,6 +78,7 @@ def _studied(args: argparse.Namespace, found: inputs.Inputs) -> _Result:
     radii = sorted({number("Each of --radii", radius, above=0) for radius in listed})
     problem, dated = found.problem, found.dates is not None
     window, step, used = _sizes(args, len(found.table), dated)
+    unused = len(found.table) - used
     found = found.latest(used) if dated else found
     seasonal = dated or args.season is not None
     names = args.family or [methods.default_family(problem), *["regression"] * seasonal]
@@ -92,6 +93,8 @@ def _studied(args: argparse.Namespace, found: inputs.Inputs) -> _Result:
             chosen[SAME_WEEKDAY] = SameWeekday()
         running = {"seed": args.seed, "n_jobs": args.jobs, "checkpoint": args.checkpoint}
         study = backtest(problem, chosen, found.history, window, step=step, **running)
+    if unused:
+        left_out.append(f"Left out the earliest {unused} rows: --step 1 uses all, for less noise.")
     return study, {"window": window, "step": step}, left_out
 
 
