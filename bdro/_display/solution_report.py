@@ -51,6 +51,9 @@ def solution_report(solution: Solved) -> Report:
         rows.append(
             ("data", f"{len(context.rows)} observation{'s' * (len(context.rows) > 1)}{named}")
         )
+    if context.fitted is not None and context.past.date is not None:
+        date = context.past.date.item()
+        rows.append(("decided for", f"{date:%A %Y-%m-%d %H:%M}".removesuffix(" 00:00")))
     rows.append(("method", repr(solution.method)))
     seed = f", seed {solution.seed}" if hasattr(solution.method, "family") else ""
     how = f"{solution.algorithm} on {solution.solver}, {solution.seconds:.2g} s{seed}"

@@ -6,12 +6,15 @@ import numpy as np
 
 from bdro import _clock
 from bdro._algorithms.routes import Result
+from bdro._arrays import Array
 from bdro._certificate.certificate import Certificate, Evaluation
 from bdro._declaring.model import Model
+from bdro._families.regression.family import Regression
 from bdro._families.scenarios import Scenarios
 from bdro._graph.linear import Linear
 from bdro._graph.node import in_order
 from bdro._methods.base import Method, Plan, Setting
+from bdro._methods.drawing import Bayesian
 from bdro._results.diagnosis import diagnose
 from bdro._results.solution import Context, Solution, WorstCase
 from bdro._results.tails import check_tail
@@ -54,9 +57,24 @@ def assemble(
         seed=setting.seed,
         columns=columns,
         warnings=(*doubts, *plan.warnings, *check_tail(plan, best.point), *found.warnings),
-        _context=Context(model.sign < 0, columns or support.labels, setting.rows, reading, paired),
+        _context=Context(
+            model.sign < 0,
+            columns or support.labels,
+            setting.rows,
+            reading,
+            paired,
+            setting.past,
+            _fitted(method, setting),
+        ),
         seconds=time.perf_counter() - started,
     )
+
+
+def _fitted(method: Method, setting: Setting) -> Array | None:
+    if not isinstance(method, Bayesian) or not isinstance(method.family, Regression):
+        return None
+    family, rows = method._fitted(setting)
+    return family.outlook.scale.outcomes(family.outlook.amount.fitted).T[-len(rows) :]
 
 
 def _status(certificate: Certificate) -> tuple[str, tuple[str, ...]]:

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from bdro._arrays import Array
+from bdro._declaring.past import Past
 from bdro._display.report import Report
 from bdro._display.solution_report import solution_report
 from bdro._families.scenarios import Scenarios
@@ -35,6 +36,9 @@ class Context:
     small_radius_value: float | None
     # For an entry, the decision that the cost compares it with, and so shares its axis.
     paired: dict[int, int]
+    past: Past
+    # What a family that follows time makes of each row, in time order; None for other families.
+    fitted: Array | None
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -71,6 +75,7 @@ class Solution:
     def plot(self, path: Any = None) -> Any:
         """Draw the data, the nominal and worst-case distributions, and the decision.
 
+        With `Regression`, the history and the forecast with its band come first.
         Returns a matplotlib figure, and saves it if a `path` is given.
         """
         from bdro._display.solution_plot import plot_solution

@@ -83,7 +83,6 @@ class Projection:
         shrink = (VARIANCES[:, None] / growth).mT
         squares = np.einsum("ki,sqij,kj->sqk", mix, small[..., :2, :2], mix)[..., None]
         squares = (squares - z**2 @ shrink).clip(min=0) + series.scatter[:, None, None, None]
-        squares = np.maximum(squares, 0.1 * np.abs(series.scatter[:, None, None, None]))
         evidence = -(np.log(growth).sum(axis=-1) + log_determinant[..., None])[:, :, None] / 2
         return Grid(
             evidence - series.dof[:, None, None, None] / 2 * np.log(squares),

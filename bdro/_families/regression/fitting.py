@@ -90,6 +90,9 @@ class Fit:
             )
             chances = self._chances(grid.evidence)
             flat = [a.reshape(len(chances), -1) for a in (grid.squares, grid.mean, grid.variance)]
+            # Models are compared on the bounds' stand-ins, but σ² is what the bounds say.
+            dof = (series.dof - self._censored.sum(axis=1) / 2).clip(min=1)
+            flat[0] = flat[0] * (1 + self._hidden / np.vecdot(chances, flat[0])).clip(0.1)[:, None]
             if step == passes - 1:
                 break
             drift, borrowing, variance = self._typical(chances.reshape(grid.evidence.shape))
@@ -98,7 +101,7 @@ class Fit:
             self._variances = best.effective_variances(self._variances, borrowing)
             residuals, doubts = best.left_out(self._variances, evidence.BORROWINGS[borrowing])
             fitted = self._columns[0, :, :-1] - residuals
-            squared = np.vecdot(chances, flat[0]) / series.dof
+            squared = np.vecdot(chances, flat[0]) / dof
             if step == 0 and len(chances) > 1:
                 self._borrow(best, squared)
             scores = self._reweigh(fitted, doubts, squared, np.vecdot(chances, flat[1]))
@@ -110,17 +113,17 @@ class Fit:
             squares,
             mean + centre,
             variance,
-            series.dof,
+            dof,
             self._noise,
             scores,
             fitted + centre,
         )
 
     def _series(self) -> Series:
-        dof = (np.where(self._censored, 0.5, self._trust).sum(axis=1) - 1).clip(min=0)
+        dof = (self._trust.sum(axis=1) - 1).clip(min=0)
         alone = len(dof) == 1 or self._count.max() < _ENOUGH
         lent = ((2 if alone else _ENOUGH) - dof).clip(min=0)
-        scatter = self._hidden + lent * (self._variation * self._size) ** 2 + self._floor
+        scatter = lent * (self._variation * self._size) ** 2 + self._floor
         gaps = self._design.gaps
         return Series(self._columns, self._precisions, gaps, self._groups, dof + lent, scatter)
 

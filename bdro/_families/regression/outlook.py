@@ -15,6 +15,7 @@ from bdro._families.regression.fitting import Fit, Forecast
 _BATCH, _LEAST_BATCH = 300_000, 6
 # √(count + 3/8) has nearly the same variance at any mean.
 _ANSCOMBE = 3 / 8
+_BEYOND_BOUNDS = 0.15
 _GOLDEN = (np.sqrt(5) - 1) / 2
 
 
@@ -102,6 +103,7 @@ def _batch(values: Array, censored: Array, design: Design, rooted: bool) -> Outl
     if rooted:
         # A day with nothing to sell says nothing of the demand.
         values = np.where(censored & (values == 0), np.nan, values)
+    values, censored = _anchored(values, censored)
     zeros = (values == 0).sum(axis=1)
     # Where ones and twos are common too, 0 is a count like any other.
     small = whole & (np.isin(values, (1, 2)).sum(axis=1) > zeros / 5)
@@ -117,6 +119,14 @@ def _batch(values: Array, censored: Array, design: Design, rooted: bool) -> Outl
     return Outlook(
         Scale(np.full(count, rooted), whole, hurdle), amount, nothing, conviction, censored
     )
+
+
+def _anchored(values: Array, censored: Array) -> tuple[Array, Array]:
+    """Bounds alone set no upper limit. Then the largest is raised a little, and taken as exact."""
+    open_ = (censored | np.isnan(values)).all(axis=1, keepdims=True)
+    largest = np.nan_to_num(values, nan=-np.inf).argmax(axis=1)[:, None]
+    chosen = open_ & (np.arange(values.shape[1]) == largest)
+    return np.where(chosen, values + _BEYOND_BOUNDS * np.abs(values), values), censored & ~chosen
 
 
 def _nothing(values: Array, design: Design) -> tuple[Array, Array]:
