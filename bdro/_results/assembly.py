@@ -19,6 +19,8 @@ from bdro._results.diagnosis import diagnose
 from bdro._results.solution import Context, Solution, WorstCase
 from bdro._results.tails import check_tail
 
+_MOSTLY_CENSORED = 0.75
+
 
 def assemble(
     method: Method,
@@ -56,7 +58,13 @@ def assemble(
         solver=result.solver,
         seed=setting.seed,
         columns=columns,
-        warnings=(*doubts, *plan.warnings, *check_tail(plan, best.point), *found.warnings),
+        warnings=(
+            *doubts,
+            *plan.warnings,
+            *check_tail(plan, best.point),
+            *found.warnings,
+            *_censoring(setting),
+        ),
         _context=Context(
             model.sign < 0,
             columns or support.labels,
@@ -75,6 +83,15 @@ def _fitted(method: Method, setting: Setting) -> Array | None:
         return None
     family, rows = method._fitted(setting)
     return family.outlook.scale.outcomes(family.outlook.amount.fitted).T[-len(rows) :]
+
+
+def _censoring(setting: Setting) -> tuple[str, ...]:
+    share = 0 if setting.past.censored is None else setting.past.censored.mean(axis=0).max()
+    warning = (
+        f"{share:.0%} of the observations are only lower bounds, so the data says little about "
+        "how large the quantity can be. Stock more for a while to find out."
+    )
+    return (warning,) * bool(share > _MOSTLY_CENSORED)
 
 
 def _status(certificate: Certificate) -> tuple[str, tuple[str, ...]]:
