@@ -65,11 +65,6 @@ class Regression(Likelihood):
 
     def _fitted(self, rows: Array, past: Past, support: Support) -> Fitted:
         check_not_finite(self, support)
-        if past.weights is not None and np.ptp(past.weights):
-            raise ModelError(
-                "Regression cannot honour weights: it learns from the data how fast to forget. "
-                "Leave them out, or use Empirical, EmpiricalDRO or WassersteinDRO."
-            )
         censored = np.zeros(rows.shape, bool) if past.censored is None else past.censored
         if (unseen := (np.isnan(rows) | (censored & (rows == 0))).all(axis=0)).any():
             raise DataError(f"{support.label(int(unseen.argmax()))} has no observation at all.")

@@ -81,7 +81,7 @@ class Outlook:
 
 def _rebuilt(records: list[Any], join: Callable[[list[Array]], Array]) -> Any:
     """Like dataclasses of arrays, or of such dataclasses, made into one field by field."""
-    if not is_dataclass(first := records[0]):
+    if not is_dataclass(first := records[0]) or isinstance(first, type):
         return join(records)
     names = [own.name for own in fields(first)]
     return type(first)(*(_rebuilt([getattr(r, n) for r in records], join) for n in names))

@@ -114,13 +114,14 @@ def test_numbers_and_labels_as_features():
 
 
 def test_sold_out_days_are_lower_bounds():
-    rng, errors = np.random.default_rng(0), []
+    rng, orders = np.random.default_rng(0), []
     for _ in range(8):
         demand = rng.gamma(25, 2.1, 200).round()
         sales = np.minimum(demand, 52)
-        errors.append(order(bdro.History(sales, censored=demand >= 52)))
+        orders.append(order(bdro.History(sales, censored=demand >= 52)))
         assert order(sales) < 54
-    assert errors == pytest.approx([stats.gamma.ppf(LEVEL, 25, scale=2.1)] * 8, abs=4)
+    assert stats.ttest_1samp(orders, stats.gamma.ppf(LEVEL, 25, scale=2.1)).pvalue > 0.01
+    assert np.std(orders) < 3
 
 
 def test_nothing_but_lower_bounds_orders_more_and_says_why():
