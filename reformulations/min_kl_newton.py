@@ -1,6 +1,8 @@
 """The min-kl radius of all blocks at once, where the directional derivative is a maximum of
 a few linear pieces."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from reformulations.min_kl import covering_radii
@@ -10,6 +12,14 @@ _MAX_STEPS = 200
 _TOLERANCE = 1e-9
 # No step changes a log-weight by more than this, which keeps Newton's model of exp honest.
 _TRUST = 3.0
+
+
+class Found(NamedTuple):
+    """`noise` is what the radius owes to chance, if the outcomes are independent draws."""
+
+    radii: Array
+    directions: Array
+    noise: Array
 
 
 class _Linear:
@@ -80,16 +90,17 @@ class _Kinked(_Linear):
         self.gradients = (self.shares[:, :, None] @ self.pieces)[:, :, 0]
 
 
-def radii(pieces: Array, weights: Array, walls: Array, ridge: Array) -> tuple[Array, Array]:
+def radii(pieces: Array, weights: Array, walls: Array, ridge: Array) -> Found:
     """−min (log Σ p exp(max g·d) + dᵀ·ridge·d/2) with walls·d ≤ 0, by an interior-point method.
 
     `pieces` is (blocks, outcomes, pieces, directions), scaled to about 1. The result is inf where
-    the minimum is unbounded and NaN where the iteration did not settle. The best d comes with it.
+    the minimum is unbounded and NaN where the iteration did not settle.
     """
     blocks, _, count, size = pieces.shape
     slopes = _Kinked(pieces) if count > 1 else _Linear(pieces[:, :, 0])
     tolerance = _TOLERANCE * (1 if count == 1 else 100)
     result, best = np.full(blocks, np.nan), np.zeros((blocks, size))
+    noise, hessian = np.zeros(blocks), np.broadcast_to(np.eye(size), (blocks, size, size))
     live, diagonal = np.arange(blocks), np.arange(size)
     with np.errstate(divide="ignore"):
         log_p = np.log(weights)
@@ -114,6 +125,8 @@ def radii(pieces: Array, weights: Array, walls: Array, ridge: Array) -> tuple[Ar
         if (done := settled | unbounded).any():
             result[live[done]] = np.where(unbounded, np.inf, -value)[done]
             best[live[done]] = d[done, :, 0]
+            centred = slopes.gradients[settled] - mean[settled].mT
+            noise[live[settled]] = _noise(q[settled], centred, hessian[settled])
             if done.all():
                 break
             state = (live, log_p, floor, d, slack, price, q, mean, apart)
@@ -154,4 +167,14 @@ def radii(pieces: Array, weights: Array, walls: Array, ridge: Array) -> tuple[Ar
             slack + length * slack_step,
             price + length * price_step,
         )
-    return result, best
+    return Found(result, best, noise)
+
+
+def _noise(q: Array, centred: Array, hessian: Array) -> Array:
+    """Takeuchi's tr(H⁻¹V)/2 for fitting d, and Jensen's gap for the logarithm of a mean.
+
+    The barrier in H leaves out the directions that walls and kinks hold fixed.
+    """
+    scores = centred * q[..., None]
+    fitting = np.linalg.solve(hessian, scores.mT @ scores).trace(axis1=1, axis2=2)
+    return (fitting + np.vecdot(q, q) - 1 / q.shape[1]).clip(min=0) / 2

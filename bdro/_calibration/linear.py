@@ -13,6 +13,7 @@ from bdro._recourse.stages import Stages
 from bdro._scenarios.blocks import Blocks
 from bdro._scenarios.sample import Sample
 from reformulations import min_kl_line, min_kl_newton
+from reformulations.min_kl_newton import Found
 
 # Gradients are read this far from the decision, in its units: past its own error, and no further.
 _STEP = 2e-6
@@ -30,14 +31,14 @@ def on_a_line(tangent: Tangent, blocks: Blocks) -> Array:
     return radii
 
 
-def by_newton(tangent: Tangent, blocks: Blocks, pieces: Array | None = None) -> tuple[Array, Array]:
+def by_newton(tangent: Tangent, blocks: Blocks, pieces: Array | None = None) -> Found:
     """Each block's radius, or NaN where this fails, and the direction that proves it.
 
     `pieces`, as (scenarios, pieces, decisions), are more subgradients, in the tangent's units.
     """
     count, linearised = len(blocks.weights), tangent.linearised()
     if linearised is None:
-        return np.full(count, np.nan), np.zeros((count, 0))
+        return Found(np.full(count, np.nan), np.zeros((count, 0)), np.zeros(count))
     gradients, walls, planes, ridge, sizes = linearised
     gradients = gradients[:, None]
     if pieces is not None:
@@ -51,14 +52,14 @@ def by_newton(tangent: Tangent, blocks: Blocks, pieces: Array | None = None) -> 
         gradients, walls, ridge = gradients @ basis, walls @ basis, basis.T @ ridge @ basis
         walls = walls[np.abs(walls).max(axis=1, initial=0) > 1e-9]
     if not gradients.any():
-        return np.zeros(count), np.zeros((count, len(sizes)))
+        return Found(np.zeros(count), np.zeros((count, len(sizes))), np.zeros(count))
     table = gradients.reshape(len(blocks.outcomes), -1, *gradients.shape[1:])
     table = np.broadcast_to(table, (*blocks.weights.shape, *table.shape[2:]))
-    radii, directions = min_kl_newton.radii(table, blocks.weights, walls, ridge)
-    return radii, directions @ basis.T / sizes
+    found = min_kl_newton.radii(table, blocks.weights, walls, ridge)
+    return found._replace(directions=found.directions @ basis.T / sizes)
 
 
-def with_fixed_recourse(observed: Sample, x: Array, blocks: Blocks, drift: Array | None) -> Array:
+def with_fixed_recourse(observed: Sample, x: Array, blocks: Blocks, drift: Array | None) -> Found:
     """The largest of a few subgradients stands in for the derivative, which can only be larger.
 
     A block's radius is exact once they agree along the direction found, and otherwise NaN.
@@ -80,14 +81,15 @@ def with_fixed_recourse(observed: Sample, x: Array, blocks: Blocks, drift: Array
 
     radii, live = np.full(shape[0], np.nan), np.arange(shape[0])
     directions = np.tile(0.5 + np.arange(len(x)) * 0.618 % 0.5, (shape[0], 1))
+    result = Found(radii, directions, np.zeros(shape[0]))
     if (slopes := gradients(directions)) is None:
-        return radii
+        return result
     pieces = slopes[:, :, None]
     for _ in range(_ROUNDS):
         _clock.check()
         part, flat = blocks.part(live), pieces.reshape(-1, *pieces.shape[2:])
         more = flat[:, 1:] * unit - (0 if drift is None else drift)
-        found, moves = by_newton(Tangent(observed, x, part, drift, flat[:, 0].T), part, more)
+        found, moves, noise = by_newton(Tangent(observed, x, part, drift, flat[:, 0].T), part, more)
         if not moves.size:
             break
         directions[live] = moves
@@ -96,11 +98,11 @@ def with_fixed_recourse(observed: Sample, x: Array, blocks: Blocks, drift: Array
         new = slopes[live][:, :, None]
         missed = np.einsum("bjkn,bn->bjk", new - pieces, moves * unit).min(axis=2) > 1e-6
         open_ = missed.any(axis=1) & ~np.isnan(found)
-        radii[live[~open_]] = found[~open_]
+        radii[live[~open_]], result.noise[live[~open_]] = found[~open_], noise[~open_]
         live, pieces = live[open_], _with_new(pieces[open_], new[open_], missed[open_])
         if not len(live):
             break
-    return radii
+    return result
 
 
 def _with_new(pieces: Array, new: Array, missed: Array) -> Array:

@@ -28,6 +28,7 @@ from reformulations.affine import Affine
 from reformulations.ball import Ball
 from reformulations.divergences import DIVERGENCES
 from reformulations.parts import Parts
+from reformulations.program import at_most
 
 # The decision is solved far more tightly than the distance at which it counts as on a kink.
 _ANCHOR_EFFORT = 1e-4
@@ -40,10 +41,18 @@ _SLICE = 300_000
 
 @dataclass(frozen=True)
 class Calibration:
-    """`covered` counts the blocks that no distribution makes the decision optimal for."""
+    """`covered` counts the blocks that no distribution makes the decision optimal for.
+
+    The radii were measured on `blocks` at `decision`, and `noise` was then taken off each.
+    It was `quick` if few outcomes needed a solver.
+    """
 
     radii: Array
     covered: int
+    blocks: Blocks
+    decision: Array
+    noise: Array
+    quick: bool
 
 
 def anchor(observed: Sample) -> Array:
@@ -60,10 +69,12 @@ def anchor(observed: Sample) -> Array:
     return found.incumbent.point
 
 
-def calibrate(observed: Sample, blocks: Blocks) -> Calibration:
-    x, covering = anchor(observed), min_kl.covering_radii(blocks.weights)
+def calibrate(
+    observed: Sample, blocks: Blocks, x: Array | None = None, correct: bool = False
+) -> Calibration:
+    x, covering = anchor(observed) if x is None else x, min_kl.covering_radii(blocks.weights)
     drift = drift_at(observed, x)
-    radii = np.full(len(blocks.weights), np.nan)
+    radii, noise = np.full(len(covering), np.nan), np.zeros(len(covering))
     step = max(_SLICE // blocks.outcomes[0].size, 1)
     for start in range(0, len(radii), step):
         _clock.check()
@@ -73,15 +84,25 @@ def calibrate(observed: Sample, blocks: Blocks) -> Calibration:
                 few = part.merged()
                 radii[chosen] = on_a_line(Tangent(observed, x, few, drift), few)
             if np.isnan(radii[chosen]).any():
-                radii[chosen] = by_newton(Tangent(observed, x, part, drift), part)[0]
+                radii[chosen], _, noise[chosen] = by_newton(Tangent(observed, x, part, drift), part)
         elif observed.model.has_subgradients and has_fixed_recourse(Sample(observed.model, part)):
-            radii[chosen] = with_fixed_recourse(observed, x, part, drift)
+            radii[chosen], _, noise[chosen] = with_fixed_recourse(observed, x, part, drift)
+    by_solver = 0
     for block in np.flatnonzero(np.isnan(radii)):
         _clock.check()
-        single = blocks.part(slice(block, block + 1))
-        radii[block] = _by_cones(*program(observed, x, single, drift), covering[block])
+        single = blocks.part(chosen := slice(block, block + 1))
+        tangent = Tangent(observed, x, single, drift)
+        # One outcome that falls on a kink by chance must not send a whole slice to the solver.
+        if not observed.model.y.size:
+            radii[chosen], _, noise[chosen] = by_newton(tangent, single)
+        if np.isnan(radii[block]):
+            check_size(observed, single.weights.size)
+            radii[block], by_solver = _by_cones(tangent, single.weights), by_solver + 1
+    quick = not observed.model.y.size and by_solver <= max(len(radii) / 10, 1)
     covered = int((radii > covering + 1e-3).sum())
-    return Calibration(np.where(radii < _ROUNDING, 0.0, np.minimum(radii, covering)), covered)
+    radii = np.where(radii < _ROUNDING, 0.0, np.minimum(radii, covering))
+    noise = np.minimum(noise, radii) if correct else np.zeros(len(radii))
+    return Calibration(radii - noise, covered, blocks, x, noise, quick)
 
 
 def drift_at(observed: Sample, x: Array) -> Array | None:
@@ -103,19 +124,21 @@ def drift_at(observed: Sample, x: Array) -> Array | None:
     return -answer.x[: len(x)] * unit / _MAGNIFY if answer.is_solved else None
 
 
-def program(
-    observed: Sample, x: Array, blocks: Blocks, drift: Array | None
-) -> tuple[Affine, Parts]:
+def program(observed: Sample, found: Calibration) -> tuple[Affine, Parts]:
     """The cone program of all blocks: minimising the sum of the variable gives minus the radii."""
+    x, blocks = found.decision, found.blocks
     check_size(observed, blocks.weights.size)
     shape = (*blocks.weights.shape, blocks.outcomes.shape[2])
     separate = Blocks(np.broadcast_to(blocks.outcomes, shape), blocks.weights)
     parts = Parts()
-    slopes, _, _ = Tangent(observed, x, separate, drift).cones(parts)
+    slopes, _, _ = Tangent(observed, x, separate, drift_at(observed, x)).cones(parts)
+    slopes += np.repeat(found.noise, shape[1])
     return min_kl.negated_radii(slopes, blocks.weights, parts), parts
 
 
-def _by_cones(level: Affine, parts: Parts, covering: float) -> float:
+def _by_cones(tangent: Tangent, weights: Array) -> float:
+    parts, covering = Parts(), float(min_kl.covering_radii(weights)[0])
+    level = min_kl.negated_radii(tangent.cones(parts)[0], weights, parts)
     program = assemble(parts, 100 * level).program
     # The directions form a cone, along which a solver may drift for nothing unless it is charged.
     steadied = replace(program, P=Affine.of_columns(0, parts.width) * 1e-7)
@@ -131,6 +154,21 @@ def _by_cones(level: Affine, parts: Parts, covering: float) -> float:
         doubt = np.abs(worth[: program.linear]).sum() + abs(worth[program.linear :].sum())
         if answer.is_solved and doubt < max(1e-5, -least - covering):
             return 0.0 if least > -1e-7 else -least
+    if _falls_everywhere(tangent):
+        return np.inf
     raise SolverError(
         f'Clarabel could not calibrate the radius "min-kl" ({answer.status}). Give it as a number.'
     )
+
+
+def _falls_everywhere(tangent: Tangent) -> bool:
+    """Whether one move lowers the cost in every outcome, so that no reweighting can do.
+
+    The move may be long, which stalls exponential cones. This program has none.
+    """
+    parts = Parts()
+    slopes = tangent.cones(parts)[0]
+    top = parts.variable("top", 1, "the largest derivative", lower=-1.0)
+    parts.require("top", at_most(slopes, top.tiled(slopes.size)), "t ≤ top")
+    answer = clarabel.solve(assemble(parts, top).program, clarabel.PATIENT)
+    return answer.is_solved and float(top.at(answer.x)[0]) < -0.5

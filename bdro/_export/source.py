@@ -100,14 +100,14 @@ def main_source(method: Method, setting: Setting, plan: Plan) -> Source:
 
 
 def calibration_source(facts: Sequence[tuple[str, str]], draws: Draws) -> Source:
-    observed = draws.observed
-    x = calibration.anchor(observed)
-    drift = calibration.drift_at(observed, x)
-    level, parts = calibration.program(observed, x, draws.calibration_blocks(), drift)
+    observed, found = draws.observed, draws.calibration
+    x, (level, parts) = found.decision, calibration.program(observed, found)
     note = (
         "The optimum is the mean radius. A block that no distribution makes the decision optimal "
         "for stops at 1 above its covering radius, which is the one that bdro uses."
     )
+    if found.noise.any():
+        note += " A constant takes the estimated sampling noise off each radius."
     facts = [*facts, ("calibrated at", f"the sample-average decision {_brief(x)}"), ("note", note)]
     whole, radii = assemble(parts, level.sum() / level.size), Columns("radius", (level.size,))
     return Source("Calibration program for min-kl", facts, whole, True, [radii], -level)

@@ -77,6 +77,8 @@ class Plan:
     sampling: Sampling = field(default_factory=Sampling)
     tail_power: float | None = None
     warnings: tuple[str, ...] = ()
+    # Why a rule made the radii large, if it did.
+    radius_cause: str = ""
 
 
 class Method(ABC):

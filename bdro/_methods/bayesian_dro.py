@@ -7,6 +7,7 @@ import numpy as np
 
 from bdro._arguments import choice, frozen_array, number
 from bdro._arrays import Array
+from bdro._calibration.sampling import cause, covered_warning
 from bdro._errors import DataError, ModelError
 from bdro._families.scenarios import Scenarios
 from bdro._methods.base import Plan, Setting
@@ -72,6 +73,10 @@ class BayesianDRO(Bayesian):
         drawn = draws.drawn(float(radii.sum() if self.shared_multiplier else radii.max()))
         blocks, divergence = drawn.sample.blocks, DIVERGENCES[self.divergence]
         risk = (SharedBall if self.shared_multiplier else Ball)(divergence, blocks.weights, radii)
+        reason = ""
+        if self.radius == "min-kl":
+            reason = cause(draws.calibration, draws.observed, drawn.sampling.outcomes)
+            warnings += covered_warning(draws.calibration, reason)
         return Plan(
             ScenarioObjective(drawn.sample, risk),
             radii,
@@ -80,6 +85,7 @@ class BayesianDRO(Bayesian):
             sampling=drawn.sampling,
             tail_power=self._tail_power(setting),
             warnings=drawn.warnings + warnings,
+            radius_cause=reason,
         )
 
     def _radii(self, draws: Draws) -> tuple[Array, tuple[str, ...]]:
@@ -92,15 +98,8 @@ class BayesianDRO(Bayesian):
                     "starts "
                     "from. Pass the observations, or give the radius as a number."
                 )
-            radii, covered = draws.calibration.radii, draws.calibration.covered
-            warning = (
-                f"For {covered} of {draws.size} posterior draws, no reweighting of the outcomes "
-                "makes the sample-average decision optimal, so their radius covers the whole "
-                "block. The family may fit the data poorly; raise n_samples, or give the radius as "
-                "a number."
-            )
             relaxed = (_RELAXED,) * bool(draws.setting.model.integers.any())
-            return radii.copy(), relaxed + (warning,) * bool(covered)
+            return draws.calibration.radii.copy(), relaxed
         if isinstance(draws.source, Scenarios):
             raise ModelError(
                 f'The radius {self.radius!r} needs a density, which Scenarios lack. Use "min-kl" '

@@ -10,6 +10,7 @@ import numpy as np
 from bdro._arguments import choice, count
 from bdro._arrays import Array
 from bdro._calibration.radii import Calibration, calibrate
+from bdro._calibration.sampling import calibrate_drawn
 from bdro._declaring.support import Support
 from bdro._errors import ModelError
 from bdro._families.base import Likelihood
@@ -124,7 +125,7 @@ class Draws:
         return self._draw(0.0)
 
     def _draw(self, radius: float) -> Drawn:
-        blocks, sampled, clipped = self._blocks(_OUTCOMES, radius)
+        blocks, sampled, clipped = self._blocks(_OUTCOMES, radius, self._samples)
         exact = isinstance(self.source, Law) and self.source.exact and not sampled
         sampling = Sampling(0 if exact else self.size, sampled, self._sampling == "quadrature")
         warnings: tuple[str, ...] = ()
@@ -144,14 +145,17 @@ class Draws:
             return self.setting.observed()
         return Sample.of(model, moved.clip(model.support.lower, model.support.upper))
 
-    def calibration_blocks(self) -> Blocks:
-        return self._blocks(_CALIBRATION, 1.0)[0]
-
     @cached_property
     def calibration(self) -> Calibration:
-        return calibrate(self.observed, self.calibration_blocks())
+        def draw(count: int) -> Blocks:
+            return self._blocks(_CALIBRATION, 1.0, count)[0]
 
-    def _blocks(self, stream: int, radius: float) -> tuple[Blocks, bool, float]:
+        if self._sampling == "quadrature" or not self._sampled.sampling.outcomes:
+            return calibrate(self.observed, draw(self._samples))
+        independent = self._sampling == "random"
+        return calibrate_drawn(self.observed, draw, self.size, self._samples, independent)
+
+    def _blocks(self, stream: int, radius: float, count: int) -> tuple[Blocks, bool, float]:
         """The blocks, whether their outcomes are random, and the share that was clipped."""
         source, support = self.source, self.setting.model.support
         if isinstance(source, Scenarios):
@@ -160,7 +164,7 @@ class Draws:
         if blocks is None and self._sampling == "quadrature":
             blocks = source.nodes(reach_for(radius))
         sampled = blocks is None
-        blocks = blocks or source.sample(self._samples, self._sampling, self.setting.rng(stream))
+        blocks = blocks or source.sample(count, self._sampling, self.setting.rng(stream))
         if not np.isfinite(blocks.outcomes.sum()):
             raise ModelError("The family drew infinite outcomes. Give it a more informative prior.")
         return blocks, sampled, _clip(blocks, support)

@@ -51,7 +51,19 @@ def diagnose(plan: Plan, cut: Evaluation) -> Diagnosis:
                 np.mean(np.sqrt(2 * plan.radii / plan.divergence.curvature) * deviations)
             )
         warnings = _saturation(plan, costs, p, q_by_block, deviations) + _bias(plan, q_by_block)
+        if warnings and plan.radius_cause:
+            warnings = _large_radius(plan, q_by_block)
     return Diagnosis(float(means.mean()), premium, _standard_error(plan, costs, p, q), warnings)
+
+
+def _large_radius(plan: Plan, q: Array) -> tuple[str, ...]:
+    """One warning with the cause, in place of one for each symptom."""
+    if any(plan.radius_cause in warning for warning in plan.warnings):
+        return ()
+    return (
+        f"The mean radius is {plan.radii.mean():.2g}, so the worst case rests on about "
+        f"{np.mean(1 / np.vecdot(q, q)):.0f} of {q.shape[1]:,} outcomes. {plan.radius_cause}",
+    )
 
 
 def _saturation(plan: Plan, costs: Array, p: Array, q: Array, deviations: Array) -> tuple[str, ...]:

@@ -99,3 +99,13 @@ def test_the_listing_is_short_at_paper_size_and_a_refusal_loses_nothing(tmp_path
     with pytest.raises(bdro.ModelError, match="exponential"):
         program.write(path)
     assert path.read_text() == "earlier"
+
+
+def test_the_calibration_program_of_several_decisions_gives_the_radii_used(tmp_path):
+    data = np.random.default_rng(0).normal(100, 15, (15, 8))
+    problem = problems.multi_item_newsvendor(3, 8, items=8)
+    method = bdro.BayesianDRO(bdro.Normal(), n_posterior=3)
+    radii = problem.solve(method, data, seed=0).radii
+    problem.compile(method, data, seed=0).calibration.write(path := tmp_path / "radii.json")
+    value, columns = solve_file(path)
+    assert [value, *columns[:3]] == pytest.approx([radii.mean(), *radii], abs=1e-6)

@@ -3,10 +3,13 @@
 import cvxpy as cp
 import numpy as np
 import pytest
-from scipy import special
+from scipy import optimize, special
 
 import bdro
 import problems
+from bdro._calibration import radii as calibration
+from bdro._solvers.answer import Answer
+from reformulations.cone_form import standard_form
 from tests.references import DEMAND
 
 pytestmark = pytest.mark.filterwarnings("ignore::bdro.ResultWarning")
@@ -114,3 +117,75 @@ def test_calibration_draws_its_own_outcomes():
     solution = problems.newsvendor(3, 8).solve(method, DEMAND, seed=0)
     on_the_same = radii(problems.newsvendor(3, 8), solution.scenarios.outcomes, DEMAND)
     assert np.abs(on_the_same - solution.radii).max() > 1e-3
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_one_smooth_decision_against_a_scalar_search(seed):
+    rng = np.random.default_rng(seed)
+    data, outcomes = rng.normal(size=9), rng.exponential(size=(8, 40)) ** 2 - 1
+    outcomes[4:] = np.round(outcomes[4:])
+    x, u = cp.Variable(), bdro.Uncertain()
+
+    def least(block):
+        tilted = lambda t: special.logsumexp(t * (block - data.mean()), b=1 / 40)  # noqa: E731
+        return -optimize.minimize_scalar(tilted).fun
+
+    both_sides = outcomes[(outcomes.min(axis=1) < data.mean())]
+    found = radii(bdro.Problem(cp.Minimize(cp.square(x - u))), both_sides, data)
+    assert found == pytest.approx([least(block) for block in both_sides], abs=1e-4)
+
+
+def test_whole_outcomes_that_only_reach_the_order_put_all_weight_on_it():
+    outcomes = np.array([[3, 4, 5, 5, 4, 3], [5, 6, 7, 7, 6, 6], [6, 6, 7, 7, 6, 6]])
+    found = radii(problems.newsvendor(3, 8), outcomes, [5, 5, 5])
+    assert found == pytest.approx([0, two_point_kl(8 / 11, 1 / 6), np.log(6)], abs=1e-9)
+
+
+def drawn(problem, method, data):
+    return method._draws(problem._setting(method, data, 0)[0])
+
+
+@pytest.mark.parametrize("sampling", ["random", "sobol"])
+@pytest.mark.parametrize("seen", [20, 100])
+def test_thirty_independent_items_add_their_two_point_divergences(seen, sampling):
+    data = np.random.default_rng(4).normal(100, 15, (seen, 30))
+    problem = problems.multi_item_newsvendor(3, 8, items=30)
+    method = bdro.BayesianDRO(bdro.Normal(), n_posterior=30, sampling=sampling)
+    solution = problem.solve(method, data, seed=0)
+    outcomes = drawn(problem, method, data).source.random(8000, np.random.default_rng(5))
+    below = (outcomes < np.quantile(data, 8 / 11, axis=0, method="inverted_cdf")).mean(axis=1)
+    assert solution.radii.mean() == pytest.approx(two_point_kl(8 / 11, below).sum(1).mean(), 0.1)
+    assert len(solution.warnings) == (seen == 20)
+    assert all("30 decisions" in w and "20 observations" in w for w in solution.warnings)
+
+
+def test_a_tail_cost_of_twenty_assets_against_very_many_outcomes():
+    data = np.random.default_rng(6).normal(0.01, 0.05, (250, 20))
+    problem, method = problems.cvar_portfolio(20), bdro.BayesianDRO(bdro.Normal(), n_posterior=12)
+    found = problem.solve(method, data, seed=0).radii
+    outcomes = drawn(problem, method, data).source.random(15_000, np.random.default_rng(7))
+    assert found.mean() == pytest.approx(radii(problem, outcomes, data).mean(), abs=0.02)
+
+
+def test_too_few_given_outcomes_get_one_warning_that_says_so():
+    rng = np.random.default_rng(8)
+    method = bdro.BayesianDRO(bdro.Scenarios(rng.normal(100, 15, (4, 20, 30))))
+    problem = problems.multi_item_newsvendor(3, 8, items=30)
+    (warning,) = problem.solve(method, rng.normal(100, 15, (200, 30))).warnings
+    assert "20 outcomes are too few" in warning and "family" not in warning
+
+
+def test_a_covered_block_is_found_where_exponential_cones_stall(monkeypatch):
+    x, y, u = cp.Variable(), bdro.Recourse(), bdro.Uncertain()
+    problem = bdro.Problem(cp.Minimize(y), [y >= 3 * (x - u), y >= 8 * (u - x)])
+    solve = calibration.clarabel.solve
+
+    def stalling(program, options):
+        stalls = standard_form(program).cones.exp
+        return Answer("NumericalError") if stalls else solve(program, options)
+
+    monkeypatch.setattr(calibration, "has_fixed_recourse", lambda sample: False)
+    monkeypatch.setattr(calibration.clarabel, "solve", stalling)
+    assert radii(problem, np.array([[1.0, 2, 3, 4]]), DEMAND) == pytest.approx([np.log(4)])
+    with pytest.raises(bdro.SolverError, match="calibrate"):
+        radii(problem, np.array([[10.0, 20, 40, 50]]), DEMAND)

@@ -38,7 +38,8 @@ def test_the_dual_simplex_method_follows_changing_sides(seed):
 @pytest.mark.parametrize("name", ["farmer", "shipping", "assemble_to_order"])
 def test_min_kl_with_linear_recourse_is_that_of_the_cone_program(name, monkeypatch):
     model = MODELS[name]()
-    method = bdro.BayesianDRO(model.family, n_posterior=4, n_samples=80)
+    # With Sobol points neither route takes the sampling noise off.
+    method = bdro.BayesianDRO(model.family, n_posterior=4, n_samples=80, sampling="sobol")
     with monkeypatch.context() as patch:
         patch.setattr(radii, "_by_cones", None)
         fast = model.problem.solve(method, model.data, seed=1)
