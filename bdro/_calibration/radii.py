@@ -28,13 +28,14 @@ from reformulations.affine import Affine
 from reformulations.ball import Ball
 from reformulations.divergences import DIVERGENCES
 from reformulations.parts import Parts
-from reformulations.program import at_most
 
 # The decision is solved far more tightly than the distance at which it counts as on a kink.
 _ANCHOR_EFFORT = 1e-4
 # A block's radius is rounding below this.
 _ROUNDING = 1e-8
 _MAGNIFY = 1e4
+# Active constraints that repeat each other make the solver's equations singular.
+_REGULARISED = clarabel.CAREFUL | {"static_regularization_constant": 1e-7}
 # Blocks are calibrated in slices of about this many numbers.
 _SLICE = 300_000
 
@@ -143,7 +144,7 @@ def _by_cones(tangent: Tangent, weights: Array) -> float:
     # The directions form a cone, along which a solver may drift for nothing unless it is charged.
     steadied = replace(program, P=Affine.of_columns(0, parts.width) * 1e-7)
     for settings, form in itertools.product(
-        (clarabel.CAREFUL, clarabel.PATIENT), (program, steadied)
+        (clarabel.CAREFUL, _REGULARISED, clarabel.PATIENT), (program, steadied)
     ):
         answer = clarabel.solve(form, settings)
         if not answer.has_point:
@@ -154,21 +155,6 @@ def _by_cones(tangent: Tangent, weights: Array) -> float:
         doubt = np.abs(worth[: program.linear]).sum() + abs(worth[program.linear :].sum())
         if answer.is_solved and doubt < max(1e-5, -least - covering):
             return 0.0 if least > -1e-7 else -least
-    if _falls_everywhere(tangent):
-        return np.inf
     raise SolverError(
         f'Clarabel could not calibrate the radius "min-kl" ({answer.status}). Give it as a number.'
     )
-
-
-def _falls_everywhere(tangent: Tangent) -> bool:
-    """Whether one move lowers the cost in every outcome, so that no reweighting can do.
-
-    The move may be long, which stalls exponential cones. This program has none.
-    """
-    parts = Parts()
-    slopes = tangent.cones(parts)[0]
-    top = parts.variable("top", 1, "the largest derivative", lower=-1.0)
-    parts.require("top", at_most(slopes, top.tiled(slopes.size)), "t ≤ top")
-    answer = clarabel.solve(assemble(parts, top).program, clarabel.PATIENT)
-    return answer.is_solved and float(top.at(answer.x)[0]) < -0.5

@@ -1,6 +1,7 @@
 """Integer decisions with many scenarios: the master holds only the decisions, and cuts."""
 
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
@@ -32,9 +33,14 @@ class CuttingPlanes:
         self._objective, self._certificate, sample = objective, certificate, objective.sample
         model, self._feasible = sample.model, sample.kept(first_stage)
         self._whole, self._units = np.flatnonzero(model.integers), sample.kept(guess_units)
-        separable = not model.y.size and model.cost.varies and model.cost.decides
-        self._separation = Separation(sample) if separable else None
         self._cuts: list[Evaluation] = []
+
+    @cached_property
+    def _separation(self) -> Separation | None:
+        sample = self._objective.sample
+        cost = sample.model.cost
+        separable = not sample.model.y.size and cost.varies and cost.decides
+        return Separation(sample) if separable else None
 
     def run(self) -> None:
         certificate = self._certificate

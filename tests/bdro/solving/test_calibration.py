@@ -7,9 +7,8 @@ from scipy import optimize, special
 
 import bdro
 import problems
-from bdro._calibration import radii as calibration
-from bdro._solvers.answer import Answer
-from reformulations.cone_form import standard_form
+from benchmarks.sweep.case import draw_case
+from benchmarks.sweep.judge import trial
 from tests.references import DEMAND
 
 pytestmark = pytest.mark.filterwarnings("ignore::bdro.ResultWarning")
@@ -175,17 +174,7 @@ def test_too_few_given_outcomes_get_one_warning_that_says_so():
     assert "20 outcomes are too few" in warning and "family" not in warning
 
 
-def test_a_covered_block_is_found_where_exponential_cones_stall(monkeypatch):
-    x, y, u = cp.Variable(), bdro.Recourse(), bdro.Uncertain()
-    problem = bdro.Problem(cp.Minimize(y), [y >= 3 * (x - u), y >= 8 * (u - x)])
-    solve = calibration.clarabel.solve
-
-    def stalling(program, options):
-        stalls = standard_form(program).cones.exp
-        return Answer("NumericalError") if stalls else solve(program, options)
-
-    monkeypatch.setattr(calibration, "has_fixed_recourse", lambda sample: False)
-    monkeypatch.setattr(calibration.clarabel, "solve", stalling)
-    assert radii(problem, np.array([[1.0, 2, 3, 4]]), DEMAND) == pytest.approx([np.log(4)])
-    with pytest.raises(bdro.SolverError, match="calibrate"):
-        radii(problem, np.array([[10.0, 20, 40, 50]]), DEMAND)
+def test_repeated_equalities_do_not_stall_the_cone_program(monkeypatch):
+    # On its own seven outcomes a block, this model's equations are singular.
+    monkeypatch.setattr("bdro._calibration.sampling._EACH_WITH_RECOURSE", 0)
+    assert trial(draw_case(385)).outcome == "proven"
