@@ -89,7 +89,7 @@ def calibrate(
         elif observed.model.has_subgradients and has_fixed_recourse(Sample(observed.model, part)):
             radii[chosen], _, noise[chosen] = with_fixed_recourse(observed, x, part, drift)
     by_solver = 0
-    for block in np.flatnonzero(np.isnan(radii)):
+    for block in np.flatnonzero(np.isnan(radii)).tolist():
         _clock.check()
         single = blocks.part(chosen := slice(block, block + 1))
         tangent = Tangent(observed, x, single, drift)
