@@ -99,7 +99,7 @@ def outlook(values: Array, censored: Array, design: Design, rooted: bool) -> Out
 def _batch(values: Array, censored: Array, design: Design, rooted: bool) -> Outlook:
     count = len(values)
     nothing, conviction = np.zeros(count), np.ones(count)
-    whole = rooted & ~(values % 1 > 0).any(axis=1)
+    whole = np.logical_and(rooted, ~(values % 1 > 0).any(axis=1))
     if rooted:
         # A day with nothing to sell says nothing of the demand.
         values = np.where(censored & (values == 0), np.nan, values)
