@@ -1,13 +1,12 @@
 """A study as one flat record for each method, and as CSV."""
 
-import csv
-import io
 import os
 from typing import Any
 
 from bdro._declaring.support import decision_labels
 from bdro._errors import ModelError
 from bdro._files.atomic import replacing
+from bdro._files.writing import csv_bytes
 from bdro._studies.comparison import Comparison
 
 _FIGURES = ("mean", "mean_se", "variance", "variance_se", "radius", "radius_se", "failures")
@@ -39,14 +38,6 @@ def records(study: Comparison) -> list[dict[str, Any]]:
 def write_csv(study: Comparison, path: Any) -> None:
     if not isinstance(path, str | os.PathLike):
         raise ModelError(f"to_csv needs the path of a file, not {path!r}.")
-    rows, text = records(study), io.StringIO()
-    writer = csv.DictWriter(text, list(rows[0]))
-    writer.writeheader()
-    writer.writerows(row | {"label": _inert(row["label"])} for row in rows)
+    rows = records(study)
     with replacing(path) as file:
-        file.write(text.getvalue().encode(errors="backslashreplace"))
-
-
-def _inert(label: str) -> str:
-    """A spreadsheet would run a cell that starts like a formula."""
-    return f"'{label}" if label.lstrip().startswith(("=", "+", "-", "@")) else label
+        file.write(csv_bytes([list(rows[0]), *(list(row.values()) for row in rows)]))
