@@ -91,13 +91,16 @@ class Benchmark:
     def coverage(self) -> str:
         rows = []
         for panel, window, days in self._cells([*WINDOWS, YEAR]):
-            covered = panel.demand[days, :, None] <= self._average(panel, window)[1]
+            demand, quantiles = panel.demand[days, :, None], self._average(panel, window)[1]
+            # Quantiles of counts are whole, so a right level lies between these two shares.
+            covered = np.stack([demand < quantiles, demand <= quantiles], axis=-1)
             # A closed shop is always covered. Only the past may say which shops are open.
             trading = np.array([panel.demand[day - 7 : day].any(axis=0) for day in days])
             for name, group in panel.groups.items():
                 shares = covered[:, group][trading[:, group]].mean(axis=0)
-                rows.append([f"{name}, {window}", *(f"{100 * share:.1f}" for share in shares)])
-        title = "Per cent of days at or below the quantile, for series that sold in the week before"
+                cells = ["{:.1f} / {:.1f}".format(*100 * pair) for pair in shares]
+                rows.append([f"{name}, {window}", *cells])
+        title = "Per cent of days below / at or below the quantile, after a week with sales"
         return _titled(title, [f"{100 * level:.1f} %" for level in orders.QUANTILES], rows)
 
     def _cells(self, windows: tuple | list, thin: int = 1) -> list[tuple[Panel, int, Array]]:
