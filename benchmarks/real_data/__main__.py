@@ -13,6 +13,7 @@ from pathlib import Path
 from benchmarks.real_data import panels
 from benchmarks.real_data.tables import Benchmark
 
+DATA = {"yaz": panels.yaz, "bakery": panels.bakery}
 PARTS = ("mean", "pooled", "year", "coverage", "robust", "pooled-robust")
 
 
@@ -24,12 +25,13 @@ def main() -> None:
     cache = Path(__file__).parents[1] / "output" / "rivals"
     add("--cache", type=Path, default=cache, help="the folder that keeps the rivals' orders")
     add("--part", action="append", choices=PARTS, help="repeat for several (default all)")
+    add("--only", choices=DATA, help="one of the two sets of data")
     add("--thin", type=int, default=1, metavar="N", help="try min-kl on one decision day in N")
     args = parser.parse_args()
     if args.thin < 1 or args.thin % 7 == 0:
         parser.error("--thin must be positive, and no multiple of 7, which keeps one weekday only")
     try:
-        data = [panels.yaz(args.folder), panels.bakery(args.folder)]
+        data = [read(args.folder) for name, read in DATA.items() if args.only in (None, name)]
     except OSError as error:
         parser.error(str(error))
     benchmark = Benchmark(data, args.cache, args.peers, args.thin)
