@@ -1,48 +1,94 @@
 """From the text of a column to dates."""
 
-import contextlib
 import re
 from collections.abc import Sequence
-from datetime import datetime
+from datetime import date
+from functools import lru_cache
 
 import numpy as np
 
 from bdro._arrays import Array
+from bdro._errors import DataError
 
-_WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\W+", re.IGNORECASE)
-_ORDERS = ("%d %m {}", "%m %d {}", "%d %b {}", "%b %d {}", "%d %B {}", "%B %d {}", "%b {}", "%B {}")
-_DAYS = ("%Y %m %d", "%Y %m", "%m %Y", *(o.format(year) for year in ("%Y", "%y") for o in _ORDERS))
-_LAYOUTS = [day + time for day in _DAYS for time in ("", " %H:%M", " %H:%M:%S", " %I:%M %p")]
-
-
-def parse_dates(texts: Sequence[str]) -> Array | None:
-    """None unless one layout fits every cell. Times are as the clock on the wall showed them.
-
-    Where day and month could be swapped, the more evenly spaced reading is taken.
-    """
-    with contextlib.suppress(ValueError):
-        return _array([datetime.fromisoformat(text) for text in texts])
-    readings = [dates for layout in _LAYOUTS if (dates := _read(texts, layout)) is not None]
-    readings.sort(key=_unevenness)
-    for other in readings[1:]:
-        if _unevenness(other) == _unevenness(readings[0]) and (other != readings[0]).any():
-            return None
-    return readings[0] if readings else None
+_MONTHS = "january february march april may june july august september october november december"
+_MONTH = {name[:n]: str(i) for i, name in enumerate(_MONTHS.split(), 1) for n in range(3, 10)}
+_FILLER = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*|(?<=\d)(?:st|nd|rd|th)\b|[年月日]")
+_COMPACT = re.compile(r"((?:19|20)\d\d)(\d\d)(\d\d)?")
+_TIME = re.compile(
+    r"(?:t|,? +(?:at )?)(\d\d?)(?=:|\d{4}z?$| ?[ap]m)(?::?([0-5]\d))?(?::?([0-5]\d)(?:[.,]\d+)?)?"
+    r" ?(?:([ap])\.?m\.?)? ?(?:z|utc|gmt|[a-z]{1,3}t)? ?(?:[-+]\d\d?:?(?:\d\d)?)?$"
+)
+_NAT = np.iinfo(np.int64).min
 
 
-def _read(texts: Sequence[str], layout: str) -> Array | None:
-    plain = (re.sub(r"[-/., ]+", " ", _WEEKDAY.sub("", text)) for text in texts)
-    try:
-        return _array([datetime.strptime(text, layout) for text in plain])
-    except ValueError:
+class AmbiguousDatesError(DataError):
+    """Every date of a column can be read with the day first and with the month first."""
+
+
+def parse_dates(texts: Sequence[str], order: str | None = None) -> Array | None:
+    """None unless every text is a date. Times are as the clock on the wall showed them."""
+    if not len(texts) or readings(texts[0]) == (_NAT, _NAT):
         return None
+    dates = read_dates(texts, order)
+    return None if np.isnat(dates).any() else dates
 
 
-def _array(moments: list[datetime]) -> Array:
-    return np.array([moment.replace(tzinfo=None) for moment in moments], dtype="datetime64[s]")
+def read_dates(texts: Sequence[str], order: str | None) -> Array:
+    """The dates in the order that fits most texts, with NaT for the rest."""
+    known = {text: readings(text) for text in set(texts)}
+    dmy, mdy = np.array([known[text] for text in texts], "i8").reshape(-1, 2).T.view("M8[s]")
+    misfits = np.isnat(dmy).sum() - np.isnat(mdy).sum()
+    differ = np.flatnonzero(dmy.view("i8") != mdy.view("i8"))
+    if (
+        order is None
+        and misfits == 0
+        and len(differ)
+        and not np.isnat(dmy[differ] - mdy[differ]).any()
+    ):
+        raise AmbiguousDatesError(
+            f"{texts[differ[0]]!r} may have the day or the month first; "
+            "state which with --date-order dmy|mdy (date_order=)."
+        )
+    return mdy if order == "mdy" or (order is None and misfits > 0) else dmy
 
 
-def _unevenness(dates: Array) -> tuple[int, float]:
-    """The longest step over the shortest, rounded so that months count as even; then the span."""
-    steps = np.diff(np.unique(dates)).astype(float)
-    return (round(steps.max() / steps.min()), steps.sum()) if len(steps) else (1, 0.0)
+def readings(text: str) -> tuple[int, int]:
+    """Seconds since 1970 if the day comes first, and if the month does."""
+    text, seconds = " ".join(text.lower().split()), 0
+    if time := _TIME.search(text, 6):
+        hour, half = int(time[1]), time[4]
+        if hour > (12 if half else 23):
+            return _NAT, _NAT
+        hour = hour % 12 + 12 * (half == "p") if half else hour
+        seconds = 3600 * hour + 60 * int(time[2] or 0) + int(time[3] or 0)
+        text = text[: time.start()]
+    dmy, mdy = _days(text)
+    return dmy + seconds * (dmy != _NAT), mdy + seconds * (mdy != _NAT)
+
+
+@lru_cache(maxsize=4096)
+def _days(text: str) -> tuple[int, int]:
+    compact = _COMPACT.fullmatch(text)
+    parts = re.findall(r"\d+|[a-z]+|[^-/., ']", _FILLER.sub(" ", text))
+    parts = [part for part in compact.groups() if part] if compact else parts
+    if len(parts) == 2 and (len(parts[0]) == 4 or parts[1] in _MONTH) and parts[0].isdigit():
+        parts = [*parts, "1"] if len(parts[0]) == 4 else []
+    elif len(parts) == 2 and (len(parts[1]) == 4 or parts[0] in _MONTH):
+        parts = [parts[0], "1", parts[1]] if parts[0] in _MONTH else [*parts[::-1], "1"]
+    if len(parts) != 3:
+        return _NAT, _NAT
+    first, second, last = parts
+    if len(first) == 4 and first.isdigit():
+        return (_day(first, second, last),) * 2
+    if first in _MONTH or second in _MONTH:
+        return (_day(last, first, second) if first in _MONTH else _day(last, second, first),) * 2
+    return _day(last, second, first), _day(last, first, second)
+
+
+def _day(year: str, month: str, day: str) -> int:
+    try:
+        century = {2: 1900 if int(year) > 68 else 2000, 4: 0}[len(year)]
+        found = date(century + int(year), int(_MONTH.get(month, month)), int(day))
+    except (ValueError, KeyError, OverflowError):
+        return _NAT
+    return 86400 * (found - date(1970, 1, 1)).days

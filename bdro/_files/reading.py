@@ -2,6 +2,7 @@
 
 import os
 import warnings
+from dataclasses import replace
 
 import numpy as np
 
@@ -27,6 +28,7 @@ from bdro._files.delimited import split_text
 from bdro._files.grid import Grid, Row
 from bdro._files.header import numeric_positions, split_at_header
 from bdro._files.options import Options, listed, option
+from bdro._files.sheet import Sheet
 from bdro._files.source import read_bytes
 from bdro._files.table import Table
 from bdro._files.workbook import is_workbook, read_sheet
@@ -44,6 +46,7 @@ def read_data(
     header: int | None = None,
     sheet: str | int | None = None,
     missing: str = "error",
+    date_order: str | None = None,
 ) -> Table:
     """Read columns of numbers from a CSV, TSV or xlsx file of up to 20 MB.
 
@@ -70,7 +73,7 @@ def read_data(
     notes: list[str] = []
     try:
         grid, guessed_encoding = _read_grid(read_bytes(path), options)
-        table = _build_table(grid, columns, options, guessed_encoding, notes)
+        table = _build_table(grid, columns, options, guessed_encoding, notes, source, date_order)
     except DataError as error:
         raise DataError(f"{source}: {error}") from None
     for note in notes:
@@ -93,6 +96,8 @@ def _build_table(
     options: Options,
     guessed_encoding: str | None,
     notes: list[str],
+    source: str,
+    date_order: str | None,
 ) -> Table:
     if not grid.rows:
         raise DataError("there are no data: the file is empty.")
@@ -130,7 +135,11 @@ def _build_table(
     if choice is None:
         note_doubtful_labels(ignored, body, notes)
     stamps = [[cell_text(row.cell(column.position)) for row in kept] for column in ignored]
-    return Table(names, values, [column.name for column in ignored], stamps)
+    sheet = Sheet(
+        source, header, body, replace(options, missing="drop"), grid.delimiter, date_order
+    )
+    rows = np.searchsorted([row.number for row in body], [row.number for row in kept])
+    return Table(names, values, [column.name for column in ignored], stamps)._from((sheet, rows))
 
 
 def _short_rows(body: list[Row], width: int, options: Options) -> list[int]:

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike, DTypeLike
 
 from bdro._arrays import Array
 from bdro._errors import DataError
-from bdro._files.dates import parse_dates
+from bdro._files.dates import AmbiguousDatesError, parse_dates
 
 _ROWS_SHOWN = 10
 
@@ -32,7 +32,7 @@ class Table:
     `table["a"]` is a 1-D array; `table[["a", "b"]]` and `table[-20:]` are tables.
     """
 
-    __slots__ = ("_columns", "_ignored", "_stamps", "_values")
+    __slots__ = ("_columns", "_ignored", "_source", "_stamps", "_values")
 
     def __init__(
         self,
@@ -60,10 +60,22 @@ class Table:
         self._ignored = tuple(ignored)
         # The text of the ignored columns. Dates are slow to parse, and seldom asked for.
         self._stamps = _stamps
+        self._source: Any = None
+
+    def _origin(self) -> Any:
+        """The sheet that the table came from, and the sheet's index of each row."""
+        return self._source
+
+    def _from(self, source: Any, rows: slice = slice(None)) -> "Table":
+        self._source = source and (source[0], source[1][rows])
+        return self
 
     def _dates(self) -> Array | None:
         """From the first ignored column that holds a date in every row."""
-        return next((d for d in map(parse_dates, self._stamps) if d is not None), None)
+        try:
+            return next((d for d in map(parse_dates, self._stamps) if d is not None), None)
+        except AmbiguousDatesError:
+            return None
 
     @property
     def columns(self) -> tuple[str, ...]:
@@ -112,11 +124,15 @@ class Table:
             return self._values[:, self._position(key)]
         if isinstance(key, slice):
             stamps = [texts[key] for texts in self._stamps]
-            return Table(self._columns, self._values[key], self._ignored, stamps)
+            return Table(self._columns, self._values[key], self._ignored, stamps)._from(
+                self._source, key
+            )
         if isinstance(key, list | tuple) and all(isinstance(name, str) for name in key):
             positions = [self._position(name) for name in key]
             names = [self._columns[position] for position in positions]
-            return Table(names, self._values[:, positions], self._ignored, self._stamps)
+            return Table(names, self._values[:, positions], self._ignored, self._stamps)._from(
+                self._source
+            )
         raise TypeError(
             "Index a table with a column name, a list of names or a slice of rows; "
             "table.values takes NumPy indices."

@@ -7,25 +7,28 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import bdro
-from bdro._files.dates import parse_dates
+from bdro._files.dates import AmbiguousDatesError, parse_dates
 
 LAYOUTS = ["%Y-%m-%d", "%Y%m%d", "%d.%m.%Y", "%m/%d/%Y", "%d %b %Y", "%a, %B %d, %Y", "%m/%d/%y"]
 
 
 @settings(derandomize=True, max_examples=60, deadline=None)
-@given(st.dates(date(1990, 1, 1), date(2040, 1, 1)), st.integers(3, 40), st.sampled_from(LAYOUTS))
+@given(st.dates(date(1990, 1, 1), date(2040, 1, 1)), st.integers(13, 40), st.sampled_from(LAYOUTS))
 def test_days_in_a_row_are_read_back(start, count, layout):
     days = [start + timedelta(n) for n in range(count)]
     found = parse_dates([day.strftime(layout) for day in days])
     assert found.astype("datetime64[D]").tolist() == days
 
 
-def test_the_first_of_each_month_is_not_the_first_days_of_january():
-    found = parse_dates([f"01/{month}/{year}" for year in (2024, 2025) for month in range(1, 13)])
+def test_day_and_month_are_not_guessed():
+    texts = [f"01/{month}/{year}" for year in (2024, 2025) for month in range(1, 13)]
+    with pytest.raises(AmbiguousDatesError, match="--date-order"):
+        parse_dates(texts)
+    found = parse_dates(texts, "dmy")
     assert (found == np.datetime64("2024-01") + np.arange(24)).all()
 
 
-@pytest.mark.parametrize("texts", [["Mon", "Tue"], ["2024-01-01", ""], ["1", "2"], ["3/4/2024"]])
+@pytest.mark.parametrize("texts", [["Mon", "Tue"], ["2024-01-01", ""], ["1", "2"]])
 def test_what_is_not_clearly_dates_is_none(texts):
     assert parse_dates(texts) is None
 
