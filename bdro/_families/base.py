@@ -11,6 +11,7 @@ from bdro._arguments import number
 from bdro._arrays import Array
 from bdro._declaring.support import Support
 from bdro._errors import DataError, ModelError
+from bdro._families.fixed import with_fixed
 from bdro._families.independent import Bound, Independent
 from bdro._families.law import Design, Law
 
@@ -84,6 +85,10 @@ class Conjugate(Family):
     @abstractmethod
     def _entry_centre(self, column: Array) -> tuple[Bound, float]: ...
 
+    def _fixed(self, rows: Array) -> Array:
+        """Flags the entries to which neither the data nor the prior gives any spread."""
+        return np.zeros(rows.shape[1], bool)
+
     def posterior(self, column: Array, size: int, rng: np.random.Generator) -> Any:
         uniforms = Design(size, "random", rng).uniforms(self._parameters)
         bound = self._marginal(np.asarray(column, float), uniforms, False)
@@ -93,19 +98,21 @@ class Conjugate(Family):
         check_not_finite(self, support)
         uniforms = design.uniforms(support.size * self._parameters)
         exact = design.sampling == "quadrature"
+        fixed, shares = self._fixed(rows), np.split(uniforms, support.size)
         marginals = []
-        for entry, own in enumerate(np.split(uniforms, support.size)):
+        for entry in np.flatnonzero(~fixed).tolist():
             with naming(support, entry):
-                marginals.append(self._marginal(rows[:, entry], own, exact))
-        return Independent(marginals, design.size, exact)
+                marginals.append(self._marginal(rows[:, entry], shares[entry], exact))
+        return with_fixed(Independent(marginals, design.size, exact), rows, fixed)
 
     def _centre(self, rows: Array, support: Support) -> tuple[Law, float]:
         check_not_finite(self, support)
-        centres = []
-        for entry, column in enumerate(rows.T):
+        fixed, centres = self._fixed(rows), []
+        for entry in np.flatnonzero(~fixed).tolist():
             with naming(support, entry):
-                centres.append(self._entry_centre(column))
-        return Independent([c[0] for c in centres], 1, True), sum(c[1] for c in centres)
+                centres.append(self._entry_centre(rows[:, entry]))
+        law = Independent([c[0] for c in centres], 1, True)
+        return with_fixed(law, rows, fixed), sum(c[1] for c in centres)
 
 
 def check_not_finite(family: Likelihood, support: Support) -> None:

@@ -8,6 +8,7 @@ from scipy import special, stats
 from bdro._arrays import Array
 from bdro._errors import DataError
 from bdro._families.base import Conjugate, refuse_impossible, set_prior
+from bdro._families.fixed import constant_entries
 from bdro._families.independent import Bound
 
 
@@ -25,6 +26,9 @@ class Exponential(Conjugate):
 
     def __post_init__(self) -> None:
         set_prior(self, "shape", "rate")
+
+    def _fixed(self, rows: Array) -> Array:
+        return constant_entries(rows) & (rows[0] == 0) & (self.prior[1] == 0)
 
     def _updated(self, column: Array) -> tuple[float, float]:
         refuse_impossible(column < 0, column, self, "no negative values")

@@ -50,6 +50,8 @@ class Law(ABC):
     width: int
     # Whether the parameters themselves are free of sampling error.
     exact = False
+    # The entries that are held at the one value they were seen to take.
+    fixed: tuple[int, ...] = ()
 
     @abstractmethod
     def random(self, count: int, rng: np.random.Generator) -> Array:

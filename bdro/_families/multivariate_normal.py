@@ -12,6 +12,7 @@ from bdro._declaring.support import Support
 from bdro._errors import DataError, ModelError
 from bdro._families.base import Likelihood, check_not_finite
 from bdro._families.estimates import continuous_entropy, untied
+from bdro._families.fixed import constant_entries, with_fixed
 from bdro._families.law import Design, Law
 from bdro._scenarios.blocks import check_size
 
@@ -47,6 +48,9 @@ class MultivariateNormal(Likelihood):
         prior = (tuple(mean.tolist()), strength, dof, tuple(map(tuple, scale.tolist())))
         object.__setattr__(self, "prior", prior)
 
+    def _fixed(self, rows: Array) -> Array:
+        return constant_entries(rows) & (self.prior is None)
+
     def _updated(self, rows: Array, support: Support) -> tuple[Array, float, float, Array]:
         check_not_finite(self, support)
         count, width = rows.shape
@@ -67,18 +71,21 @@ class MultivariateNormal(Likelihood):
         return average - strength / total * apart, total, dof + count, scale
 
     def _law(self, rows: Array, support: Support, design: Design) -> Law:
-        mean, strength, dof, scale = self._updated(rows, support)
+        fixed = self._fixed(rows)
+        mean, strength, dof, scale = self._updated(rows.compress(~fixed, axis=1), support)
         check_size(design.size, len(mean), len(mean))
         drawn = stats.invwishart.rvs(dof, scale, size=design.size, random_state=design.rng)
         roots = np.linalg.cholesky(np.reshape(drawn, (design.size, *scale.shape)))
         noise = special.ndtri(design.uniforms(len(mean))).T
-        return _Gaussians(mean + (roots @ noise[..., None])[..., 0] / np.sqrt(strength), roots)
+        means = mean + (roots @ noise[..., None])[..., 0] / np.sqrt(strength)
+        return with_fixed(_Gaussians(means, roots), rows, fixed)
 
     def _centre(self, rows: Array, support: Support) -> tuple[Law, float]:
-        mean, strength, dof, scale = self._updated(rows, support)
+        fixed = self._fixed(rows)
+        mean, strength, dof, scale = self._updated(rows.compress(~fixed, axis=1), support)
         shortfall = np.log(dof / 2) - special.digamma((dof - np.arange(len(mean))) / 2)
         law = _Gaussians(mean[None], np.linalg.cholesky(scale / dof)[None])
-        return law, float((1 / strength + shortfall).sum()) / 2
+        return with_fixed(law, rows, fixed), float((1 / strength + shortfall).sum()) / 2
 
 
 class _Gaussians(Law):

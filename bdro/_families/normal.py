@@ -8,6 +8,7 @@ from scipy import special, stats
 from bdro._arrays import Array
 from bdro._errors import DataError
 from bdro._families.base import Conjugate, refuse_impossible, set_prior
+from bdro._families.fixed import constant_entries
 from bdro._families.independent import Bound
 
 
@@ -16,7 +17,8 @@ class Normal(Conjugate):
     """Normal outcomes, with a normal-inverse-gamma prior (mean, strength, shape, rate).
 
     The precision 1/σ² is Gamma(shape, rate), and μ given σ² is N(mean, σ²/strength). The default
-    is free of units, and needs two different observations.
+    is free of units, and needs two different observations of some entry. An entry that never
+    varies is then held at its value.
     """
 
     prior: tuple[float, float, float, float] = (0.0, 0.0, 0.5, 0.0)
@@ -26,6 +28,10 @@ class Normal(Conjugate):
 
     def __post_init__(self) -> None:
         set_prior(self, "mean", "strength", "shape", "rate")
+
+    def _fixed(self, rows: Array) -> Array:
+        _, strength, _, rate = self.prior
+        return constant_entries(rows) & (strength == rate == 0)
 
     def _updated(self, column: Array) -> tuple[float, float, float, float]:
         mean, strength, shape, rate = self.prior

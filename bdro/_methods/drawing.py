@@ -11,6 +11,7 @@ from bdro._arguments import choice, count
 from bdro._arrays import Array
 from bdro._calibration.radii import Calibration, calibrate
 from bdro._calibration.sampling import calibrate_drawn
+from bdro._declaring.labels import listed
 from bdro._declaring.support import Support
 from bdro._errors import ModelError
 from bdro._families.base import Likelihood
@@ -134,6 +135,10 @@ class Draws:
                 f"{clipped:.0%} of the family's draws fell outside the declared support and were "
                 "clipped to it. A family that respects the support may fit better.",
             )
+        if isinstance(self.source, Law) and self.source.fixed:
+            labels = self.setting.model.support.labels
+            names = listed([labels[entry] for entry in self.source.fixed])
+            warnings += (f"Taken as certain, since the observations never vary: {names}.",)
         return Drawn(Sample(self.setting.model, blocks), sampling, warnings)
 
     @cached_property
