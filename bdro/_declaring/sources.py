@@ -9,7 +9,8 @@ import numpy as np
 from bdro._declaring.labels import Labels, labels_of, listed, positions
 from bdro._declaring.leaves import Uncertain
 from bdro._errors import DataError
-from bdro._files.table import Table, matching_positions
+from bdro._files.options import matching_positions
+from bdro._files.table import Table
 
 
 @dataclass(frozen=True)

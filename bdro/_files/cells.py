@@ -1,24 +1,42 @@
-"""What one cell holds."""
+"""Rows of cells, and what one cell holds."""
 
 import math
 import re
 import unicodedata
-from enum import Enum, auto
+from collections import Counter
+from collections.abc import Iterable
+from enum import IntEnum
 from functools import lru_cache
 from typing import NamedTuple
 
 Cell = str | float
 
 
-class Kind(Enum):
+class Row(NamedTuple):
+    """A row that is not blank, with the number that an editor or a spreadsheet shows for it."""
+
+    number: int
+    cells: list[Cell]
+
+    def cell(self, position: int) -> Cell:
+        """The cell at a 0-based position; blank past the end of the row."""
+        return self.cells[position] if position < len(self.cells) else ""
+
+    @property
+    def filled(self) -> list[int]:
+        """The positions of the cells that are not blank."""
+        return [position for position, cell in enumerate(self.cells) if cell != ""]
+
+    @property
+    def label(self) -> str:
+        """The first cell that is not blank."""
+        return str(next(cell for cell in self.cells if cell != ""))
+
+
+class Kind(IntEnum):
     """The sorts of cell that tell headers from data, and labels from quantities."""
 
-    BLANK = auto()
-    MISSING = auto()
-    NUMBER = auto()
-    BROKEN_NUMBER = auto()
-    DATE = auto()
-    WORD = auto()
+    BLANK, MISSING, NUMBER, BROKEN_NUMBER, DATE, WORD = range(6)
 
 
 class Number(NamedTuple):
@@ -34,8 +52,12 @@ class Number(NamedTuple):
 
 
 QUOTED_EMPTY = '""'
-_MISSING = {"na", "n/a", "n.a.", "#n/a", "#na", "<na>", "#nv", "nan", "null", "none"}
-_MISSING |= {"-", "--", "?", ".", "..", "...", QUOTED_EMPTY}
+MISSING = {"na", "n/a", "n.a.", "#n/a", "#na", "<na>", "#nv", "nan", "null", "none"}
+MISSING |= {"-", "--", "?", ".", "..", "...", QUOTED_EMPTY}
+EMPTY = (Kind.BLANK, Kind.MISSING)
+# Numbers with nothing but a sign, an exponent and the given decimal mark.
+PLAIN = {mark: re.compile(rf"-?[0-9]+(?:[{mark}][0-9]+)?(?:[eE][-+]?[0-9]+)?") for mark in ".,"}
+PLAIN[""] = re.compile(r"-?[0-9]+")
 
 _PLAIN = re.compile(r"-?[0-9]{1,30}(\.[0-9]{1,30})?")
 _CURRENCY = (
@@ -122,6 +144,7 @@ def _value(digits: re.Match[str] | None, sign: str, exponent: int) -> float | No
     return value if math.isfinite(value) else None
 
 
+@lru_cache(maxsize=16384)
 def kind_of(cell: Cell) -> Kind:
     """Classify a cell."""
     if cell == "":
@@ -129,7 +152,7 @@ def kind_of(cell: Cell) -> Kind:
     if parse_number(cell):
         return Kind.NUMBER
     text = _normalized(str(cell)[:_LONGEST_NUMBER]).lower()
-    if not text or text in _MISSING:
+    if not text or text in MISSING:
         return Kind.MISSING
     if _DATE.fullmatch(text):
         return Kind.DATE
@@ -139,3 +162,9 @@ def kind_of(cell: Cell) -> Kind:
 def cell_text(cell: Cell) -> str:
     """A cell as a name: on one line, and 2024 rather than 2024.0."""
     return " ".join(cell.split()) if isinstance(cell, str) else f"{cell:.15g}"
+
+
+def most_common(counts: Iterable[int]) -> int:
+    """The most frequent count; the larger one in a tie."""
+    tally = Counter(counts)
+    return max(tally, key=lambda count: (tally[count], count), default=0)

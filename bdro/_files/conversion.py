@@ -1,113 +1,107 @@
 """From the cells of a column to its numbers."""
 
 import math
+from collections.abc import Callable
+from dataclasses import replace
 
+from bdro._arrays import Array
 from bdro._errors import DataError
-from bdro._files.cells import QUOTED_EMPTY, Kind, kind_of
-from bdro._files.columns import Column
-from bdro._files.grid import Row
-from bdro._files.options import Options, option, quoted
+from bdro._files.cells import EMPTY, PLAIN, Cell, Kind, Number, kind_of, parse_number
+from bdro._files.columns import Column, Numbers
+from bdro._files.options import option, quoted
 
-_MARK_NAMES = {".": "point", ",": "comma"}
+TRUTH = {"true": 1.0, "false": 0.0}
 _ROWS_NEAR_THE_TOP = 5
 
 
-def evident_marks(column: Column) -> dict[str, int]:
-    """Each decimal mark that some cell needs, with the index of the first such cell."""
-    marks: dict[str, int] = {}
-    for index, number in enumerate(column.numbers):
-        if number and (number.with_point is None or number.with_comma is None):
-            marks.setdefault("," if number.with_point is None else ".", index)
+def column_values(
+    column: Column, decimal: str | None, marks: Callable[[str], set[str]], strict: bool
+) -> Array:
+    """Convert each distinct cell once. `marks` gives the decimal marks that the file suggests.
+
+    Empty cells are NaN. True and false are 1 and 0, unless `strict`.
+    """
+    numbers = {cell: parse_number(cell) for cell in column.distinct()}
+    values = {cell: _no_number(column, cell, strict) for cell, n in numbers.items() if not n}
+    found = {cell: number for cell, number in numbers.items() if number}
+    if bulk := next((part for part in column.parts if isinstance(part, Numbers)), None):
+        if not all(PLAIN[bulk.mark].fullmatch(str(cell)) for cell in found):
+            # Another spelling can cast doubt on the cells that looked plain.
+            written = replace(column, parts=[part.texts() for part in column.parts])
+            return column_values(written, decimal, marks, strict)
+        decimal = bulk.mark or "."
+    _check_one_unit(column, found)
+    decimal = decimal or _decimal_mark(column, found, marks)
+    for cell, number in found.items():
+        if (value := number.value(decimal)) is None:
+            name, other = ("point", ",") if decimal == "." else ("comma", ".")
+            problem = f"is not a number with a decimal {name}; correct it, or use"
+            raise bad_cell(column, cell, f"{problem} {option('decimal', other)}")
+        values[cell] = value
+    return column.values(values)
+
+
+def bad_cell(column: Column, cell: Cell, problem: str) -> DataError:
+    """The error for the first row that holds `cell`."""
+    return DataError(f"{column.place(column.first(cell))}: {quoted(cell)} {problem}.")
+
+
+def evident_marks(cells: list[Cell]) -> dict[str, Cell]:
+    """Each decimal mark that some cell needs, with the first such cell."""
+    marks: dict[str, Cell] = {}
+    for cell in cells:
+        if (number := parse_number(cell)) and None in number:
+            marks.setdefault("," if number.with_point is None else ".", cell)
     return marks
 
 
-def column_values(
-    column: Column, body: list[Row], options: Options, file_marks: set[str], delimiter: str | None
-) -> list[float]:
-    """Convert a column, with NaN for the empty cells that are to be dropped."""
-    for index, number in enumerate(column.numbers):
-        if number is None:
-            _check_can_be_dropped(column, body, index, options)
-    _check_one_unit(column, body)
-    decimal = options.decimal or _decimal_mark(column, body, file_marks, delimiter)
-    values = []
-    for row, cell, number in zip(body, column.cells, column.numbers, strict=True):
-        value = number.value(decimal) if number else math.nan
-        if value is None:
-            other = "," if decimal == "." else "."
-            raise DataError(
-                f"{column.place(row)}: {quoted(cell)} is not a number with a decimal "
-                f"{_MARK_NAMES[decimal]}; correct it, or use {option('decimal', other)}."
-            )
-        values.append(value)
-    return values
-
-
-def _check_can_be_dropped(column: Column, body: list[Row], index: int, options: Options) -> None:
-    row, cell = body[index], column.cells[index]
+def _no_number(column: Column, cell: Cell, strict: bool) -> float:
     kind = kind_of(cell)
-    drop = option("missing", "drop")
-    if kind in (Kind.BLANK, Kind.MISSING):
-        if options.missing == "drop":
-            return
-        is_blank = cell in ("", QUOTED_EMPTY)
-        problem = "the cell is empty" if is_blank else f"{quoted(cell)} marks an empty cell"
-        raise DataError(f"{column.place(row)}: {problem}; fill it in, or drop the row with {drop}.")
-    if str(cell).startswith("="):
-        raise DataError(
-            f"{column.place(row)}: the formula {quoted(cell)} has no saved result; "
-            "open the file in a spreadsheet program and save it again."
-        )
+    if kind in EMPTY or (not strict and str(cell).lower() in TRUTH):
+        return TRUTH.get(str(cell).lower(), math.nan)
     problem = "is a date or a time, not a number" if kind is Kind.DATE else "is not a number"
-    remedy = f"correct it, empty it and use {drop}, or choose others with --column (columns=)"
-    if kind is Kind.WORD and index < _ROWS_NEAR_THE_TOP:
-        remedy += f"; if this row is the header, use {option('header', row.number)}"
-    raise DataError(f"{column.place(row)}: {quoted(cell)} {problem}; {remedy}.")
+    problem += "; correct it"
+    if str(cell).startswith("="):
+        problem = "is a formula with no saved result; open and save the file in a spreadsheet"
+    elif strict:
+        problem += f", empty it and use {option('missing', 'drop')}, or choose others with "
+        problem += "--column (columns=)"
+    if kind is Kind.WORD and strict and (index := column.first(cell)) < _ROWS_NEAR_THE_TOP:
+        problem += f"; if this row is the header, use {option('header', int(column.rows[index]))}"
+    raise bad_cell(column, cell, problem)
 
 
-def _check_one_unit(column: Column, body: list[Row]) -> None:
+def _check_one_unit(column: Column, found: dict[Cell, Number]) -> None:
     """5 among per cents may be 5% or 500%, and dollars do not add to euros."""
-    first_with_unit: dict[str, int] = {}
-    for index, number in enumerate(column.numbers):
+    units: dict[str, Cell] = {}
+    for cell, number in found.items():
         # Zero is the same in every unit, and a spreadsheet's own numbers are already scaled.
-        if number and (number.with_point or number.with_comma):
-            is_fraction = isinstance(column.cells[index], float) and abs(number.value(".") or 0) < 1
-            if not is_fraction:
-                first_with_unit.setdefault(number.unit, index)
-    if "%" not in first_with_unit:
-        first_with_unit.pop("", None)
-    if len(first_with_unit) > 1:
-        first, second = sorted(first_with_unit.values())[:2]
-        raise DataError(
-            f"{column.place(body[second])}: {quoted(column.cells[second])} is not in the unit of "
-            f"{quoted(column.cells[first])} in row {body[first].number}; "
-            "write the whole column in one unit."
-        )
+        if any(number[:2]) and not (isinstance(cell, float) and abs(cell) < 1):
+            units.setdefault(number.unit, cell)
+    if "%" not in units:
+        units.pop("", None)
+    if len(units) > 1:
+        raise _clash(column, units, "is not in the unit of", "write the whole column in one unit")
+
+
+def _clash(column: Column, cells: dict[str, Cell], problem: str, remedy: str) -> DataError:
+    first, second, *_ = cells.values()
+    row = column.rows[column.first(first)]
+    return bad_cell(column, second, f"{problem} {quoted(first)} in row {row}; {remedy}")
 
 
 def _decimal_mark(
-    column: Column, body: list[Row], file_marks: set[str], delimiter: str | None
+    column: Column, found: dict[Cell, Number], file_marks: Callable[[str], set[str]]
 ) -> str:
-    marks = evident_marks(column)
+    point, comma = option("decimal", "."), option("decimal", ",")
+    marks = evident_marks(list(found))
     if len(marks) == 2:
-        first, second = sorted(marks.values())
-        raise DataError(
-            f"{column.place(body[second])}: {quoted(column.cells[second])} has another decimal "
-            f"mark than {quoted(column.cells[first])} in row {body[first].number}; correct one, "
-            f"or state the mark with {option('decimal', '.')} or {option('decimal', ',')}."
-        )
-    if marks:
-        return next(iter(marks))
-    for row, cell, number in zip(body, column.cells, column.numbers, strict=True):
-        if number is None or number.with_point == number.with_comma:
-            continue
-        # 1.234 between commas is plain CSV, so it takes more than another column to make it 1234.
-        candidates = file_marks | {"."} if delimiter == "," and "." in str(cell) else file_marks
-        if len(candidates) == 1:
-            return next(iter(candidates))
-        raise DataError(
-            f"{column.place(row)}: {quoted(cell)} is {number.with_point:.15g} with "
-            f"{option('decimal', '.')} or {number.with_comma:.15g} with {option('decimal', ',')}; "
-            "state which."
-        )
-    return "."
+        remedy = f"correct one, or state the mark with {point} or {comma}"
+        raise _clash(column, marks, "has another decimal mark than", remedy)
+    for cell, (with_point, with_comma, _) in found.items():
+        if not marks and with_point != with_comma:
+            if len(candidates := file_marks(str(cell))) == 1:
+                return candidates.pop()
+            readings = f"is {with_point:.15g} with {point} or {with_comma:.15g} with {comma}"
+            raise bad_cell(column, cell, f"{readings}; state which")
+    return next(iter(marks), ".")

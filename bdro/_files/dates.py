@@ -1,5 +1,6 @@
 """From the text of a column to dates."""
 
+import contextlib
 import re
 from collections.abc import Sequence
 from datetime import date
@@ -18,6 +19,7 @@ _TIME = re.compile(
     r"(?:t|,? +(?:at )?)(\d\d?)(?=:|\d{4}z?$| ?[ap]m)(?::?([0-5]\d))?(?::?([0-5]\d)(?:[.,]\d+)?)?"
     r" ?(?:([ap])\.?m\.?)? ?(?:z|utc|gmt|[a-z]{1,3}t)? ?(?:[-+]\d\d?:?(?:\d\d)?)?$"
 )
+_ISO = re.compile(r"(?:\d{4}-\d\d-\d\d(?:[T ]\d\d:\d\d(?::\d\d)?)?)?")
 _NAT = np.iinfo(np.int64).min
 
 
@@ -27,24 +29,27 @@ class AmbiguousDatesError(DataError):
 
 def parse_dates(texts: Sequence[str], order: str | None = None) -> Array | None:
     """None unless every text is a date. Times are as the clock on the wall showed them."""
-    if not len(texts) or readings(texts[0]) == (_NAT, _NAT):
+    if not len(texts) or not is_date(texts[0]):
         return None
     dates = read_dates(texts, order)
     return None if np.isnat(dates).any() else dates
 
 
+def is_date(text: str) -> bool:
+    """Whether the text is a date, with the day or the month first."""
+    return _readings(text) != (_NAT, _NAT)
+
+
 def read_dates(texts: Sequence[str], order: str | None) -> Array:
     """The dates in the order that fits most texts, with NaT for the rest."""
-    known = {text: readings(text) for text in set(texts)}
+    if all(map(_ISO.fullmatch, texts)):
+        with contextlib.suppress(ValueError):
+            return np.array(texts, "M8[s]")
+    known = {text: _readings(text) for text in set(texts)}
     dmy, mdy = np.array([known[text] for text in texts], "i8").reshape(-1, 2).T.view("M8[s]")
     misfits = np.isnat(dmy).sum() - np.isnat(mdy).sum()
-    differ = np.flatnonzero(dmy.view("i8") != mdy.view("i8"))
-    if (
-        order is None
-        and misfits == 0
-        and len(differ)
-        and not np.isnat(dmy[differ] - mdy[differ]).any()
-    ):
+    differ = np.flatnonzero((dmy < mdy) | (dmy > mdy))
+    if order is None and len(differ) and (np.isnat(dmy) == np.isnat(mdy)).all():
         raise AmbiguousDatesError(
             f"{texts[differ[0]]!r} may have the day or the month first; "
             "state which with --date-order dmy|mdy (date_order=)."
@@ -52,7 +57,7 @@ def read_dates(texts: Sequence[str], order: str | None) -> Array:
     return mdy if order == "mdy" or (order is None and misfits > 0) else dmy
 
 
-def readings(text: str) -> tuple[int, int]:
+def _readings(text: str) -> tuple[int, int]:
     """Seconds since 1970 if the day comes first, and if the month does."""
     text, seconds = " ".join(text.lower().split()), 0
     if time := _TIME.search(text, 6):
@@ -71,9 +76,10 @@ def _days(text: str) -> tuple[int, int]:
     compact = _COMPACT.fullmatch(text)
     parts = re.findall(r"\d+|[a-z]+|[^-/., ']", _FILLER.sub(" ", text))
     parts = [part for part in compact.groups() if part] if compact else parts
-    if len(parts) == 2 and (len(parts[0]) == 4 or parts[1] in _MONTH) and parts[0].isdigit():
-        parts = [*parts, "1"] if len(parts[0]) == 4 else []
-    elif len(parts) == 2 and (len(parts[1]) == 4 or parts[0] in _MONTH):
+    if len(parts) == 2 and len(parts[0]) == 4 and parts[0].isdigit():
+        parts = [*parts, "1"]
+    # Jan-24 is how Excel shows a month; Jan 24 is a day with no year.
+    elif len(parts) == 2 and (len(parts[1]) == 4 or (parts[0] in _MONTH and "-" in text)):
         parts = [parts[0], "1", parts[1]] if parts[0] in _MONTH else [*parts[::-1], "1"]
     if len(parts) != 3:
         return _NAT, _NAT

@@ -2,34 +2,86 @@
 
 import csv
 import re
+from collections.abc import Callable
 from itertools import islice
 
+import numpy as np
+
 from bdro._errors import DataError
-from bdro._files.cells import QUOTED_EMPTY, Cell, Kind, kind_of, parse_number
-from bdro._files.grid import Grid, Row, most_common
+from bdro._files.cells import QUOTED_EMPTY, Cell, Kind, Row, kind_of, most_common, parse_number
 from bdro._files.options import NO_DELIMITER, Options, option, quoted
 
+# Below this size, loading pyarrow would take longer than splitting the text here.
+SMALL_BYTES = 100_000
+SAMPLE_BYTES = 8_000
 _ROWS_SAMPLED = 500
 # Decoding refuses control characters, so this one never splits a line.
 _NEVER_IN_TEXT = "\x1f"
 
 
-def split_text(text: str, options: Options) -> Grid:
-    """Split text into cells, detecting the delimiter unless it is stated."""
-    lines = text.split("\n")
-    delimiter = options.delimiter
-    if declared := re.fullmatch(r'"?sep=([,;|\t :~^])"?[,;\s]*', lines[0], re.IGNORECASE):
-        delimiter = delimiter or declared[1]
-        lines[0] = ""
-    if delimiter is None:
-        start = max((options.header or 0) - 1, 0)
-        filled = (line for line in lines[start:] if line.strip())
-        delimiter = _detect(list(islice(filled, _ROWS_SAMPLED)), lines, options)
-    if delimiter == " ":
-        lines = [line.replace("\t", " ").strip() for line in lines]
-    rows = _split_rows(lines, _NEVER_IN_TEXT if delimiter == NO_DELIMITER else delimiter)
-    has_columns = any(len(row.cells) > 1 for row in rows)
-    return Grid(_without_quoted_blanks(rows, has_columns), delimiter if has_columns else None)
+class Text:
+    """UTF-8 text, with its delimiter and its first rows: all of them unless it `is_large`."""
+
+    def __init__(self, content: bytes, options: Options) -> None:
+        self.content, self.is_large = content, len(content) > SMALL_BYTES
+        skipped, end = max((options.header or 0) - 1, 0), len(content)
+        if self.is_large:
+            end = self.row_end(0, self.line_start(7, self.line_start(skipped + 1) + SAMPLE_BYTES))
+        lines, delimiter = content[:end].decode().split("\n"), options.delimiter
+        if declared := re.fullmatch(r'"?sep=([,;|\t :~^])"?[,;\s]*', lines[0], re.IGNORECASE):
+            delimiter, lines[0] = delimiter or declared[1], ""
+        if delimiter is None:
+            filled = (line for line in lines[skipped:] if line.strip())
+            delimiter = _detect(list(islice(filled, _ROWS_SAMPLED)), lines, options)
+        self.delimiter = _NEVER_IN_TEXT if delimiter == NO_DELIMITER else delimiter
+        rows = _split_rows(lines, self.delimiter, 1)
+        self.has_columns = any(len(row.cells) > 1 for row in rows)
+        self.head = _without_quoted_blanks(rows, self.has_columns)
+
+    def rows(self, start: int, end: int, number: int) -> list[Row]:
+        """Split the bytes from `start`, where row `number` begins, to `end`."""
+        rows = _split_rows(self.content[start:end].decode().split("\n"), self.delimiter, number)
+        return _without_quoted_blanks(rows, self.has_columns)
+
+    def line_start(self, number: int, start: int = 0) -> int:
+        """The offset of a line, counted from 1 at `start`."""
+        for _ in range(min(number - 1, len(self.content))):
+            start = self.content.find(b"\n", start) + 1 or len(self.content)
+        return start
+
+    def row_end(self, start: int, target: int) -> int:
+        """The first line end from `target` on; if possible, one outside quotation marks."""
+        end = first = self.line_start(2, target)
+        for _ in range(100):
+            if (
+                self.content.find(b'"', start, end) < 0
+                or self.content.count(b'"', start, end) % 2 == 0
+            ):
+                return end
+            end = self.line_start(2, end)
+        return first
+
+    def tail_start(self, may_be_footer: Callable[[Row], bool]) -> int:
+        """Where the last rows start, if they may end in a footer; else the end of the text."""
+        lines = self.content[-100_000:].rstrip(b"\n\t ,;|").rsplit(b"\n", 1)
+        last = Row(len(self.content), [*_fields(lines[-1].decode(errors="ignore"), self.delimiter)])
+        start = len(self.content)
+        for _ in range(60 * (not last.filled or may_be_footer(last))):
+            start = self.content.rfind(b"\n", 0, max(start - 1, 0)) + 1
+        return start
+
+    def is_regular(self, start: int, end: int) -> bool:
+        """Whether quotation marks only enclose whole cells, so that all readers split alike."""
+        odd = {" ": (b"  ", b"\t", b" \n", b"\n ")}.get(self.delimiter, ())
+        odd += (b'""',) * (not self.has_columns)
+        if not self.delimiter.isascii() or any(self.content.find(o, start, end) >= 0 for o in odd):
+            return False
+        if self.content.find(b'"', start, end) < 0:
+            return True
+        data = np.frombuffer(b"\n" + self.content[start:end] + b"\n", "u1")
+        quotes = np.flatnonzero(data == ord('"'))
+        outside = np.concatenate([data[quotes[::2] - 1], data[quotes[1::2] + 1]]).tobytes()
+        return len(quotes) % 2 == 0 and not outside.translate(None, f'\n"{self.delimiter}'.encode())
 
 
 def _without_quoted_blanks(rows: list[Row], has_columns: bool) -> list[Row]:
@@ -44,22 +96,23 @@ def _without_quoted_blanks(rows: list[Row], has_columns: bool) -> list[Row]:
     ]
 
 
-def _split_rows(lines: list[str], delimiter: str) -> list[Row]:
+def _split_rows(lines: list[str], delimiter: str, first: int) -> list[Row]:
+    if delimiter == " ":
+        lines = [line.replace("\t", " ").strip() for line in lines]
     space_after_quote = re.compile(rf'" +(?={re.escape(delimiter)}|$)')
     tidied = (space_after_quote.sub('"', line) + "\n" for line in lines)
     reader = csv.reader(tidied, delimiter=delimiter, skipinitialspace=True, strict=True)
-    rows: list[Row] = []
-    number = 1
+    rows, number = list[Row](), first
     try:
         for record in reader:
             cells: list[Cell] = [cell.strip() for cell in record]
-            if lines[number - 1].strip() == QUOTED_EMPTY:
+            if lines[number - first].strip() == QUOTED_EMPTY:
                 cells = [QUOTED_EMPTY]
             if any(cells):
                 rows.append(Row(number, cells))
-            if reader.line_num > number:
+            if reader.line_num + first > number + 1:
                 _check_no_row_is_swallowed(Row(number, cells), delimiter)
-            number = reader.line_num + 1
+            number = reader.line_num + first
     except csv.Error as error:
         raise DataError(
             f"row {number} cannot be split into cells ({quoted(error)}); fix its quotation marks, "

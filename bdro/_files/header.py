@@ -1,20 +1,81 @@
 """Where the header is, and where the data start."""
 
-from collections import Counter
+import re
+from itertools import pairwise, zip_longest
 
 from bdro._errors import DataError
-from bdro._files.cells import Kind, cell_text, kind_of, parse_number
-from bdro._files.grid import Row, most_common
+from bdro._files.cells import EMPTY, Kind, Row, cell_text, kind_of, most_common, parse_number
+from bdro._files.dates import is_date
 from bdro._files.options import option, quoted
 
-_ROWS_SAMPLED = 200
+ROWS_SAMPLED = 200
 _YEARS = range(1900, 2101)
+_UNIT = re.compile(
+    r"(?i)[\[(].*[\])]|(?:in )?(?:[%$€£¥]|°[cf]|[km]?g|t|lbs?|[mh]?l|[kcm]?m[23²³]?|[kmg]?wh?|h|min"
+    r"|pcs|pieces?|units?|each|ea|stk|stück|eur|usd|gbp|chf|per ?cent)\.?(?:/\w+)?"
+)
 
 
 def split_at_header(
     rows: list[Row], header_row: int | None, notes: list[str]
+) -> tuple[Row | None, list[Row], list[int]]:
+    """The header, the rows of data, and the Close columns under yfinance's three header rows."""
+    top = {str(row.cells[0]): row.cells for row in rows[:2]}
+    if set(top) == {"Price", "Ticker"} and len(rows) > 2 and header_row in (None, rows[0].number):
+        pairs = list(zip_longest(top["Price"], top["Ticker"], fillvalue=""))
+        names = [ticker if price == "Close" else f"{price} {ticker}" for price, ticker in pairs]
+        closes = [position for position, (price, _) in enumerate(pairs) if price == "Close"]
+        return (
+            Row(rows[0].number, ["Date", *names[1:]]),
+            rows[2 + (rows[2].filled == [0]) :],
+            closes,
+        )
+    header, body = _split(rows, header_row, notes)
+    if header and len(body) > 1 and _holds_units(body[0], body[1:ROWS_SAMPLED]):
+        notes.append(
+            f"row {body[0].number} ({quoted(body[0].label)}) was left out as a row of units; "
+            f"if it is the header, use {option('header', body[0].number)}."
+        )
+        return header, body[1:], []
+    return header, body, []
+
+
+def _holds_units(row: Row, below: list[Row]) -> bool:
+    words = [str(cell) for cell in row.cells if kind_of(cell) not in EMPTY]
+    if not words or any(kind_of(word) is not Kind.WORD for word in words):
+        return False
+    numeric = numeric_positions(below)
+    units = [str(row.cell(p)) for p in numeric if kind_of(row.cell(p)) not in EMPTY]
+    # An observation such as "closed" would have its date or label, as the rows below do.
+    labels = [p for p in below[0].filled if p not in numeric]
+    is_unlabelled = labels and all(
+        kind_of(row.cell(p)) != kind_of(below[0].cells[p]) for p in labels
+    )
+    return bool(units and (is_unlabelled or all(map(_UNIT.fullmatch, units))))
+
+
+def next_table(header: Row | None, rows: list[Row], start: int = 0) -> int | None:
+    """The index of the title or the header that follows a blank row and starts another table."""
+    for index in range(max(start, 1), len(rows) - 1):
+        if rows[index].number == rows[index - 1].number + 1:
+            continue
+        below = (pair for pair in pairwise(rows[index : index + 8]) if len(pair[0].filled) > 1)
+        names, data = next(below, (None, None))
+        if not names or not data or any(map(parse_number, names.cells)):
+            continue
+        kinds = [kind_of(cell) for cell in names.cells]
+        # "north,closed" is an observation, with a bad cell.
+        is_new = kinds[0] != kind_of(rows[0].cells[0]) or len(kinds) != len(rows[0].cells)
+        is_header = is_new or names is not rows[index] or (header and header.label == names.label)
+        above = {k for k, cell in zip(kinds, data.cells, strict=False) if parse_number(cell)}
+        if is_header and Kind.WORD in above and kinds[0] is not Kind.DATE:
+            return index
+    return None
+
+
+def _split(
+    rows: list[Row], header_row: int | None, notes: list[str]
 ) -> tuple[Row | None, list[Row]]:
-    """Return the header, if there is one, and the rows of data below it."""
     if header_row:
         for row in rows:
             if row.number == header_row:
@@ -23,12 +84,26 @@ def split_at_header(
             f"row {header_row} is blank or past the end, so it cannot be the header; "
             f"the first row with content is {option('header', rows[0].number)}."
         )
-    sample = [row for row in rows[:_ROWS_SAMPLED] if Kind.NUMBER in map(kind_of, row.cells)]
+    sample = [row for row in rows[:ROWS_SAMPLED] if Kind.NUMBER in map(kind_of, row.cells)]
     if header_row == 0:
         return None, _without_titles(rows, sample, notes)
-    if not sample:
-        return rows[0], rows[1:]
+    dated = [i for i, row in enumerate(rows[:ROWS_SAMPLED]) if Kind.DATE in map(kind_of, row.cells)]
+    if not sample or (len(sample) < 3 and len(dated) > len(sample) + 2):
+        # A till log may hold no numbers, so its dates show where the data start.
+        start = next(
+            (i for i in dated if len(rows[i].filled) >= len(rows[dated[len(dated) // 2]].filled)), 1
+        )
+        index = max(range(start), key=lambda i: (len(rows[i].filled), i), default=-1)
+        return rows[index] if start else None, rows[index + 1 :]
     numeric = numeric_positions(sample)
+    first = next((i for i, row in enumerate(rows) if 2 * len(row.filled) > len(numeric) + 1), 0)
+    if _numbers_days(rows[first], rows[first + 1 : ROWS_SAMPLED]):
+        if len(numeric) < 5:
+            notes.append(
+                f"row {rows[first].number} was read as a header of days; "
+                f"{option('header', rows[first].number)} confirms that."
+            )
+        return rows[first], rows[first + 1 :]
     index = _find_names(rows, numeric, most_common(len(row.filled) for row in sample), notes)
     if index is not None and not _is_title(rows[index], sample, numeric):
         _note_names_like_numbers(rows[index], numeric, notes)
@@ -49,21 +124,36 @@ def split_at_header(
 
 def numeric_positions(rows: list[Row]) -> set[int]:
     """The columns that hold at least as many numbers as dates and words."""
-    balance: Counter[int] = Counter()
-    seen = set()
-    for row in rows[:_ROWS_SAMPLED]:
-        for position, kind in enumerate(map(kind_of, row.cells)):
-            balance[position] += (kind is Kind.NUMBER) - (kind in (Kind.WORD, Kind.DATE))
-            if kind is Kind.NUMBER:
-                seen.add(position)
-    return {position for position in seen if balance[position] >= 0}
+    columns = zip_longest(*(map(kind_of, row.cells) for row in rows[:ROWS_SAMPLED]))
+    return {
+        position
+        for position, kinds in enumerate(columns)
+        if kinds.count(Kind.NUMBER) >= max(kinds.count(Kind.WORD) + kinds.count(Kind.DATE), 1)
+    }
+
+
+def _numbers_days(row: Row, below: list[Row]) -> bool:
+    """Whether the row is like "product,1,2,3", "product,20240131,..." or ",1,2,3" above labels."""
+    days = [cell_text(cell) for cell in row.cells if parse_number(cell)]
+    if len(days) < 3 or not below or not all(map(str.isdecimal, days)):
+        return False
+    steps = [int(after) - int(before) for before, after in pairwise(days)]
+    counts = (
+        min(steps) > 0 and 3 * steps.count(1) > 2 * len(steps) and (days[0] == "1" or len(days) > 4)
+    )
+    is_named = kind_of(row.cells[0]) in (Kind.WORD, Kind.BLANK)
+    return (
+        is_named
+        and (counts or all(map(is_date, days)))
+        and row.cells[0] not in [r.cells[0] for r in below]
+    )
 
 
 def _find_names(rows: list[Row], numeric: set[int], width: int, notes: list[str]) -> int | None:
     """The index of the fullest row of names above the data."""
     best = None
     fullest = (0, 0)
-    for index, row in enumerate(rows[:_ROWS_SAMPLED]):
+    for index, row in enumerate(rows[:ROWS_SAMPLED]):
         first = row.cells[row.filled[0]]
         fullness = (len(row.filled), row.filled[-1])
         if not _holds_names(row, numeric):
@@ -78,6 +168,7 @@ def _find_names(rows: list[Row], numeric: set[int], width: int, notes: list[str]
         elif _names_all(row, numeric, width):
             is_set_apart = rows[index - 1].number + 1 < row.number == _number(rows, index + 1) - 1
             is_lone_name = width == 1 and not any(map(str.isdigit, str(first)))
+            is_lone_name &= not _UNIT.fullmatch(str(first))
             if is_set_apart or is_lone_name or fullness > fullest:
                 is_under_phrase = " " in cell_text(rows[best].cells[rows[best].filled[0]])
                 if not (is_set_apart and is_under_phrase):
@@ -107,7 +198,7 @@ def _holds_names(row: Row, numeric: set[int]) -> bool:
 def _note_names_like_numbers(header: Row, numeric: set[int], notes: list[str]) -> None:
     """A first row such as "12x" may be a mistyped observation."""
     names = [header.cell(position) for position in sorted(numeric)]
-    if names and all(str(name)[:1].isdigit() for name in names):
+    if names and all(str(name)[:1].isdigit() for name in names) and not is_date(str(names[0])):
         notes.append(
             f"row {header.number}, column {min(numeric) + 1}: {quoted(names[0])} was read as a "
             f"name, not an observation; {option('header', header.number)} confirms that."
@@ -147,7 +238,7 @@ def _is_pandas_default_header(row: Row) -> bool:
 
 def _check_first_row_is_data(body: list[Row]) -> None:
     """Refuse a first row that may be a header of years or product numbers."""
-    first, below = body[0], body[1:_ROWS_SAMPLED]
+    first, below = body[0], body[1:ROWS_SAMPLED]
     suspect = None
     for position, cell in enumerate(first.cells):
         others = [row.cell(position) for row in below]

@@ -1,28 +1,22 @@
 """The reader's options, and how messages refer to them."""
 
 import json
-from collections.abc import Iterable
+import unicodedata
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from numbers import Integral
 
 from bdro._errors import DataError
 
 NO_DELIMITER = "none"
-_NAMED_DELIMITERS = {
-    "tab": "\t",
-    "\\t": "\t",
-    "space": " ",
-    "comma": ",",
-    "semicolon": ";",
-    NO_DELIMITER: NO_DELIMITER,
-}
+_DELIMITERS = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
 _NAMES_LISTED = 30
 _CHARACTERS_QUOTED = 40
 
 
 def option(name: str, value: str | int) -> str:
     """Spell an option for the command line and for Python."""
-    flag = "column" if name == "columns" else name
+    flag = "column" if name == "columns" else name.replace("_", "-")
     literal = json.dumps(value, ensure_ascii=False)
     needs_quotes = any(character in " ;|&()<>*$'\"" for character in str(value))
     return f"--{flag} {literal if needs_quotes else value} ({name}={literal})"
@@ -41,54 +35,43 @@ def listed(names: Iterable[str]) -> str:
     return ", ".join(shown[:_NAMES_LISTED]) + (f" and {extra} more" if extra > 0 else "")
 
 
-def is_integer(value: object) -> bool:
-    """Whether `value` is a Python or NumPy integer, and not a bool."""
-    return isinstance(value, Integral) and not isinstance(value, bool)
+def matching_positions(name: str, names: Sequence[str]) -> list[int]:
+    """Find `name` exactly or, failing that, ignoring case, spaces and underscores."""
+    exact = [position for position, other in enumerate(names) if other == name]
+    return exact or [i for i, other in enumerate(names) if _folded(other) == _folded(name)]
+
+
+def _folded(name: str) -> str:
+    return "".join(unicodedata.normalize("NFKC", name).casefold().replace("_", " ").split())
 
 
 @dataclass
 class Options:
     """What the caller stated about a file; None leaves it to be detected."""
 
-    delimiter: str | None
-    decimal: str | None
-    encoding: str | None
-    header: int | None
-    sheet: str | int | None
-    missing: str
+    delimiter: str | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+    header: int | None = None
+    sheet: str | int | None = None
+    missing: str = "error"
+    date_order: str | None = None
 
     def __post_init__(self) -> None:
         if self.delimiter is not None:
-            self.delimiter = _checked_delimiter(self.delimiter)
-        if self.decimal not in (None, ".", ","):
-            raise DataError(
-                f"The decimal mark cannot be {self.decimal!r}; "
-                f"use {option('decimal', '.')} or {option('decimal', ',')}."
-            )
-        if self.header is not None and not (is_integer(self.header) and self.header >= 0):
-            raise DataError(
-                f"The header cannot be {self.header!r}; give its row number, as in "
-                f"{option('header', 1)}, or {option('header', 0)} if there is none."
-            )
-        if not (self.sheet is None or isinstance(self.sheet, str) or is_integer(self.sheet)):
-            raise DataError(
-                f"The sheet cannot be {self.sheet!r}; give its name or its position, "
-                f"as in {option('sheet', 1)}."
-            )
-        if self.missing not in ("error", "drop"):
-            raise DataError(
-                f"The rule for empty cells cannot be {self.missing!r}; "
-                f"use {option('missing', 'error')} or {option('missing', 'drop')}."
-            )
+            name = str(self.delimiter).lower()
+            self.delimiter = mark = _DELIMITERS.get(name, name)
+            is_mark = len(mark) == 1 and not mark.isalnum() and mark not in '"\r\n\0.-'
+            self._check("delimiter", is_mark or mark == NO_DELIMITER, ";", "tab", "space", "none")
+        is_row = type(self.header) is not bool and isinstance(self.header, Integral | None)
+        self._check("header", is_row and (self.header or 0) >= 0, 1, 0)
+        is_sheet = type(self.sheet) is not bool and isinstance(self.sheet, str | Integral | None)
+        self._check("sheet", is_sheet, 1, "Sales")
+        self._check("decimal", self.decimal in (None, ".", ","), ".", ",")
+        self._check("missing", self.missing in ("error", "drop"), "error", "drop")
+        self._check("date_order", self.date_order in (None, "dmy", "mdy"), "dmy", "mdy")
 
-
-def _checked_delimiter(delimiter: object) -> str:
-    if isinstance(delimiter, str):
-        if delimiter.lower() in _NAMED_DELIMITERS:
-            return _NAMED_DELIMITERS[delimiter.lower()]
-        if len(delimiter) == 1 and not delimiter.isalnum() and delimiter not in '"\r\n\0.-':
-            return delimiter
-    raise DataError(
-        f"The delimiter cannot be {delimiter!r}; give tab, space, none or one character, "
-        f"as in {option('delimiter', ';')}."
-    )
+    def _check(self, name: str, is_valid: bool, *examples: str | int) -> None:
+        if not is_valid:
+            valid = " or ".join(option(name, example) for example in examples)
+            raise DataError(f"{name} cannot be {getattr(self, name)!r}; give it as in {valid}.")

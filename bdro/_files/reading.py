@@ -1,39 +1,24 @@
-"""Reading a table of numbers from CSV, TSV, xlsx or standard input."""
+"""Reading a table of numbers from a file or from standard input."""
 
 import os
-import warnings
-from dataclasses import replace
+import re
+from collections import Counter
+from collections.abc import Iterable
 
 import numpy as np
 
 from bdro._arrays import Array
-from bdro._errors import DataError, ResultWarning
-from bdro._files.body import (
-    check_row_lengths,
-    note_gaps,
-    note_unlabelled_total,
-    without_footer,
-)
-from bdro._files.cells import cell_text
-from bdro._files.columns import (
-    ColumnChoice,
-    build_columns,
-    choose_columns,
-    distinct_names,
-    note_doubtful_labels,
-)
-from bdro._files.conversion import column_values, evident_marks
-from bdro._files.decoding import decode
-from bdro._files.delimited import split_text
-from bdro._files.grid import Grid, Row
-from bdro._files.header import numeric_positions, split_at_header
-from bdro._files.options import Options, listed, option
-from bdro._files.sheet import Sheet
-from bdro._files.source import read_bytes
+from bdro._errors import DataError
+from bdro._files.cells import QUOTED_EMPTY, Kind, kind_of
+from bdro._files.columns import Column
+from bdro._files.options import Options, listed, option, quoted
+from bdro._files.sheet import Sheet, open_sheet
 from bdro._files.table import Table
-from bdro._files.workbook import is_workbook, read_sheet
 
-_DROPPED_ROWS_LISTED = 10
+ColumnChoice = str | int | Iterable[str | int] | None
+
+_NUMBER_WITH_UNIT = re.compile(r"[-+]?\d[\d.,]*\s?\D{1,8}|\D{1,3}\s\d+[.,][\d.,]+")
+_CHOOSE = "choose columns with --column (columns=)"
 
 
 def read_data(
@@ -48,7 +33,7 @@ def read_data(
     missing: str = "error",
     date_order: str | None = None,
 ) -> Table:
-    """Read columns of numbers from a CSV, TSV or xlsx file of up to 20 MB.
+    """Read columns of numbers from a CSV, TSV, xlsx, Parquet or .gz file of up to 1.1 GB.
 
     Options left at None are detected. Where the file could be read in two ways, a
     `DataError` names the row, the column and the option that settles it.
@@ -64,111 +49,110 @@ def read_data(
         header: The header's row number, counted from 1, or 0 if there is no header.
         sheet: The name or position of a workbook's sheet.
         missing: "error", or "drop" to leave out rows with an empty cell, with a warning.
+        date_order: "dmy" or "mdy", for dates such as 3/4/2024.
     """
-    if not isinstance(path, str | os.PathLike):
-        raise DataError(f'read_data takes a file name or "-", not a {type(path).__name__}.')
-    options = Options(delimiter, decimal, encoding, header, sheet, missing)
-    path = os.fspath(path)
-    source = "standard input" if path == "-" else " ".join(path.splitlines())
-    notes: list[str] = []
-    try:
-        grid, guessed_encoding = _read_grid(read_bytes(path), options)
-        table = _build_table(grid, columns, options, guessed_encoding, notes, source, date_order)
-    except DataError as error:
-        raise DataError(f"{source}: {error}") from None
-    for note in notes:
-        warnings.warn(f"{source}: {note}", ResultWarning, stacklevel=2)
-    return table
+    options = Options(delimiter, decimal, encoding, header, sheet, missing, date_order)
+    found = open_sheet(path, options)
+    labels = [i for i, column in enumerate(found.columns) if not column.is_quantity]
+    chosen = _quantities(found, labels) if columns is None else _chosen(found, columns)
+    counts = Counter(found.names[i] for i in chosen)
+    names = [
+        column.name if counts[column.name] == 1 else f"{column.name} ({column.position + 1})"
+        for column in (found.columns[i] for i in chosen)
+    ]
+    values, rows = _complete_rows(found, chosen)
+    _note_unlabelled_total(found, values, rows, labels)
+    ignored = sorted(set(range(len(found.names)) if found.closes else labels) - set(chosen))
+    table = Table(names, values[:0], [found.names[i] for i in ignored])
+    found.warn()
+    return table._with(values, (found, rows))
 
 
-def _read_grid(content: bytes, options: Options) -> tuple[Grid, str | None]:
-    if is_workbook(content):
-        return read_sheet(content, options.sheet), None
-    if options.sheet is not None:
-        raise DataError(f"a text file has no sheets; leave out {option('sheet', options.sheet)}.")
-    text, guessed_encoding = decode(content, options.encoding)
-    return split_text(text, options), guessed_encoding
+def _chosen(sheet: Sheet, choice: ColumnChoice) -> list[int]:
+    is_several = isinstance(choice, Iterable) and not isinstance(choice, str | bytes)
+    chosen = [sheet.position(key) for key in (choice if is_several else [choice])]  # type: ignore
+    for position, count in Counter(chosen).items():
+        if count > 1:
+            name = quoted(sheet.names[position])
+            raise DataError(f"{sheet.source}: column {name} is chosen more than once.")
+    if not chosen:
+        raise DataError(f"{sheet.source}: no column is chosen; {_CHOOSE}.")
+    return chosen
 
 
-def _build_table(
-    grid: Grid,
-    choice: ColumnChoice,
-    options: Options,
-    guessed_encoding: str | None,
-    notes: list[str],
-    source: str,
-    date_order: str | None,
-) -> Table:
-    if not grid.rows:
-        raise DataError("there are no data: the file is empty.")
-    header, body = split_at_header(grid.rows, options.header, notes)
-    if not body:
-        raise DataError(f"there are no data below the header in row {grid.rows[-1].number}.")
-    body = without_footer(body, notes)
-    numeric = numeric_positions(body)
-    if grid.delimiter is not None:
-        check_row_lengths(header, body, numeric)
-    note_gaps(body, notes)
-
-    available = build_columns(header, body)
-    encoding_hint = ""
-    if guessed_encoding:
-        encoding_hint = (
-            f"; if the names look wrong, replace the guess {option('encoding', guessed_encoding)}"
-        )
-    chosen = choose_columns(available, choice, encoding_hint)
-    names = distinct_names(chosen)
-    if guessed_encoding and choice is None and not "".join(names).isascii():
-        notes.append(f"the columns were read as {listed(names)}{encoding_hint}.")
-
-    quantities = [column for column in available if column.is_quantity]
-    marks = {mark for column in quantities for mark in evident_marks(column)}
-    values = np.column_stack(
-        [column_values(column, body, options, marks, grid.delimiter) for column in chosen]
-    )
-    if grid.delimiter is not None:
-        values[_short_rows(body, max(numeric, default=0) + 1, options)] = np.nan
-    values, kept = _complete_rows(values, body, notes)
-    note_unlabelled_total(values, kept, notes)
-    taken = {column.position for column in (*chosen, *quantities)}
-    ignored = [column for column in available if column.position not in taken]
-    if choice is None:
-        note_doubtful_labels(ignored, body, notes)
-    stamps = [[cell_text(row.cell(column.position)) for row in kept] for column in ignored]
-    sheet = Sheet(
-        source, header, body, replace(options, missing="drop"), grid.delimiter, date_order
-    )
-    rows = np.searchsorted([row.number for row in body], [row.number for row in kept])
-    return Table(names, values, [column.name for column in ignored], stamps)._from((sheet, rows))
-
-
-def _short_rows(body: list[Row], width: int, options: Options) -> list[int]:
-    """Rows that lack a cell: any of their numbers may have slid into another column."""
-    short = [index for index, row in enumerate(body) if len(row.cells) < width]
-    if short and options.missing != "drop":
-        row = body[short[0]]
+def _quantities(sheet: Sheet, labels: list[int]) -> list[int]:
+    chosen = sorted(set(range(len(sheet.names))) - set(labels))
+    if sheet.closes:
+        chosen = [i for i, column in enumerate(sheet.columns) if column.position in sheet.closes]
+        sheet.notes.append(f"the Close columns were read, named by ticker; for others, {_CHOOSE}.")
+    if not chosen:
         raise DataError(
-            f"row {row.number}, column {len(row.cells) + 1}: the row ends after "
-            f"{len(row.cells)} of {width} cells; complete it, or drop it with "
-            f"{option('missing', 'drop')}."
+            f"{sheet.source}: no column holds observations: column {quoted(sheet.names[0])} starts "
+            f"with {quoted(sheet.columns[0].cell(0))}; {_CHOOSE}, or name the delimiter, "
+            f"as in {option('delimiter', 'space')}."
         )
-    return short
+    names = Counter(sheet.names[i] for i in chosen)
+    for name in (name for name, count in names.items() if count > 1):
+        sheet.position(name)  # Raises, and lists the columns that share it.
+    if sheet.encoding_hint and not "".join(names).isascii():
+        sheet.notes.append(f"the columns were read as {listed(names)}{sheet.encoding_hint}.")
+    for doubt in filter(None, (_doubt(sheet.columns[i]) for i in labels)):
+        sheet.notes.append(f"{doubt}, so the column was left out; {_CHOOSE}.")
+    return chosen
 
 
-def _complete_rows(values: Array, body: list[Row], notes: list[str]) -> tuple[Array, list[Row]]:
-    """The values and the rows that have no empty cell."""
-    complete = ~np.isnan(values).any(axis=1)
-    if not complete.any():
-        raise DataError(
-            "every row has an empty cell, so none is left; "
-            "choose fewer columns with --column (columns=)."
+def _doubt(column: Column) -> str | None:
+    """Why a column that is left out may have been meant as a quantity."""
+    words = [cell for cell in column.sample if kind_of(cell) is Kind.WORD]
+    if words and (
+        column.kinds[Kind.NUMBER] or all(_NUMBER_WITH_UNIT.fullmatch(str(word)) for word in words)
+    ):
+        place = column.place(column.first(words[0]))
+        return f"{place}: most cells are text, such as {quoted(words[0])}"
+    return f"{column.place(0)}: every cell is empty" if set(column.sample) == {""} else None
+
+
+def _complete_rows(sheet: Sheet, chosen: list[int]) -> tuple[Array, Array]:
+    """The values, and the indices, of the rows that have no empty cell."""
+    values, numbers = np.empty((len(sheet), len(chosen))), sheet.columns[0].rows
+    drop, may_drop = option("missing", "drop"), sheet.options.missing == "drop"
+    # Several columns at a time, since writing one touches every row's memory.
+    for start in range(0, len(chosen), 16):
+        group = [sheet.numbers(position, strict=True) for position in chosen[start : start + 16]]
+        np.stack(group, axis=1, out=values[:, start : start + 16])
+    empty = np.isnan(values)
+    if not (empty.any() or sheet.short_rows):
+        return values, np.arange(len(sheet))
+    if empty.any() and not may_drop:
+        index, position = np.unravel_index(np.argmax(empty), empty.shape)
+        cell = sheet.columns[chosen[position]].cell(int(index))
+        problem = (
+            "the cell is empty"
+            if cell in ("", QUOTED_EMPTY)
+            else f"{quoted(cell)} marks an empty cell"
         )
-    dropped = [str(body[index].number) for index in np.flatnonzero(~complete)]
-    if dropped:
-        shown = ", ".join(dropped[:_DROPPED_ROWS_LISTED])
-        shown += ", ..." * (len(dropped) > _DROPPED_ROWS_LISTED)
-        notes.append(
-            f"dropped {len(dropped)} of {len(body)} rows for empty cells "
-            f"(row{'s' * (len(dropped) > 1)} {shown})."
+        place = sheet.where(int(index), chosen[position])
+        raise DataError(f"{place}: {problem}; fill it in, or drop the row with {drop}.")
+    if not may_drop:
+        sheet.check_short_rows(f"drop it with {drop}")
+    lacking = empty.any(axis=1) | np.isin(numbers, [row.number for row in sheet.short_rows])
+    if lacking.all():
+        raise DataError(f"{sheet.source}: every row has an empty cell, so none is left; {_CHOOSE}.")
+    count = int(lacking.sum())
+    shown = ", ".join(map(str, numbers[lacking][:10])) + ", ..." * (count > 10)
+    rows = f"row{'s' * (count > 1)} {shown}"
+    sheet.notes.append(f"dropped {count} of {len(sheet)} rows for empty cells ({rows}).")
+    return values[~lacking], np.flatnonzero(~lacking)
+
+
+def _note_unlabelled_total(sheet: Sheet, values: Array, rows: Array, labels: list[int]) -> None:
+    with np.errstate(all="ignore"):
+        if not (values[-1].any() and np.allclose(values[:-1].sum(0), values[-1], 1e-4, 0)):
+            return
+    # A short column adds up by chance, unless the row also lacks the date or label of the others.
+    first, last = ([sheet.columns[i].cell(rows[end]) for i in labels].count("") for end in (0, -1))
+    if np.count_nonzero(values[:-1].any(axis=1)) >= (2 if last > first else 4):
+        sheet.notes.append(
+            f"row {sheet.columns[0].rows[rows[-1]]} equals the sum of the rows above and was read "
+            "as an observation; delete it if it is a total."
         )
-    return values[complete], [body[index] for index in np.flatnonzero(complete)]

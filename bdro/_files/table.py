@@ -1,7 +1,7 @@
 """Named columns of numbers."""
 
-import unicodedata
-from collections.abc import Iterable, Iterator, Sequence
+import contextlib
+from collections.abc import Iterable, Iterator
 from typing import Any, overload
 
 import numpy as np
@@ -9,21 +9,10 @@ from numpy.typing import ArrayLike, DTypeLike
 
 from bdro._arrays import Array
 from bdro._errors import DataError
-from bdro._files.dates import AmbiguousDatesError, parse_dates
+from bdro._files.options import matching_positions
+from bdro._files.sheet import Sheet
 
 _ROWS_SHOWN = 10
-
-
-def matching_positions(name: str, names: Sequence[str]) -> list[int]:
-    """Find `name` exactly or, failing that, ignoring case, spaces and underscores."""
-    exact = [position for position, other in enumerate(names) if other == name]
-    return exact or [
-        position for position, other in enumerate(names) if _folded(other) == _folded(name)
-    ]
-
-
-def _folded(name: str) -> str:
-    return "".join(unicodedata.normalize("NFKC", name).casefold().replace("_", " ").split())
 
 
 class Table:
@@ -32,14 +21,10 @@ class Table:
     `table["a"]` is a 1-D array; `table[["a", "b"]]` and `table[-20:]` are tables.
     """
 
-    __slots__ = ("_columns", "_ignored", "_source", "_stamps", "_values")
+    __slots__ = ("_columns", "_ignored", "_source", "_values")
 
     def __init__(
-        self,
-        columns: Iterable[str],
-        values: ArrayLike,
-        ignored: Iterable[str] = (),
-        _stamps: Sequence[Sequence[str]] = (),
+        self, columns: Iterable[str], values: ArrayLike, ignored: Iterable[str] = ()
     ) -> None:
         names = (columns,) if isinstance(columns, str) else tuple(map(str, columns))
         try:
@@ -54,28 +39,33 @@ class Table:
             )
         if len(set(names)) < len(names):
             raise DataError(f"Column names must differ, but they are {list(names)}.")
-        numbers.flags.writeable = False
-        self._columns = names
-        self._values = numbers
-        self._ignored = tuple(ignored)
-        # The text of the ignored columns. Dates are slow to parse, and seldom asked for.
-        self._stamps = _stamps
-        self._source: Any = None
+        self._columns, self._ignored = names, tuple(ignored)
+        self._with(numbers, None)
 
-    def _origin(self) -> Any:
-        """The sheet that the table came from, and the sheet's index of each row."""
-        return self._source
-
-    def _from(self, source: Any, rows: slice = slice(None)) -> "Table":
-        self._source = source and (source[0], source[1][rows])
+    def _with(self, values: Array, source: tuple[Sheet | Array, Array] | None) -> "Table":
+        """Take over values without a copy, with the rows that they are of a sheet or of dates."""
+        values.flags.writeable = False
+        self._values, self._source = values, source
         return self
 
+    def _origin(self) -> tuple[Sheet, Array] | None:
+        """The sheet that the table came from, and the sheet's index of each row."""
+        sheet, rows = self._source or (None, None)
+        return (sheet, np.asarray(rows)) if isinstance(sheet, Sheet) else None
+
     def _dates(self) -> Array | None:
-        """From the first ignored column that holds a date in every row."""
-        try:
-            return next((d for d in map(parse_dates, self._stamps) if d is not None), None)
-        except AmbiguousDatesError:
+        """From the first ignored column that holds an unambiguous date in every row."""
+        if self._source is None:
             return None
+        sheet, rows = self._source
+        if not isinstance(sheet, Sheet):
+            return sheet[rows]
+        for position, name in enumerate(sheet.names):
+            if name in self._ignored and sheet.kind(position) == "date":
+                with contextlib.suppress(DataError):
+                    if not np.isnat(dates := sheet.dates(position)[rows]).any():
+                        return dates
+        return None
 
     @property
     def columns(self) -> tuple[str, ...]:
@@ -123,16 +113,15 @@ class Table:
         if isinstance(key, str):
             return self._values[:, self._position(key)]
         if isinstance(key, slice):
-            stamps = [texts[key] for texts in self._stamps]
-            return Table(self._columns, self._values[key], self._ignored, stamps)._from(
-                self._source, key
+            source = self._source and (self._source[0], self._source[1][key])
+            return Table(self._columns, self._values[:0], self._ignored)._with(
+                self._values[key].copy(), source
             )
         if isinstance(key, list | tuple) and all(isinstance(name, str) for name in key):
             positions = [self._position(name) for name in key]
             names = [self._columns[position] for position in positions]
-            return Table(names, self._values[:, positions], self._ignored, self._stamps)._from(
-                self._source
-            )
+            table = Table(names, self._values[:, positions], self._ignored)
+            return table._with(table._values, self._source)
         raise TypeError(
             "Index a table with a column name, a list of names or a slice of rows; "
             "table.values takes NumPy indices."
@@ -153,7 +142,10 @@ class Table:
 
     def __reduce__(self) -> tuple[Any, ...]:
         # Through the constructor, so that the copy is read-only too.
-        return Table, (self._columns, self._values, self._ignored, self._stamps)
+        return Table, (self._columns, self._values, self._ignored), (self._dates(),)
+
+    def __setstate__(self, state: tuple[Array | None]) -> None:
+        self._source = None if state[0] is None else (state[0], np.arange(len(self)))
 
     def __repr__(self) -> str:
         rows, width = self.shape

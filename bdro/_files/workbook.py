@@ -4,29 +4,21 @@ import io
 import re
 import zipfile
 import zlib
+from decimal import Decimal
+from numbers import Real
 from typing import Any
 from xml.etree import ElementTree
 
 from bdro._errors import DataError
-from bdro._files.cells import Cell, parse_number
-from bdro._files.grid import Grid, Row
-from bdro._files.options import listed, option
-from bdro._files.table import matching_positions
+from bdro._files.cells import Cell, Kind, Row, kind_of
+from bdro._files.options import listed, matching_positions, option
 
 MAX_UNPACKED_BYTES = 100_000_000
 MAX_SHEET_CELLS = 5_000_000
 
 _ZIP_MARK = b"PK\x03\x04"
 _OLD_OFFICE_MARK = b"\xd0\xcf\x11\xe0"
-_DAMAGE = (
-    zipfile.BadZipFile,
-    zlib.error,
-    ElementTree.ParseError,
-    EOFError,
-    LookupError,
-    RuntimeError,
-    ValueError,
-)
+_DAMAGE = (zipfile.BadZipFile, zlib.error, SyntaxError, EOFError, LookupError, RuntimeError)
 
 
 def is_workbook(content: bytes) -> bool:
@@ -34,7 +26,7 @@ def is_workbook(content: bytes) -> bool:
     return content.startswith((_ZIP_MARK, _OLD_OFFICE_MARK))
 
 
-def read_sheet(content: bytes, sheet: str | int | None) -> Grid:
+def read_rows(content: bytes, sheet: str | int | None) -> list[Row]:
     """Read the stated sheet, or else the only visible one that holds numbers."""
     if content.startswith(_OLD_OFFICE_MARK):
         raise DataError(
@@ -61,7 +53,7 @@ def read_sheet(content: bytes, sheet: str | int | None) -> Grid:
             else:
                 names = [_named_sheet(sheet, book.sheet_names)]
             grids = {name: _read_cells(book, name, archive.read(parts[name])) for name in names}
-    except (*_DAMAGE, python_calamine.CalamineError):
+    except (*_DAMAGE, ValueError, python_calamine.CalamineError):
         raise DataError(
             "this is not an xlsx workbook, or it is damaged; save it again as xlsx or CSV."
         ) from None
@@ -103,25 +95,24 @@ def _named_sheet(sheet: str | int, names: list[str]) -> str:
     )
 
 
-def _only_sheet_with_numbers(grids: dict[str, Grid]) -> Grid:
-    with_numbers = [
-        name
-        for name, grid in grids.items()
-        if any(parse_number(cell) for row in grid.rows for cell in row.cells)
-    ]
+def _only_sheet_with_numbers(grids: dict[str, list[Row]]) -> list[Row]:
+    def holding(kind: Kind) -> list[str]:
+        return [n for n in grids if any(kind in map(kind_of, row.cells) for row in grids[n])]
+
+    with_numbers = holding(Kind.NUMBER) or holding(Kind.DATE)
     if len(with_numbers) > 1:
         raise DataError(
             f"several sheets hold numbers: {listed(with_numbers)}; "
             f"choose one as in {option('sheet', with_numbers[0])}."
         )
-    return grids[with_numbers[0]] if with_numbers else next(iter(grids.values()), Grid([]))
+    return grids[with_numbers[0]] if with_numbers else next(iter(grids.values()), [])
 
 
-def _read_cells(book: Any, name: str, xml: bytes) -> Grid:
+def _read_cells(book: Any, name: str, xml: bytes) -> list[Row]:
     failures = _scan_sheet(name, xml)
     values = book.get_sheet_by_name(name).to_python(skip_empty_area=False)
     rows = {
-        number: [_as_cell(value) for value in row]
+        number: [as_cell(value) for value in row]
         for number, row in enumerate(values, 1)
         if any(value != "" for value in row)
     }
@@ -130,13 +121,21 @@ def _read_cells(book: Any, name: str, xml: bytes) -> Grid:
         cells.extend([""] * (column - len(cells)))
         cells[column - 1] = text
     filled = (Row(number, rows[number]) for number in sorted(rows))
-    return Grid([row for row in filled if row.filled])
+    return [row for row in filled if row.filled]
 
 
-def _as_cell(value: object) -> Cell:
-    if isinstance(value, int | float) and not isinstance(value, bool):
+def as_cell(value: object) -> Cell:
+    """A stored value: a float, or else text, with dates as in ISO 8601."""
+    if isinstance(value, str):
+        return value.strip()
+    text = str(value).strip()
+    if text in ("None", "nan", "NaN", "NaT", "<NA>"):
+        return ""
+    # A long identifier would lose digits as a float.
+    is_long = len(text) > 15 and text.isdigit()
+    if isinstance(value, Real | Decimal) and not isinstance(value, bool) and not is_long:
         return float(value)
-    return str(value).strip()
+    return text.removesuffix(" 00:00:00")
 
 
 def _scan_sheet(name: str, xml: bytes) -> dict[tuple[int, int], str]:

@@ -3,11 +3,20 @@ import warnings
 import pytest
 
 from bdro._errors import DataError, ResultWarning
+from bdro._files import bulk, delimited
 from bdro._files.reading import read_data
 
 
+@pytest.fixture(params=["whole", "in blocks"])
+def any_size(request, monkeypatch):
+    """Run a test again with its small file read as a large one is."""
+    if request.param == "in blocks":
+        monkeypatch.setattr(delimited, "SMALL_BYTES", 0)
+        monkeypatch.setattr(bulk, "BLOCK_BYTES", 12)
+
+
 @pytest.fixture
-def saved(tmp_path):
+def saved(tmp_path, any_size):
     def save(content):
         path = tmp_path / "data.csv"
         path.write_bytes(content if isinstance(content, bytes) else content.encode())

@@ -24,7 +24,7 @@ from bdro._files.reading import read_data
         ("0;1\n5;6\n", "row 1, column 1", "--header 0", {"header": 0}, [[0, 1], [5, 6]]),
         ("0\n5.5\n6.5\n", "row 1, column 1", "header=1", {"header": 1}, [[5.5], [6.5]]),
         ("date,101\n2024-01-01,5\n", "row 1, column 1", "--header 1", {"header": 1}, [[5]]),
-        ("a,b\nkg,l\n1,2\n", "row 2, column 'a'", "--header 2", {"header": 2}, [[1, 2]]),
+        ("a,b\nx,y\n1,2\n", "row 2, column 'a'", "--header 2", {"header": 2}, [[1, 2]]),
         ("a,a\n1,2\n", "columns 1 and 2", "--column 1", {"columns": [2, 1]}, [[2, 1]]),
     ],
 )
@@ -130,7 +130,7 @@ def test_unreadable_paths(tmp_path):
 def test_large_file_is_refused(tmp_path):
     with open(tmp_path / "large.csv", "wb") as file:
         file.truncate(source.MAX_FILE_BYTES + 1)
-    with pytest.raises(DataError, match="limit of 20 MB"):
+    with pytest.raises(DataError, match=r"limit of 1\.1 GB"):
         read_data(tmp_path / "large.csv")
 
 
