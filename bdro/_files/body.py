@@ -50,10 +50,9 @@ class Body:
     def accepts(self, block: Block) -> bool:
         """Whether a block has no blank row, no extra cell and no start of another table."""
         after_gaps = np.flatnonzero(np.diff(block.rows, prepend=0) > 1)
-        part = block.parts[min(self.numeric, default=0)]
-        if isinstance(part, Texts) and self.numeric:
-            kinds = {kind_of(part.cells[code]) for code in set(part.codes[after_gaps].tolist())}
-            if Kind.WORD in kinds:
+        for part in (block.parts[position] for position in self.numeric):
+            codes = np.unique(part.codes[after_gaps]) if isinstance(part, Texts) else ()
+            if any(kind_of(part.texts().cells[code]) is Kind.WORD for code in codes):
                 return False
         has_extra = not all(part.blank().all() for part in block.parts[self.width :])
         return not has_extra and _totals(block) is not None
