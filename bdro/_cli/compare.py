@@ -8,7 +8,6 @@ import os
 import textwrap
 import warnings
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -16,11 +15,11 @@ import numpy as np
 from bdro._arguments import count, number
 from bdro._cli import inputs, methods
 from bdro._cli.flags import DATED_WINDOW, DECISIONS, SAME_WEEKDAY, WINDOW
+from bdro._cli.outputs import check_outputs
 from bdro._cli.patterns import is_daily
 from bdro._cli.recommendation import command, recommended
 from bdro._cli.streams import stdout_to_stderr
 from bdro._declaring.observations import observations
-from bdro._display.figures import new_figure, picture_format
 from bdro._display.report import printable
 from bdro._errors import DataError, ModelError, ResultWarning, SolverError
 from bdro._methods.same_weekday import SameWeekday
@@ -34,19 +33,17 @@ _Result = tuple[Study, dict[str, int], list[str]]
 
 
 def run(args: argparse.Namespace) -> int:
-    _check_outputs(args)
+    check_outputs(args)
     found = inputs.load(args)
     if found.dates is not None and len(np.unique(found.dates)) < len(found.dates):
-        note = "Some dates repeat, so the rows are taken in the file's order, without their dates."
+        note = "Some dates repeat, so only their order is used, and no season."
         warnings.warn(note, ResultWarning, stacklevel=1)
         found = replace(found, dates=None)
     study, settings, notes = _resumed(args, found)
     if all(own.failures == study.trials for own in study.values()):
         raise SolverError(f"Every solve failed. {study.warnings[0]}")
     label, reason = recommended(study)
-    in_order = not args.latest and (found.dates is None or (np.diff(found.dates) > 0).all())
-    rows = {"last" if in_order else "latest": settings["window"]}
-    line = command(args, study[label].method, rows, study.seed)
+    line = command(args, study[label].method, settings["window"], study.seed)
     if args.json:
         advice = {"label": label, "reason": reason, "command": line}
         result = settings | {"seed": study.seed, "left_out": notes, "methods": _listed(study)}
@@ -115,23 +112,6 @@ def _sizes(args: argparse.Namespace, rows: int, dated: bool) -> tuple[int, int, 
         return window, 1, min(rows, window + DECISIONS)
     least_step = math.ceil((rows - window) / DECISIONS)
     return window, count("--step", least_step if args.step is None else args.step), rows
-
-
-def _check_outputs(args: argparse.Namespace) -> None:
-    """Fail before the study, not after it."""
-    if args.plot:
-        picture_format(args.plot)
-        new_figure()
-    taken = {os.path.realpath(args.data): "the data file"}
-    for flag in ("output", "plot", "checkpoint"):
-        if not (name := getattr(args, flag)):
-            continue
-        path = os.path.realpath(name)
-        if path in taken:
-            raise ModelError(f"--{flag} {name} is {taken[path]}. Choose another name.")
-        if Path(path).is_dir() or not Path(path).parent.is_dir():
-            raise ModelError(f"--{flag} {name} must name a file in a folder that exists.")
-        taken[path] = f"also --{flag}"
 
 
 def _listed(study: Study) -> list[dict[str, Any]]:

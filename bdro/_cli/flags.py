@@ -4,6 +4,7 @@ import argparse
 from importlib.metadata import entry_points
 from typing import Any
 
+from bdro._cli.problem_help import problem_help
 from bdro._cli.values import canonical, parse_value
 
 # The library's own choices, repeated. A test keeps them the same.
@@ -16,7 +17,8 @@ RISKS = ("cvar", "mean-variance")
 SAMPLINGS = ("random", "sobol", "quadrature")
 
 WINDOW, DATED_WINDOW, DECISIONS = 20, 91, 100
-READING = ("delimiter", "decimal", "encoding", "header", "sheet", "missing")
+READING = ("delimiter", "decimal", "encoding", "header", "sheet", "missing", "date_order")
+MEANING = ("prices", "percent", "missing_days", "as_is")
 METHODS = {
     "bayesian-dro": "BayesianDRO",
     "bayesian-average": "BayesianAverage",
@@ -65,6 +67,9 @@ _SEASON: dict[str, Any] = {
 
 def solve(parser: argparse.ArgumentParser) -> None:
     _inputs(parser)
+    _meaning(parser)
+    parser.formatter_class, parser.epilog = argparse.RawDescriptionHelpFormatter, problem_help()
+    parser.add_argument("--output", "-o", metavar="FILE", help="save the decision: .csv or .xlsx")
     parser.add_argument("--plot", metavar="FILE", help="save a picture: .png, .svg or .pdf")
     _method(parser)
     add = parser.add_argument_group("solving").add_argument
@@ -84,6 +89,7 @@ def solve(parser: argparse.ArgumentParser) -> None:
 
 def compare(parser: argparse.ArgumentParser) -> None:
     _inputs(parser)
+    _meaning(parser)
     add = parser.add_argument_group("comparing").add_argument
     add(
         "--window",
@@ -123,6 +129,7 @@ def compare(parser: argparse.ArgumentParser) -> None:
 
 def export(parser: argparse.ArgumentParser) -> None:
     _inputs(parser)
+    _meaning(parser)
     formats = f"{', '.join(EXTENSIONS)}, each also with .gz"
     parser.add_argument("--output", "-o", required=True, metavar="FILE", help=formats)
     parser.add_argument(
@@ -137,9 +144,12 @@ def _inputs(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("data", help="a CSV, TSV or xlsx file, or - for standard input")
     add = parser.add_argument
     add("--column", action="append", metavar="NAME", help="a column to use; repeat for several")
-    rows = parser.add_mutually_exclusive_group().add_argument
-    rows("--last", type=int, metavar="N", help="use the last N rows only")
-    rows("--latest", type=int, metavar="N", help="use the N rows with the latest dates only")
+    add(
+        "--last",
+        type=int,
+        metavar="N",
+        help="use the latest N rows only: by date, or else the last",
+    )
     add(
         "--set",
         action="append",
@@ -156,6 +166,28 @@ def _inputs(parser: argparse.ArgumentParser) -> None:
     add("--header", type=int, metavar="ROW", help="the header's row number, or 0 for none")
     add("--sheet", help="the name or number of a sheet")
     add("--missing", choices=("error", "drop"), default="error", help="rows with empty cells")
+    add(
+        "--date-order",
+        choices=("dmy", "mdy"),
+        help="whether 03/04/2026 starts with the day or month",
+    )
+
+
+def _meaning(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("what the numbers mean")
+    add = group.add_mutually_exclusive_group().add_argument
+    add("--prices", action="store_true", help="turn prices into returns; takes the adjusted close")
+    add("--percent", action="store_true", help="divide the numbers by 100")
+    group.add_argument(
+        "--missing-days",
+        choices=("closed", "zero"),
+        help="days with no row: skip them, or count them as 0 (default: skip, with a warning)",
+    )
+    group.add_argument(
+        "--as-is",
+        action="store_true",
+        help="take each row as one observation, even if it looks like several series, or prices",
+    )
 
 
 def _method(parser: argparse.ArgumentParser) -> None:

@@ -1,26 +1,32 @@
 """The problem and the data that every command starts from."""
 
 import argparse
-import warnings
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 import bdro
 from bdro._arrays import Array
+from bdro._cli import returns, shapes
 from bdro._cli.flags import READING
+from bdro._cli.identifiers import role
+from bdro._cli.origin import Origin, warn, words
 from bdro._cli.problem_source import built, find
+from bdro._cli.rows import Rows, as_returns, in_order, used
+from bdro._cli.timeline import Timeline, timeline
 from bdro._cli.values import parse_setting
-from bdro._errors import DataError, ResultWarning
+from bdro._declaring.labels import listed
+from bdro._declaring.observations import _flat
+from bdro._errors import DataError
 from bdro._files.reading import read_data
-from bdro._files.table import Table
+from bdro._files.table import Table, matching_positions
 from bdro._problem import Problem
-
-NO_DATES = "no column has a date, such as 2026-01-31, in every row"
 
 
 @dataclass(frozen=True)
 class Inputs:
-    """`dates` are those of the table's rows, if the file has any."""
+    """`dates` are those of the table's rows, if the file has any. The oldest row comes first."""
 
     problem: Problem
     table: Table
@@ -35,38 +41,126 @@ class Inputs:
         return self.data if self.dates is None else bdro.History(self.data, dates=self.dates)
 
     def latest(self, count: int) -> "Inputs":
-        """In order of date."""
-        if self.dates is None:
-            raise DataError(f"--latest needs dates, and {NO_DATES}. Use --last.")
-        rows = self.dates.argsort(kind="stable")[-count:]
-        table = Table(self.table.columns, self.table.values[rows])
-        return Inputs(self.problem, table, self.dates[rows])
+        dates = None if self.dates is None else self.dates[-count:]
+        return Inputs(self.problem, self.table[-count:], dates)
 
 
 def load(args: argparse.Namespace) -> Inputs:
     source, settings = find(args.problem), dict(parse_setting("--set", text) for text in args.set)
-    options = {name: getattr(args, name) for name in READING}
-    columns = args.column
-    if columns is None and isinstance(source, Problem):
-        uncertains = source._declaration.uncertains
-        names = [str(name) for u in uncertains for name in u.labels or [u.name()]]
-        columns = list(dict.fromkeys(names)) if len(uncertains) > 1 else None
-    table = read_data(args.data, columns, **options)
-    for name, rows in {"--last": args.last, "--latest": args.latest}.items():
-        if rows is not None and not 1 <= rows <= len(table):
-            raise DataError(
-                f"{name} must be from 1 to {len(table)}, the number of rows, not {rows}."
-            )
-    dates = table._dates()
-    if args.last:
-        table = table[-args.last :]
-        if dates is not None and dates[-args.last :].max() < dates.max():
-            note = f"The last {args.last} rows are not the latest. For those, use --latest."
-            warnings.warn(note, ResultWarning, stacklevel=1)
-        dates = None if dates is None else dates[-args.last :]
-    problem = built(args.problem, source, settings, len(table.columns))
-    found = Inputs(problem, table, dates)
-    return found.latest(args.latest) if args.latest else found
+    chosen = args.column
+    if chosen is None and isinstance(source, Problem) and len(source._declaration.uncertains) > 1:
+        chosen = _declared_names(source)
+    table = read_data(args.data, chosen, **{name: getattr(args, name) for name in READING})
+    origin = Origin(*table._origin())
+    time = timeline(origin, table.columns, chosen is not None)
+    roles = {} if chosen else _roles(table, time)
+    columns = [name for name in table.columns if name not in roles]
+    if time.stamps is None and chosen is args.column and not args.as_is:
+        shapes.check_not_wide(args, origin, columns)
+    if args.prices and not chosen:
+        columns = returns.price_columns(columns)
+    problem = built(args.problem, source, dict(settings), max(len(columns), 1))
+    columns, meaning = _with_needed(columns, table, problem), _meaning(problem)
+    if not args.as_is:
+        shapes.check_one_series(args, origin, time, columns, roles, meaning)
+    _tell_of_left_out(table, columns, roles)
+
+    rows = in_order(args, table[columns], time)
+    if args.prices:
+        rows = as_returns(rows, origin)
+    elif args.percent:
+        rows = rows.holding(rows.table.values / 100)
+    if meaning == "returns" and not (args.prices or args.as_is):
+        returns.check_returns(rows.table, rows.dates, args.percent)
+    rows = used(args, rows, origin, time, traded=meaning == "returns" or args.prices)
+    _check_bounds(rows, origin, problem)
+    return Inputs(problem, rows.table, rows.dates)
+
+
+def _declared_names(problem: Problem) -> list[str]:
+    uncertains = problem._declaration.uncertains
+    return list(dict.fromkeys(str(name) for u in uncertains for name in u.labels or [u.name()]))
+
+
+def _meaning(problem: Problem) -> str | None:
+    """What a problem's only uncertain quantity is, going by its name and its support."""
+    uncertain, *others = problem._declaration.uncertains
+    name, lower = {*words(uncertain.name())}, uncertain.lower
+    if others:
+        return None
+    if name & {"demand", "demands", "sales"}:
+        return "demand"
+    # Returned goods and gross returns are not negative; a bound such as −100 states other units.
+    fractions = ((lower < 0) & ((lower >= -1) | np.isinf(lower))).all()
+    stated = name & {"percent", "pct", "bp", "bps", "gross"}
+    return (
+        "returns"
+        if name & {"return", "returns", "ret", "rets"} and fractions and not stated
+        else None
+    )
+
+
+def _roles(table: Table, time: Timeline) -> dict[str, str]:
+    """The columns that are no quantities, and what they are."""
+    alone = len(table.columns) == 1
+    found = {
+        name: "calendar" if name == time.name else role(name, column, time.dates, alone)
+        for name, column in zip(table.columns, table.values.T, strict=True)
+    }
+    return {name: kind for name, kind in found.items() if kind}
+
+
+def _with_needed(columns: list[str], table: Table, problem: Problem) -> list[str]:
+    """A model may take the month as data: by name, or because its size leaves no choice."""
+    names = _declared_names(problem)
+    needed = {*columns, *(name for name in table.columns if matching_positions(name, names))}
+    size = problem._declaration.support.size
+    if len(needed) < size == len(table.columns) > 1:
+        doubtful = [name for name in table.columns if name not in needed]
+        warn(f"The problem takes {size} columns, so these are used too: {listed(doubtful)}.")
+        return list(table.columns)
+    return [name for name in table.columns if name in needed]
+
+
+def _tell_of_left_out(table: Table, columns: list[str], roles: dict[str, str]) -> None:
+    reasons = {"identifier": "as an identifier", "calendar": "as part of the calendar"}
+    groups: dict[str, list[str]] = {}
+    for name in sorted({*table.columns} - {*columns}, key=table.columns.index):
+        groups.setdefault(
+            reasons.get(roles.get(name, ""), "since only closing prices are used"), []
+        ).append(name)
+    told = "; ".join(f"{listed(names)} {reason}" for reason, names in groups.items())
+    if not columns:
+        raise DataError(f"No column is left to use: {told}. Choose one with --column.")
+    if groups:
+        warn(f"Left out {told}. To choose the columns yourself, use --column.")
+
+
+def _check_bounds(rows: Rows, origin: Origin, problem: Problem) -> None:
+    """The library would name the observation, which is not the row of the file."""
+    table, support = rows.table, problem._declaration.support
+    numbered = Table(table.columns, [range(len(table.columns))])
+    columns = _flat(_fitted(numbered, problem), support)[0][0].astype(int)
+    values = table.values[:, columns]
+    # The library takes rounding off listed values.
+    slack = [0 if own is None else 1e-12 * np.abs(own).max() for own in support.values]
+    outside = (values < support.lower - slack) | (values > support.upper + slack)
+    if not outside.any():
+        return
+    row, entry = np.argwhere(outside)[0]
+    value, lower, upper = values[row, entry], support.lower[entry], support.upper[entry]
+    place = "--missing-days zero"
+    if rows.places[row] >= 0:
+        place = origin.where(rows.places[row], table.columns[columns[entry]])
+    side = f"below {lower:g}, the least" if value < lower else f"above {upper:g}, the most"
+    more = f" (the first of {outside.sum()} such values)" if outside.sum() > 1 else ""
+    remedy = "Correct it"
+    if value < lower == 0:
+        remedy = "If it is a refund, write what was sold that day, or 0"
+    raise DataError(
+        f"{place}: {value:g} is {side} that the problem allows{more}. {remedy}; "
+        "or empty the cell and use --missing drop."
+    )
 
 
 def _fitted(table: Table, problem: Problem) -> Any:

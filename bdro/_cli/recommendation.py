@@ -1,11 +1,11 @@
 """What to do after `bdro compare`, and the command that does it."""
 
 import argparse
-import shlex
 from typing import Any
 
 from bdro._cli import methods
-from bdro._cli.flags import READING, flag
+from bdro._cli.command_text import command_text, reading_flags
+from bdro._cli.flags import MEANING
 from bdro._studies.study import Study
 from bdro._studies.table import with_error
 
@@ -48,17 +48,11 @@ def recommended(study: Study) -> tuple[Any, str]:
     return label, " ".join(reasons)
 
 
-def command(args: argparse.Namespace, method: Any, rows: dict[str, int], seed: int) -> str:
-    """`bdro solve` on the same problem and file. `rows` is the flag that picks the window."""
-    pairs = [("column", name) for name in args.column or []] + [("set", s) for s in args.set]
-    reading = {name: getattr(args, name) for name in READING}
-    pairs += [pair for pair in reading.items() if pair != ("missing", "error")]
-    pairs += [*rows.items(), *methods.flags_of(method).items()]
+def command(args: argparse.Namespace, method: Any, window: int, seed: int) -> str:
+    """`bdro solve` on the same problem, and the latest window of the same file."""
+    pairs: list[tuple[str, object]] = [("column", name) for name in args.column or []]
+    pairs += [*(("set", text) for text in args.set), *reading_flags(args)]
+    pairs += [(name, getattr(args, name)) for name in MEANING]
+    pairs += [("last", window), *methods.flags_of(method).items()]
     pairs += [("seed", seed)] * hasattr(method, "family")
-    words = ["bdro", "solve", args.problem, args.data]
-    for name, value in pairs:
-        if value is not None:
-            # argparse would take a value that starts with a dash for a flag.
-            joined = str(value).startswith("-")
-            words += [f"{flag(name)}={value}"] if joined else [flag(name), str(value)]
-    return shlex.join(words)
+    return command_text(["solve", args.problem, args.data], pairs)

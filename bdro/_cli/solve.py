@@ -6,27 +6,30 @@ import json
 import math
 import sys
 import warnings
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
 from bdro._cli import inputs, methods
+from bdro._cli.outputs import check_outputs
 from bdro._cli.patterns import pattern_note
 from bdro._cli.streams import stdout_to_stderr
 from bdro._cli.values import parse_setting
 from bdro._declaring.observations import observations
-from bdro._display.figures import new_figure, picture_format
+from bdro._display.solution_report import labels_in
 from bdro._errors import ModelError, ResultWarning
+from bdro._files.writing import check_table_path, write_table
 from bdro._methods.base import Method
+from bdro._results.solution import Solution
 
 _SOLVE_FLAGS = ("solver", "algorithm", "seed", "tol", "time_limit", "verbose")
 
 
 def run(args: argparse.Namespace) -> int:
-    if args.plot:
-        # Fail before the solve, not after it.
-        picture_format(args.plot)
-        new_figure()
+    check_outputs(args)
+    if args.output:
+        check_table_path(args.output)
     found = inputs.load(args)
     options = dict(parse_setting("--solver-option", text) for text in args.solver_option)
     own = {name: getattr(args, name) for name in _SOLVE_FLAGS}
@@ -45,9 +48,19 @@ def run(args: argparse.Namespace) -> int:
         if note:
             sys.stdout.flush()
             warnings.warn(note, ResultWarning, stacklevel=1)
+    if args.output:
+        write_table(args.output, ("decision", "entry", "value", "status"), _entries(solution))
     if args.plot:
         solution.plot(args.plot)
     return 0 if solution.status == "optimal" else 1
+
+
+def _entries(solution: Solution) -> Iterator[tuple[str, str, float, str]]:
+    for name, values in solution.decisions.items():
+        # What is left of a zero after an interior-point solve would show as 1E-10.
+        tidy = np.where(np.abs(values) < 1e-8 * np.abs(values).max(), 0, values).ravel()
+        for label, value in zip(labels_in(solution, name), tidy, strict=True):
+            yield name, label[len(name) + 1 : -1], float(f"{value:.10g}"), solution.status
 
 
 def _plain(value: Any) -> Any:

@@ -39,7 +39,7 @@ def run(tmp_path, monkeypatch, capsys):
     ("flags", "file", "level"),
     [
         ("", "my sales.csv", 120),
-        ("--latest 28", "newest first.csv", 120),
+        ("--last 28", "newest first.csv", 120),
         ("--date 2024-02-05", "my sales.csv", 20),
         ("--season 7", "plain.csv", 120),
     ],
@@ -69,16 +69,12 @@ def test_the_default_ignores_the_pattern_and_says_so(run):
         ("--family regression --prior 1,1", "my sales.csv", "--prior does not apply"),
         ("--family regression --season weekly", "my sales.csv", "season is"),
         ("--method same-weekday", "plain.csv", "needs dates"),
-        ("--latest 5", "plain.csv", "needs dates"),
+        ("--missing-days zero", "plain.csv", "needs dates"),
     ],
 )
 def test_a_mistake_is_one_line(run, flags, file, message):
     status, out, err = run("solve", flags, file)
     assert (status, out, err.count("\n")) == (2, "", 1) and message in err
-
-
-def test_the_last_rows_of_a_reversed_file_draw_a_warning(run):
-    assert "--latest" in run("solve", "--last 7 --method empirical", "newest first.csv")[2]
 
 
 @pytest.mark.parametrize("file", ["my sales.csv", "newest first.csv"])
