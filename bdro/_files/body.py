@@ -9,7 +9,8 @@ import numpy as np
 from bdro._errors import DataError
 from bdro._files.cells import Kind, Row, cell_text, kind_of, most_common, parse_number
 from bdro._files.columns import Block, Column, Texts, encoded
-from bdro._files.header import ROWS_SAMPLED, next_table, numeric_positions
+from bdro._files.header import ROWS_SAMPLED, numeric_positions
+from bdro._files.layouts import next_table
 from bdro._files.options import option, quoted
 
 _TOTAL = (
@@ -175,7 +176,7 @@ def _is_footer(body: list[Row], index: int) -> bool:
         return not is_category and not _TOTAL_LABEL.fullmatch(body[0].label)
     if any(kind_of(cell) not in (Kind.WORD, Kind.BLANK) for cell in row.cells):
         return False
-    if re.match(r"[#*©]|\w[\w ]*:", label):
+    if re.match(r"[#*©`]|\w[\w ]*:", label):
         return True
     follows_blank = row.number > body[index - 1].number + 1
     is_sentence = len(row.filled) == 1 and " " in label and not label[0].isdigit()

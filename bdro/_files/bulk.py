@@ -51,9 +51,11 @@ def _block(
     is_hex = not mark and any(
         text.content.find(x, span.start, span.stop) >= 0 for x in (b"0x", b"0X")
     )
-    for typed in (set() if is_hex else plain, set()):
+    types = dict.fromkeys(() if is_hex else plain, pa.float64() if mark else pa.int64())
+    # pyarrow indexes the marks of an empty cell anew for each column, so the many come second.
+    for attempt in ((types, [""]), (types, _NULLS), ({}, [])):
         with contextlib.suppress(pa.ArrowInvalid):
-            table = table or read(dict.fromkeys(typed, pa.float64() if mark else pa.int64()))
+            table = table or read(*attempt)
     if table is None:
         return None
     lines = text.content.count(b"\n", span.start, span.stop - 1) + 1
@@ -71,7 +73,13 @@ def _block(
 
 
 def _read(
-    view: memoryview, delimiter: str, length: int, mark: str, types: dict[int, Any], *only: str
+    view: memoryview,
+    delimiter: str,
+    length: int,
+    mark: str,
+    types: dict,
+    nulls: list[str],
+    *only: str,
 ) -> Any:
     import pyarrow as pa
     from pyarrow import csv
@@ -83,14 +91,14 @@ def _read(
         csv.ReadOptions(column_names=list(schema), use_threads=False, block_size=len(view) + 1),
         csv.ParseOptions(delimiter=delimiter, newlines_in_values=True),
         csv.ConvertOptions(
-            column_types=schema, null_values=_NULLS, decimal_point=mark, include_columns=only
+            column_types=schema, null_values=nulls, decimal_point=mark, include_columns=only
         ),
         memory_pool=pa.system_memory_pool(),
     )
 
 
 def _written(read: Any, position: int) -> Texts:
-    return _part(read({}, str(position)).column(0), None).texts()
+    return _part(read({}, [], str(position)).column(0), None).texts()
 
 
 def _part(column: Any, written: Any, mark: str = "") -> Texts | Numbers:

@@ -133,11 +133,12 @@ class Column:
         if not re.fullmatch(r"(?:19|20)\d{4,6}|\d\d?\.(?:19|20)\d*", start):
             return False
         texts = {cell_text(cell) for part in self.parts for cell in part.texts().cells}
-        is_dated = _DATE_NAME.fullmatch(self.name) or _COUNTER_NAME.fullmatch(self.name)
-        is_evident = any(len(t) == 8 or t[:1] == "0" for t in texts)
+        is_evident = _COUNTER_NAME.fullmatch(self.name) or any(
+            len(t) == 8 or t[:1] == "0" for t in texts
+        )
         is_monthly = len(texts) > 2 and "." not in max(texts)
-        fits = all(map(_COMPACT_DATE.fullmatch, texts))
-        return bool(fits and (is_dated or is_evident or is_monthly))
+        fits = all(map(_COMPACT_DATE.fullmatch, texts)) and (is_evident or is_monthly)
+        return bool(fits or _DATE_NAME.fullmatch(self.name))
 
     @cached_property
     def is_quantity(self) -> bool:

@@ -19,9 +19,11 @@ from bdro._files.columns import Column, Numbers, encoded
 from bdro._files.conversion import TRUTH, column_values, evident_marks
 from bdro._files.dates import AmbiguousDatesError, is_date, read_dates
 from bdro._files.delimited import Text
-from bdro._files.header import split_at_header
+from bdro._files.layouts import split_at_header
 from bdro._files.options import Options, listed, matching_positions, option, quoted
 from bdro._files.source import as_utf8, read_bytes
+
+_AS_DATE = "write it as in 2024-01-31"
 
 
 class Sheet:
@@ -134,7 +136,7 @@ class Sheet:
             if kind_of(texts[code]) not in EMPTY:
                 order = " with the day and the month in the column's order" * is_date(texts[code])
                 place = self.where(int(np.argmax(codes == code)), position)
-                raise DataError(f"{place}: {quoted(texts[code])} is not a date{order}; correct it.")
+                raise DataError(f"{place}: {quoted(texts[code])} is not a date{order}; {_AS_DATE}.")
         return dates[codes]
 
     def labels(self, position: int) -> tuple[Array, list[str]]:
@@ -177,6 +179,8 @@ def read_sheet(path: str | os.PathLike[str], **options: Any) -> Sheet:
     """Read a file; the options are delimiter, decimal, encoding, header, sheet and date_order."""
     sheet = open_sheet(path, Options(**options))
     sheet.check_short_rows("delete it")
+    if sheet.encoding_hint:
+        sheet.notes.append(f"the text is not Unicode{sheet.encoding_hint}.")
     sheet.warn()
     return sheet
 

@@ -82,6 +82,7 @@ def test_header_of_days(saved, layout):
     [
         ("a,b\nkg,l\n1,2\n3,4\n", "row of units"),
         ("date,a,b\n,loaves,crates\n2024-01-01,1,2\n2024-01-02,3,4\n", "row of units"),
+        ("date,a,b\n,-,-\n2024-01-01,1,2\n2024-01-02,3,4\n", "row of units"),
         ("a,b\n1,2\n3,4\n\nYearly\nc,d,e\n5,6,7\n", "first of several tables.*row 5"),
         (",a,b\n202401,1,2\n202402,3,4\n\n,a,b\n2024,5,6\n", "first of several"),
         (
@@ -109,3 +110,8 @@ def test_ambiguous_dates_only_stop_who_needs_them(saved):
     table = read_data(path, date_order="mdy")[1:]
     assert table._origin()[1].tolist() == [1, 2]
     assert table._dates()[0] == sheet_of(table).dates(0)[0] == datetime.datetime(2024, 1, 3)
+
+
+def test_guessed_code_page_is_reported_for_labels(saved):
+    with pytest.warns(ResultWarning, match="--encoding cp1252"):
+        assert read_sheet(saved("item,a\nKäse,1\n".encode("cp1252"))).labels(0)[1] == ["Käse"]
