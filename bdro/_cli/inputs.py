@@ -13,7 +13,7 @@ from bdro._cli.flags import READING
 from bdro._cli.identifiers import role
 from bdro._cli.origin import Origin, warn, words
 from bdro._cli.problem_source import built, find
-from bdro._cli.rows import Rows, as_returns, in_order, used
+from bdro._cli.rows import Rows, as_fractions, as_returns, in_order, used
 from bdro._cli.timeline import Timeline, timeline
 from bdro._cli.values import parse_setting
 from bdro._declaring.labels import listed
@@ -51,7 +51,9 @@ def load(args: argparse.Namespace) -> Inputs:
     if chosen is None and isinstance(source, Problem) and len(source._declaration.uncertains) > 1:
         chosen = _declared_names(source)
     table = read_data(args.data, chosen, **{name: getattr(args, name) for name in READING})
-    origin = Origin(*table._origin())
+    read = table._origin()
+    assert read is not None
+    origin = Origin(*read)
     time = timeline(origin, table.columns, chosen is not None)
     roles = {} if chosen else _roles(table, time)
     columns = [name for name in table.columns if name not in roles]
@@ -69,7 +71,7 @@ def load(args: argparse.Namespace) -> Inputs:
     if args.prices:
         rows = as_returns(rows, origin)
     elif args.percent:
-        rows = rows.holding(rows.table.values / 100)
+        rows = as_fractions(rows, origin)
     if meaning == "returns" and not (args.prices or args.as_is):
         returns.check_returns(rows.table, rows.dates, args.percent)
     rows = used(args, rows, origin, time, traded=meaning == "returns" or args.prices)

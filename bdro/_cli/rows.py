@@ -6,8 +6,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from bdro._arrays import Array
+from bdro._cli.gaps import gaps_note, missing_periods
 from bdro._cli.origin import Origin, warn
-from bdro._cli.timeline import Timeline, gaps_note, missing_periods
+from bdro._cli.timeline import Timeline
 from bdro._errors import DataError
 from bdro._files.table import Table
 
@@ -62,6 +63,16 @@ def as_returns(rows: Rows, origin: Origin) -> Rows:
     if rows.dates is None:
         warn("With no dates to go by, the prices are taken to run from oldest to newest.")
     return rows.at(slice(1, None)).holding(prices[1:] / prices[:-1] - 1)
+
+
+def as_fractions(rows: Rows, origin: Origin) -> Rows:
+    """From per cents. The reader has already divided those written with their sign."""
+    divisors = []
+    for name in rows.table.columns:
+        position = origin.position(name)
+        texts = [] if position is None else origin.sheet.labels(position)[1]
+        divisors.append(1 if any(text.endswith("%") for text in texts) else 100)
+    return rows.holding(rows.table.values / divisors)
 
 
 def _with_zeros(rows: Rows, listed: Array | None) -> Rows:

@@ -3,6 +3,7 @@
 import argparse
 import calendar
 import re
+import shlex
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -11,7 +12,7 @@ from bdro._arrays import Array
 from bdro._cli.command_text import command_text, reading_flags
 from bdro._cli.identifiers import QUANTITIES, RECEIPTS, SERIES
 from bdro._cli.origin import Origin, warn, words
-from bdro._cli.timeline import Timeline
+from bdro._cli.timeline import PERIODS, Timeline
 from bdro._declaring.labels import listed
 from bdro._errors import DataError
 from bdro._files.dates import parse_dates
@@ -77,10 +78,15 @@ def check_one_series(
     ]
     if stamps is None:
         if named and 2 * (count := len(np.unique(origin.codes(named[0])))) <= len(origin.rows):
-            warn(
-                f"The rows of {count} values of {sheet.names[named[0]]!r} are taken as one series. "
-                "With a column of dates, bdro plan --by decides for each."
+            key = sheet.names[named[0]]
+            note = (
+                f"{sheet.source} has rows for {count} values of {key!r}. With a column of dates, "
+                f"bdro plan --by {shlex.quote(key)} decides for each."
             )
+            numbered = any(PERIODS & {*words(name)} for name in sheet.names if name not in columns)
+            if meaning == "demand" and numbered:
+                raise DataError(f"{note} {_POOL}")
+            warn(f"{note} Here they are taken as one series.")
         return
     days = np.unique(stamps.astype("M8[D]"), return_inverse=True)[1]
     if days.max() + 1 == len(days):

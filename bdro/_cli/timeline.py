@@ -1,6 +1,6 @@
-"""The dates of a file's rows, and the periods that have no row."""
+"""The dates of a file's rows, and their order in time."""
 
-import calendar
+import re
 from collections.abc import Collection
 from dataclasses import dataclass
 
@@ -11,10 +11,8 @@ from bdro._cli.origin import Origin, words
 from bdro._errors import DataError
 from bdro._files.dates import AmbiguousDatesError, parse_dates
 
+PERIODS = {"day", "week", "month", "quarter", "year", "period"}
 _DATE_NAMES = {"date", "datum", "fecha", "datetime", "timestamp"}
-# No exchange closes for longer over a holiday.
-_LONGEST_HOLIDAY = np.timedelta64(14, "D")
-_SHOWN = 3
 
 
 @dataclass(frozen=True)
@@ -52,7 +50,8 @@ def timeline(origin: Origin, numeric: Collection[str], chosen: bool) -> Timeline
             return found
         elif sheet.kind(position) not in ("number", "empty"):
             doubts.append(found)
-    return _from_parts(origin) or next(iter(doubts), Timeline(order=np.arange(len(origin.rows))))
+    data = numeric if chosen or len(numeric) == 1 else ()
+    return _from_parts(origin) or next(iter(doubts), None) or _undated(origin, data)
 
 
 def _column(origin: Origin, position: int) -> Timeline:
@@ -103,58 +102,29 @@ def _from_parts(origin: Origin) -> Timeline | None:
     return None if dates is None else Timeline(None, dates, _oldest_first(dates))
 
 
+def _undated(origin: Origin, data: Collection[str]) -> Timeline:
+    """In the file's order, unless its periods count down: 9, 8, 7 or 2026-W09, 2026-W08."""
+    rows = np.arange(len(origin.rows))
+    for position, name in enumerate(origin.sheet.names):
+        if name not in data and PERIODS & {*words(name)}:
+            codes, texts = origin.sheet.labels(position)
+            numbers = [[int(part) for part in re.findall(r"\d{1,9}", text)] for text in texts]
+            periods = [numbers[code] for code in codes[origin.rows]]
+            if periods[0] != periods[-1]:
+                counts_down = all(periods) and periods == sorted(periods, reverse=True)
+                # Q4 2025, Q1 2026 only seems to count down.
+                if counts_down and not any(own[-1] > 1900 > own[0] for own in periods):
+                    return Timeline(order=rows[::-1])
+                break
+    return Timeline(order=rows)
+
+
 def _runs_one_way(dates: Array) -> bool:
     steps = np.diff(dates).astype(int)
-    return len(steps) > 1 and steps.any() and not steps.min() < 0 < steps.max()
+    return len(steps) > 1 and bool(steps.any()) and not steps.min() < 0 < steps.max()
 
 
 def _oldest_first(dates: Array) -> Array:
     # Rows of one date are in reverse too, in a file that starts with the newest.
     backwards = dates[0] > dates[-1] and (dates[1:] <= dates[:-1]).all()
     return np.arange(len(dates))[::-1] if backwards else dates.argsort(kind="stable")
-
-
-def missing_periods(dates: Array) -> tuple[Array, str]:
-    """The first days of the periods with no row, and whether they are days, weeks or months."""
-    days = np.unique(dates.astype("M8[D]"))
-    steps = np.diff(days).astype(int)
-    if len(set(steps)) < 2:
-        return days[:0], "day"
-    months = days.astype("M8[M]")
-    # The last trading days of two months may be as close as this.
-    if steps.min() >= 26 and len(np.unique(months)) == len(days):
-        step = np.gcd.reduce(np.diff(months).astype(int))
-        return np.setdiff1d(np.arange(months[0], months[-1], step), months).astype("M8[D]"), "month"
-    step = np.gcd.reduce(steps)
-    if step % 7 == 0:
-        return np.setdiff1d(np.arange(days[0], days[-1], step), days), "week"
-    # A holiday moves a weekly count by a day or so.
-    if np.mean(steps % 7 == 0) >= 0.75 and steps.min() >= 4:
-        lost = [day + 7 * np.arange(1, round(n / 7)) for day, n in zip(days, steps, strict=False)]
-        return np.concatenate(lost), "week"
-    return np.setdiff1d(np.arange(days[0], days[-1]), days), "day"
-
-
-def gaps_note(dates: Array, traded: bool, since: Array) -> str | None:
-    """Markets close on weekends and holidays, so only long gaps count in `traded` data."""
-    missing, unit = missing_periods(dates)
-    missing = missing[missing >= since]
-    if traded and unit == "day":
-        days = np.unique(dates.astype("M8[D]"))
-        after = np.searchsorted(days, missing)
-        long = days[after] - days[after - 1] > _LONGEST_HOLIDAY
-        missing = missing[long & np.is_busday(missing)]
-    if not (count := len(missing)):
-        return None
-    shown = missing[:_SHOWN].astype("M8[M]" if unit == "month" else "M8[D]")
-    which = ", ".join(map(str, shown)) + ", ..." * (count > _SHOWN)
-    weekdays = np.unique((missing.astype(int) + 3) % 7)
-    if unit == "day" and count > _SHOWN and len(weekdays) <= 2:
-        which = "all on " + " or ".join(f"a {calendar.day_name[day]}" for day in weekdays)
-    start = f"{count} {unit}{'s are' if count > 1 else ' is'} missing from the file ({which})."
-    if traded:
-        return f"{start} If the market was closed, say so with --missing-days closed."
-    return (
-        f"{start} If nothing was sold then, count that with --missing-days zero; "
-        "to skip them without this warning, use --missing-days closed."
-    )

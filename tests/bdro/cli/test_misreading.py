@@ -11,11 +11,11 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from bdro._cli.gaps import missing_periods
 from bdro._cli.identifiers import role
 from bdro._cli.main import _parser, main
 from bdro._cli.problem_help import PROBLEMS
 from bdro._cli.returns import check_returns, price_columns
-from bdro._cli.timeline import missing_periods
 from bdro._errors import DataError
 from bdro._files.table import Table
 
@@ -56,6 +56,23 @@ def test_year_and_month_columns_order_the_rows(run):
     n = np.arange(24)[::-1]
     found, _ = run(f"{ONE} --last 3", {"Year": 2024 + n // 12, "Month": n % 12 + 1, "x": 3 * n})
     assert found["decisions"]["order"] == order([63, 66, 69])
+
+
+@pytest.mark.parametrize("label", ["{}", "2026-W{:02}"])
+def test_numbered_periods_may_count_down(run, label):
+    weeks = np.arange(12, 0, -1)
+    found, _ = run(f"{ONE} --last 2", {"week": map(label.format, weeks), "x": 3 * weeks})
+    assert found["decisions"]["order"] == order([33, 36])
+
+
+def test_stores_are_not_pooled_over_numbered_weeks(run):
+    found, err = run(ONE, {"week": np.arange(48) // 2, "store": [1, 2] * 24, "sales": SALES})
+    assert found is None and "--by store" in err
+
+
+def test_a_per_cent_sign_is_not_divided_twice(run):
+    found, _ = run("portfolio f.csv --percent", {"A": ["1.5%", "-2%"], "B": [3, -1]})
+    assert np.ravel(found["scenarios"]["outcomes"]) == pytest.approx([0.015, 0.03, -0.02, -0.01])
 
 
 def test_ambiguous_dates_are_asked_about_only_where_they_matter(run):
