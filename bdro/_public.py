@@ -26,6 +26,7 @@ from bdro._methods.bayesian_dro import BayesianAverage, BayesianDRO
 from bdro._methods.bayesian_sets import BayesianSetDRO
 from bdro._methods.empirical import Empirical, EmpiricalDRO, WassersteinDRO
 from bdro._methods.posterior_risk import BayesianRisk, PosteriorDRO
+from bdro._planning.plan import plan
 from bdro._problem import Problem
 from bdro._results.solution import Solution
 from bdro._studies.backtesting import backtest
@@ -67,6 +68,7 @@ __all__ = [
     "Uncertain",
     "WassersteinDRO",
     "backtest",
+    "plan",
     "read_data",
     "simulate",
     "tune",

@@ -8,8 +8,9 @@ import numpy as np
 from bdro import _clock
 from bdro._algorithms.routes import Settings, optimise
 from bdro._arrays import Array
-from bdro._calibration.linear import by_newton, on_a_line, with_fixed_recourse
+from bdro._calibration.linear import between_kinks, by_newton, on_a_line, with_fixed_recourse
 from bdro._calibration.tangent import Tangent
+from bdro._declaring.model import Model
 from bdro._errors import SolverError
 from bdro._graph.linear import Linear
 from bdro._graph.maximum import Maximum
@@ -81,7 +82,11 @@ def calibrate(
         _clock.check()
         part = blocks.part(chosen := slice(start, start + step))
         if not observed.model.y.size:
-            if len(x) == 1:
+            if len(x) == 1 and observed.model.kept(
+                "hinged", observed.model.cost, lambda: _is_hinged(observed.model)
+            ):
+                radii[chosen] = between_kinks(observed, x, part.merged())
+            elif len(x) == 1:
                 few = part.merged()
                 radii[chosen] = on_a_line(Tangent(observed, x, few, drift), few)
             if np.isnan(radii[chosen]).any():
@@ -106,6 +111,15 @@ def calibrate(
     return Calibration(radii - noise, covered, blocks, x, noise, quick)
 
 
+def _is_polyhedral(model: Model) -> bool:
+    nodes = in_order([model.cost, *(condition.node for condition in model.conditions)])
+    return all(n.affine or isinstance(n, Linear | Product | Maximum | Largest) for n in nodes)
+
+
+def _is_hinged(model: Model) -> bool:
+    return _is_polyhedral(model) and not any(c.node.varies for c in model.conditions)
+
+
 def drift_at(observed: Sample, x: Array) -> Array | None:
     """What is left of the sample's optimality condition at x, for a problem that is curved.
 
@@ -113,8 +127,7 @@ def drift_at(observed: Sample, x: Array) -> Array | None:
     rest would read as proof that x is optimal under no distribution at all.
     """
     model = observed.model
-    nodes = in_order([model.cost, *(condition.node for condition in model.conditions)])
-    if all(node.affine or isinstance(node, Linear | Product | Maximum | Largest) for node in nodes):
+    if model.kept("polyhedral", model.cost, lambda: _is_polyhedral(model)):
         return None
     parts = Parts("expanded")
     slopes, direction, unit = Tangent(observed, x, observed.blocks).cones(parts)

@@ -46,8 +46,8 @@ class Feasibility:
                 if (failing := ~(excess <= allowed).all(axis=0)).any():
                     yield condition, np.asarray(failing)
 
-    def holds(self, x: Array, y: Array | None = None) -> bool:
-        return bool(np.isfinite(x).all()) and next(self.broken(x, y), None) is None
+    def holds(self, x: Array, y: Array | None = None, share: float = FEASIBILITY) -> bool:
+        return bool(np.isfinite(x).all()) and next(self.broken(x, y, share), None) is None
 
 
 def _rounding(node: Linear, values: Values, share: float) -> Array:

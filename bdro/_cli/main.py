@@ -13,10 +13,12 @@ from typing import Any, NoReturn
 
 import bdro
 from bdro._cli import flags
+from bdro._cli.plan_flags import plan_flags
 from bdro._display.report import printable
 from bdro._errors import Error, ResultWarning
 
 _COMMANDS: dict[str, tuple[Any, str]] = {
+    "plan": (plan_flags, "decide the next period for every series in a sales file"),
     "solve": (flags.solve, "find the best decision for the data in a file"),
     "compare": (flags.compare, "rank methods and radii by how they would have done on the data"),
     "export": (flags.export, "write the cone program to a file"),

@@ -16,17 +16,24 @@ def draw_forecast(
     past: Past,
     entry: int,
     values: Array,
-    fitted: Array,
+    fitted: Array | None,
     forecast: Array,
     decision: float | None,
 ) -> None:
     """`forecast` holds the 5, 25, 50, 75 and 95 % quantiles. `fitted` is in time order."""
     order = np.arange(len(values)) if past.dates is None else past.dates.argsort(kind="stable")
-    order, fitted = order[-_SHOWN_ROWS:], fitted[-_SHOWN_ROWS:]
+    order = order[-_SHOWN_ROWS:]
     times: Array = order + 1 if past.dates is None else past.dates[order]
     ahead = [len(values) + 1 if past.dates is None else past.date]
     axes.plot(times, values[order], "o-", color="black", markersize=3, linewidth=0.6, label="data")
-    axes.plot([*times, *ahead], [*fitted, forecast[2]], color=COLOURS[0], alpha=0.5, label="model")
+    if fitted is not None:
+        axes.plot(
+            [*times, *ahead],
+            [*fitted[-_SHOWN_ROWS:], forecast[2]],
+            color=COLOURS[0],
+            alpha=0.5,
+            label="model",
+        )
     if past.censored is not None and (short := past.censored[order, entry]).any():
         axes.plot(times[short], values[order][short], "^", color=COLOURS[1], label="lower bound")
     style = {"color": COLOURS[0], "linewidth": 9}

@@ -27,6 +27,16 @@ class Diagnosis:
     warnings: tuple[str, ...] = ()
 
 
+def nominal_cost(plan: Plan, cut: Evaluation) -> float:
+    if (
+        cut.recourse is None
+        and plan.nominal is plan.objective.sample
+        and isinstance(cut.detail, Weighed)
+    ):
+        return float(np.vecdot(plan.nominal.blocks.weights, cut.detail.costs).mean())
+    return float(best_costs(plan.nominal, cut.point).values @ plan.nominal.weights)
+
+
 def diagnose(plan: Plan, cut: Evaluation) -> Diagnosis:
     if plan.nominal is not plan.objective.sample or not isinstance(cut.detail, Weighed):
         values, weights = best_costs(plan.nominal, cut.point).values, plan.nominal.weights

@@ -75,7 +75,7 @@ class Outlook:
         variance = amount.average(amount.squares) / amount.dof * amount.noise + amount.doubt
         return amount.average(amount.mean)[:, None] + np.sqrt(variance)[:, None] * scores
 
-    def part(self, chosen: slice) -> "Outlook":
+    def part(self, chosen: Array | slice) -> "Outlook":
         return _rebuilt([self], lambda arrays: arrays[0][chosen])
 
 

@@ -1,0 +1,1 @@
+"""The next period's decision for every series of a table."""

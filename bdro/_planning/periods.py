@@ -1,0 +1,56 @@
+"""Periods that are numbered rather than dated, and the full calendar behind some dates."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from bdro._arrays import Array
+
+PERIOD = r"(d|day|t|period|p|w|wk|week|m|month)"
+_NUMBERED = re.compile(rf"({PERIOD}?[ _.-]?)(\d{{1,5}})", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class Numbering:
+    """Numbered periods stand on made-up dates, so that the weekly pattern can be found."""
+
+    prefix: str = ""
+    name: str = "day"
+
+    @property
+    def _unit(self) -> str:
+        return {"w": "W", "m": "M"}.get(self.name[:1].lower(), "D")
+
+    def dates(self, numbers: Array) -> Array:
+        return numbers.astype(int).astype(f"datetime64[{self._unit}]").astype("datetime64[D]")
+
+    def label(self, date: np.datetime64) -> str | int:
+        number = int(date.astype(f"datetime64[{self._unit}]").astype(int))
+        return f"{self.prefix}{number}" if self.prefix else number
+
+
+def numbering(
+    names: Sequence[str], places: Sequence[int]
+) -> tuple[list[int], Numbering | None, Array | None]:
+    """The columns named like d_1, d_2, ..., and their dates."""
+    matches = {p: match for p in places if (match := _NUMBERED.fullmatch(names[p]))}
+    numbers = np.array([int(match[3]) for match in matches.values()])
+    prefixes = {match[1] for match in matches.values()}
+    # Product codes are numbers too, but seldom in a row.
+    if len(prefixes) != 1 or len(numbers) < 2 or (np.diff(np.sort(numbers)) != 1).any():
+        return [], None, None
+    found = Numbering(prefix := prefixes.pop(), prefix)
+    return list(matches), found, found.dates(numbers)
+
+
+def calendar(seen: Array) -> Array:
+    """Every period from the first to the last of these sorted, distinct days."""
+    steps, months = np.diff(seen).astype(int), seen.astype("datetime64[M]")
+    step = int(np.gcd.reduce(steps)) if len(steps) else 1
+    if step % 7 and len(steps) > 1 and steps.min() >= 26:
+        month_steps = np.diff(months).astype(int)
+        every = np.arange(months[0], months[-1], max(int(np.gcd.reduce(month_steps)), 1))
+        return np.union1d(seen, np.setdiff1d(every, months).astype("datetime64[D]"))
+    return np.arange(seen[0], seen[-1] + 1, 1 if step % 7 else step)
