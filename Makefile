@@ -8,8 +8,8 @@ unexport PYTHONDONTWRITEBYTECODE
 .PHONY: run test test-lowest lint
 
 run: .venv/base
-	$(BIN)/bdro solve newsvendor examples/demand.csv --column bread --last 20 \
-		--set holding=3 --set backorder=8 --seed 0
+	$(BIN)/bdro plan newsvendor examples/sales.csv --by store --by product --column sold \
+		--set holding=3 --set backorder=8
 
 # Tests run side by side, so threads within each would only compete.
 test: .venv/development

@@ -44,9 +44,11 @@ def test_page(page):
 
 @pytest.mark.filterwarnings("error::bdro.ResultWarning")
 def test_the_readme_shows_what_it_prints_and_does_not_warn(capsys):
-    exec(blocks(PAGES[0], "python")[0], {})
-    printed = capsys.readouterr().out.splitlines()
-    assert printed[:4] == blocks(PAGES[0], "text")[0].splitlines()[:4]
+    command = blocks(PAGES[0], "sh")[0].split("\nbdro ")[1].replace("\\\n", " ")
+    runs = [lambda: main(shlex.split(command)), lambda: exec(blocks(PAGES[0], "python")[0], {})]
+    for run, shown in zip(runs, blocks(PAGES[0], "text"), strict=True):
+        run()
+        assert capsys.readouterr().out.splitlines()[:5] == shown.splitlines()[:5]
 
 
 @pytest.mark.filterwarnings("ignore::bdro.ResultWarning")

@@ -71,7 +71,7 @@ def solve(parser: argparse.ArgumentParser) -> None:
     parser.formatter_class, parser.epilog = argparse.RawDescriptionHelpFormatter, problem_help()
     parser.add_argument("--output", "-o", metavar="FILE", help="save the decision: .csv or .xlsx")
     parser.add_argument("--plot", metavar="FILE", help="save a picture: .png, .svg or .pdf")
-    _method(parser)
+    method(parser)
     add = parser.add_argument_group("solving").add_argument
     add("--solver", help="any installed cvxpy solver; it gets the whole cone program")
     add(
@@ -135,7 +135,7 @@ def export(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--calibration", action="store_true", help="write the program that sets the min-kl radii"
     )
-    _method(parser)
+    method(parser)
 
 
 def _inputs(parser: argparse.ArgumentParser) -> None:
@@ -159,13 +159,17 @@ def _inputs(parser: argparse.ArgumentParser) -> None:
     )
     add("--seed", type=int, help="makes the random draws repeatable")
     add("--json", action="store_true", help="print the result as JSON")
+    add("--missing", choices=("error", "drop"), default="error", help="rows with empty cells")
+    reading(parser)
+
+
+def reading(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("reading the file (detected unless given)").add_argument
     add("--delimiter", help="a character, or tab, space or none")
     add("--decimal", help="the decimal mark: . or ,")
     add("--encoding", help="such as utf-8 or cp1252")
     add("--header", type=int, metavar="ROW", help="the header's row number, or 0 for none")
     add("--sheet", help="the name or number of a sheet")
-    add("--missing", choices=("error", "drop"), default="error", help="rows with empty cells")
     add(
         "--date-order",
         choices=("dmy", "mdy"),
@@ -190,8 +194,9 @@ def _meaning(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def _method(parser: argparse.ArgumentParser) -> None:
+def method(parser: argparse.ArgumentParser, planning: bool = False) -> None:
     add = parser.add_argument_group("method").add_argument
+    usual = "default regression" if planning else "the default follows the declared support"
     add(
         "--method",
         type=canonical,
@@ -205,11 +210,12 @@ def _method(parser: argparse.ArgumentParser) -> None:
         type=canonical,
         choices=list(FAMILIES),
         metavar="NAME",
-        help=f"{', '.join(FAMILIES)} (the default follows the declared support)",
+        help=f"{', '.join(FAMILIES)} ({usual})",
     )
     add("--prior", type=parse_value, help="the family's prior, such as 1,1")
     add("--season", **_SEASON)
-    add("--date", help="regression, same-weekday: the date to decide (default: the next one)")
+    if not planning:
+        add("--date", help="regression, same-weekday: the date to decide (default: the next one)")
     for name, options in METHOD_FLAGS.items():
         add(flag(name), **options)
 

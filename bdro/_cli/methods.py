@@ -24,7 +24,8 @@ def default_family(problem: Problem) -> str:
     return "normal" if support.size == 1 or (support.lower >= 0).all() else "multivariate-normal"
 
 
-def build(args: argparse.Namespace, problem: Problem) -> Method:
+def build(args: argparse.Namespace, problem: Problem | None) -> Method:
+    """Without a problem, the default family is that of `bdro plan`."""
     kind = SameWeekday if args.method == SAME_WEEKDAY else getattr(bdro, METHODS[args.method])
     fields = {field.name: field for field in dataclasses.fields(kind)}
     given = {
@@ -35,9 +36,9 @@ def build(args: argparse.Namespace, problem: Problem) -> Method:
     for name in given:
         if name.replace("prior", "family") not in fields:
             raise ModelError(f"{flag(name)} does not apply to --method {args.method}.")
-    check_season(args.season, [args.family])
+    name = args.family or ("regression" if problem is None else default_family(problem))
+    check_season(args.season, [name] * ("family" in fields))
     if "family" in fields:
-        name = args.family or default_family(problem)
         given["family"] = family(name, given.pop("prior", None), args.season)
     if (
         "radius" in fields

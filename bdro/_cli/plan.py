@@ -6,7 +6,7 @@ import os
 import warnings
 
 from bdro._cli import methods
-from bdro._cli.flags import READING, SAME_WEEKDAY
+from bdro._cli.flags import READING
 from bdro._cli.problem_source import find, maker
 from bdro._cli.streams import stdout_to_stderr
 from bdro._cli.values import parse_setting
@@ -29,8 +29,6 @@ def run(args: argparse.Namespace) -> int:
         new_figure()
     settings = dict(parse_setting("--set", text) for text in args.set)
     source = maker(args.problem, find(args.problem), settings)
-    if args.family is None and not args.method.startswith(("empirical", "wasser", SAME_WEEKDAY)):
-        args.family = "regression"
     method = methods.build(args, None)
     reading = {name: getattr(args, name) for name in READING if name != "missing"}
     given = dict(text.partition("=")[::2] for text in args.given)

@@ -54,4 +54,4 @@ def plan_flags(parser: argparse.ArgumentParser) -> None:
     )
     add("--last", type=int, metavar="N", help="use the last N periods only")
     flags.reading(parser)
-    flags.method(parser, "regression")
+    flags.method(parser, planning=True)

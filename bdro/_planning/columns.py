@@ -71,7 +71,7 @@ def keys(sheet: Sheet, free: Sequence[int], days: Array, chosen: bool) -> list[i
     others = [p for p in numbers if not _is(f"{_QUANTITY}|{_RECEIPT}", names[p])]
     if len(texts) <= 1 and (not others or (len(numbers) == 1 and not chosen and not named)):
         return texts
-    flags = " ".join(f"--by {names[p]!r}" for p in named or texts or others[:1])
+    flags = " ".join(f"--by {names[p]!r}" for p in sorted(named) or texts or others[:1])
     raise DataError(
         f"{sheet.source} has several rows for a date. Say which columns tell the series apart, "
         f"such as {flags}; or add all rows up with --total."
