@@ -22,9 +22,9 @@ def pieces(text: Text, body: Body, decimal: str | None) -> Iterator[Block | list
     content, number = text.content, body.sample[0].number
     columns = {position: [row.cell(position) for row in body.sample] for position in body.numeric}
     cells = list({cell for column in columns.values() for cell in column})
-    marks = {decimal} if decimal else set(evident_marks(cells)) or {text.delimiter == "," and "."}
+    marks = {decimal} if decimal else set(evident_marks(cells)) or {"." * (text.delimiter == ",")}
     # Where the sample leaves the decimal mark open, only whole numbers are plain.
-    mark = (marks.pop() or "") if len(marks) == 1 else ""
+    mark = marks.pop() if len(marks) == 1 else ""
     odd = {cell for cell in cells if not PLAIN[mark].fullmatch(str(cell)) and cell not in _NULLS}
     plain = {position for position in body.numeric if odd.isdisjoint(columns[position])}
     start, tail = text.line_start(number), text.tail_start(body.may_be_footer)

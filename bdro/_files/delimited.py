@@ -72,8 +72,8 @@ class Text:
 
     def is_regular(self, start: int, end: int) -> bool:
         """Whether quotation marks only enclose whole cells, so that all readers split alike."""
-        odd = {" ": (b"  ", b"\t", b" \n", b"\n ")}.get(self.delimiter, ())
-        odd += (b'""',) * (not self.has_columns)
+        odd = [b"  ", b"\t", b" \n", b"\n "] * (self.delimiter == " ")
+        odd += [b'""'] * (not self.has_columns)
         if not self.delimiter.isascii() or any(self.content.find(o, start, end) >= 0 for o in odd):
             return False
         if self.content.find(b'"', start, end) < 0:

@@ -37,8 +37,8 @@ def find_header(
         start = next(
             (i for i in dated if len(rows[i].filled) >= len(rows[dated[len(dated) // 2]].filled)), 1
         )
-        index = max(range(start), key=lambda i: (len(rows[i].filled), i), default=-1)
-        return rows[index] if start else None, rows[index + 1 :]
+        widest = max(range(start), key=lambda i: (len(rows[i].filled), i), default=-1)
+        return rows[widest] if start else None, rows[widest + 1 :]
     numeric = numeric_positions(sample)
     first = next((i for i, row in enumerate(rows) if 2 * len(row.filled) > len(numeric) + 1), 0)
     if _numbers_days(rows[first], rows[first + 1 : ROWS_SAMPLED]):

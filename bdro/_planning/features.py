@@ -25,7 +25,7 @@ class Feature:
             return own
         # A label of its own would stand for the days without sales, and seem to predict them.
         usual = np.bincount(own[~np.isnan(own)].astype(int), minlength=1).argmax()
-        return np.nan_to_num(own, nan=usual).astype(int).astype(str)
+        return np.nan_to_num(own, nan=float(usual)).astype(int).astype(str)
 
     def lacking(self, series: int) -> bool:
         return bool(np.isnan(self.table[series % len(self.table), -1]))

@@ -42,7 +42,7 @@ class Orders(Sequence[dict[str, Any]]):
         self._decided = len(names)
         rest = [*names, *figures, *["backtest_saving"] * bool(replay), "status", "note"]
         self.columns = _distinct([*panel.by, "date", *rest])
-        self._rows, self._pictures = [], []
+        self._rows, self._pictures = list[dict[str, Any]](), list[tuple[Any, ...]]()
         for series, key in enumerate(panel.keys):
             decision, entry = found[series]
             row = decision.rows[entry] if decision.rows else {"decisions": {}}
