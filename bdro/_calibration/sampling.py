@@ -5,7 +5,8 @@ On n outcomes, k decisions find a radius of about k/2n in the noise alone.
 
 from collections.abc import Callable
 
-from bdro._calibration.radii import Calibration, calibrate
+from bdro._calibration.radii import Calibration, anchor, calibrate
+from bdro._calibration.tangent import Tangent
 from bdro._scenarios.blocks import Blocks
 from bdro._scenarios.sample import Sample
 
@@ -14,6 +15,8 @@ _EACH, _EACH_WITH_RECOURSE = 16, 4
 _GROWTH = 4
 # More are not drawn once the tables of outcomes or gradients would pass this many numbers.
 _MOST_NUMBERS = 6_000_000
+# The same for one block's gradients, where a cone solver has to take them.
+_MOST_FOR_SOLVER = 20_000
 # So many blocks are measured again on half their outcomes, to see whether the count matters.
 _TRIAL = 20
 # From this mean radius on, a worst case rests on a small share of the outcomes.
@@ -29,10 +32,15 @@ def calibrate_drawn(
     if size == 1:
         return calibrate(observed, draw(least))
     most = max(_MOST_NUMBERS // (blocks * max(size, model.support.size)), least)
+    x = anchor(observed)
+    if not model.y.size and size * size * _EACH > _MOST_FOR_SOLVER:
+        probe = Tangent(observed, x, draw(least).part(slice(1)))
+        if probe.linearised() is None:
+            most = min(most, max(_MOST_FOR_SOLVER // size, least))
     count = min(max(least, size * (_EACH_WITH_RECOURSE if model.y.size else _EACH)), most)
-    found = calibrate(observed, draw(count), correct=independent)
+    found = calibrate(observed, draw(count), x, independent)
     if found.quick and most >= 2 * count and not _is_settled(found, observed, independent):
-        return calibrate(observed, draw(min(_GROWTH * count, most)), found.decision, independent)
+        return calibrate(observed, draw(min(_GROWTH * count, most)), x, independent)
     return found
 
 

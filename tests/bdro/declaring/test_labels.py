@@ -127,12 +127,17 @@ def test_bounds_are_matched_by_name():
         (AVERAGE, -1),
         (AVERAGE, np.nan),
         (bdro.BayesianDRO(bdro.Poisson()), 0.5),
-        (bdro.BayesianDRO(bdro.MultivariateNormal()), 3),
     ],
 )
 def test_messages_name_the_column(build, method, milk):
     with pytest.raises(bdro.DataError, match=r"demand\[milk\]"):
         build().solve(method, FRAME.assign(milk=milk))
+
+
+@pytest.mark.parametrize("build", [labelled, unlabelled])
+def test_warnings_name_the_column(build):
+    with pytest.warns(bdro.ResultWarning, match=r"never vary: .*demand\[milk\]"):
+        build().solve(bdro.BayesianAverage(bdro.MultivariateNormal()), FRAME.assign(milk=3))
 
 
 def test_a_studys_failures_name_the_column():
