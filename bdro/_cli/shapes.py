@@ -79,12 +79,15 @@ def check_one_series(
     if stamps is None:
         if named and 2 * (count := len(np.unique(origin.codes(named[0])))) <= len(origin.rows):
             key = sheet.names[named[0]]
-            note = (
-                f"{sheet.source} has rows for {count} values of {key!r}. With a column of dates, "
-                f"bdro plan --by {shlex.quote(key)} decides for each."
-            )
-            numbered = any(PERIODS & {*words(name)} for name in sheet.names if name not in columns)
+            note = f"{sheet.source} has rows for {count} values of {key!r}."
+            counters = [n for n in sheet.names if n not in columns and PERIODS & {*words(n)}]
+            numbered = len(counters) == 1 and sheet.kind(sheet.names.index(counters[0])) == "number"
             if meaning == "demand" and numbered:
+                flags = [("by", sheet.names[p]) for p in named] + [("date_column", counters[0])]
+                line = _plan(args, [*flags, ("column", _quantity([*columns], bool(args.column)))])
+                raise DataError(f"{note} {_POOL} To decide for each series, run: {line}")
+            note += f" With a column of dates, bdro plan --by {shlex.quote(key)} decides for each."
+            if meaning == "demand" and counters:
                 raise DataError(f"{note} {_POOL}")
             warn(f"{note} Here they are taken as one series.")
         return
@@ -178,7 +181,9 @@ def _plan(args: argparse.Namespace, pairs: Sequence[tuple[str, object]]) -> str:
     # The items become series, each with a problem of its own.
     problem = re.sub(r"^multi[-_]item[-_](?=newsvendor$)", "", args.problem)
     settings = [("set", text) for text in args.set]
-    return command_text(["plan", problem, args.data], [*pairs, *settings, *reading_flags(args)])
+    # plan has its own rule for empty cells, and no --missing.
+    reading = [pair for pair in reading_flags(args) if pair[0] != "missing"]
+    return command_text(["plan", problem, args.data], [*pairs, *settings, *reading])
 
 
 def _command(args: argparse.Namespace) -> str:

@@ -144,6 +144,11 @@ class Body:
         return columns
 
 
+def is_total(label: str) -> bool:
+    """Whether a label is like "Total" or "Grand total"."""
+    return bool(_TOTAL_LABEL.fullmatch(label))
+
+
 def _totals(block: Block) -> list[tuple[int, int, str]] | None:
     """The rows whose first filled cell marks a total; None if a row has no filled cell."""
     totals, unlabelled = list[tuple[int, int, str]](), np.ones(len(block.rows), bool)
@@ -151,8 +156,8 @@ def _totals(block: Block) -> list[tuple[int, int, str]] | None:
         words = "\n".join(map(str, part.cells)).lower() if isinstance(part, Texts) else ""
         if any(stem in words for stem in _TOTAL_STEMS):
             codes, cells = part.texts()
-            is_total = np.array([bool(_TOTAL_LABEL.fullmatch(str(cell))) for cell in cells])
-            found = np.flatnonzero(unlabelled & is_total[codes])
+            marked = np.array([is_total(str(cell)) for cell in cells])
+            found = np.flatnonzero(unlabelled & marked[codes])
             totals += [(block.rows[i], position, str(cells[codes[i]])) for i in found]
         unlabelled &= part.blank()
         if not unlabelled.any():

@@ -88,6 +88,7 @@ _DATE = re.compile(
     rf"|\d{{1,4}}(?:st|nd|rd|th)?[-./ ]*{_MONTH}.*|{_MONTH}[a-z]*[-./ ]+\d.*"
     r"|(?:mon|tues?|wed(?:nes)?|thu(?:rs)?|fri|sat(?:ur)?|sun)(?:day)?(?:,? \d.*|, .*\d)?"
 )
+_ISO_DATE = re.compile(r"[0-9]{4}-[0-9]{2}-[0-9]{2}")
 _BROKEN_NUMBER = re.compile(
     r"[-+]?(?:inf|infinity|∞)|#[a-z/0]+[!?]|#{3,}|=.*|[^\w]*\d[\W\d_]*(?:e[-+]?\d+)?"
 )
@@ -149,6 +150,9 @@ def kind_of(cell: Cell) -> Kind:
     """Classify a cell."""
     if cell == "":
         return Kind.BLANK
+    # The commonest cell that is no number, and slow to rule out as one.
+    if isinstance(cell, str) and _ISO_DATE.fullmatch(cell):
+        return Kind.DATE
     if parse_number(cell):
         return Kind.NUMBER
     text = _normalized(str(cell)[:_LONGEST_NUMBER]).lower()

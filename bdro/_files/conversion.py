@@ -21,6 +21,8 @@ def column_values(
 
     Empty cells are NaN. True and false are 1 and 0, unless `strict`.
     """
+    if all(isinstance(part, Numbers) for part in column.parts):
+        return column.values({})
     numbers = {cell: parse_number(cell) for cell in column.distinct()}
     values = {cell: _no_number(column, cell, strict) for cell, n in numbers.items() if not n}
     found = {cell: number for cell, number in numbers.items() if number}

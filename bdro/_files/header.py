@@ -31,8 +31,9 @@ def find_header(
     sample = [row for row in rows[:ROWS_SAMPLED] if Kind.NUMBER in map(kind_of, row.cells)]
     if header_row == 0:
         return None, _without_titles(rows, sample, notes)
-    dated = [i for i, row in enumerate(rows[:ROWS_SAMPLED]) if Kind.DATE in map(kind_of, row.cells)]
-    if not sample or (len(sample) < 3 and len(dated) > len(sample) + 2):
+    doubtful = rows[:ROWS_SAMPLED] if len(sample) < 3 else []
+    dated = [i for i, row in enumerate(doubtful) if Kind.DATE in map(kind_of, row.cells)]
+    if not sample or len(dated) > len(sample) + 2:
         # A till log may hold no numbers, so its dates show where the data start.
         start = next(
             (i for i in dated if len(rows[i].filled) >= len(rows[dated[len(dated) // 2]].filled)), 1

@@ -7,6 +7,7 @@ import numpy as np
 
 from bdro._arrays import Array
 from bdro._errors import DataError
+from bdro._files.body import is_total
 from bdro._files.options import listed
 from bdro._files.sheet import Sheet
 from bdro._planning.periods import PERIOD, Numbering
@@ -59,12 +60,41 @@ def days(sheet: Sheet, name: str | None) -> tuple[int | None, Array, Numbering |
     return place, found, numbered
 
 
+def labels(sheet: Sheet) -> list[int]:
+    """The columns of text that may name a series."""
+    texts = [p for p in range(len(sheet.names)) if sheet.kind(p) == "text"]
+    return [p for p in texts if not _is(_CALENDAR, sheet.names[p])]
+
+
+def check_rows_are_periods(sheet: Sheet, free: Sequence[int]) -> None:
+    """Without dates, rows of different products must not pass for successive days."""
+    for place in (p for p in free if _is(_KEY, sheet.names[p])):
+        count = len(sheet.labels(place)[1])
+        if sheet.kind(place) == "text" and count > 1:
+            raise DataError(
+                f"{sheet.source} has rows for {count:,} values of {sheet.names[place]!r}, and no "
+                "dates. Name a column of dates with --date-column, or head the columns with dates "
+                "or with d_1, d_2, ... If each row is a period, add --total."
+            )
+
+
+def without_total(sheet: Sheet, places: list[int]) -> list[int]:
+    """A column that is named as a total and adds up the others is no series."""
+    parts = [p for p in places if not is_total(sheet.names[p])]
+    if len(parts) in (0, len(places)):
+        return places
+    total = sum(np.nan_to_num(sheet.numbers(p)) for p in parts)
+    sums = [p for p in places if p not in parts]
+    sums = [p for p in sums if np.allclose(np.nan_to_num(sheet.numbers(p)), total, 1e-3)]
+    return [p for p in places if p not in sums]
+
+
 def keys(sheet: Sheet, free: Sequence[int], days: Array, chosen: bool) -> list[int]:
     """The column that tells the series apart, if there is no doubt about it."""
     names = sheet.names
-    texts = [p for p in free if sheet.kind(p) == "text" and not _is(_CALENDAR, names[p])]
+    texts = [p for p in labels(sheet) if p in free]
     numbers = [p for p in free if sheet.kind(p) == "number"]
-    named = [p for p in (*texts, *numbers) if _is(_KEY, names[p])]
+    named = [p for p in (*texts, *numbers) if _is(_KEY, names[p]) and not _is(_RECEIPT, names[p])]
     if len(np.unique(days)) == len(days):
         alone = chosen or len(set(numbers) - set(named)) == 1
         return [p for p in named if alone and len(sheet.labels(p)[1]) <= len(days) / 2]

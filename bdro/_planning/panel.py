@@ -125,6 +125,8 @@ def _natural(text: str) -> tuple[list[Any], str]:
 def _date(on: Any, numbered: Numbering | None) -> Any:
     if numbered is None:
         return date_of(on, "--on").astype("datetime64[D]")
+    if numbered.cycle:
+        raise DataError("The periods have no year, so only the next is planned. Leave out --on.")
     number = re.fullmatch(rf"(?:{re.escape(numbered.prefix)})?(\d{{1,6}})", str(on))
     if number is None:
         raise DataError(f"The periods are numbered, so --on takes a number, not {on!r}.")

@@ -1,6 +1,7 @@
 """Periods that are numbered rather than dated, and the full calendar behind some dates."""
 
 import re
+from calendar import day_name, month_name
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -10,6 +11,8 @@ from bdro._arrays import Array
 
 PERIOD = r"(d|day|t|period|p|w|wk|week|m|month)"
 _NUMBERED = re.compile(rf"({PERIOD}?[ _.-]?)(\d{{1,5}})", re.IGNORECASE)
+# Period 0 is 1 January 1970, a Thursday.
+_CYCLES = {"month": tuple(month_name[1:]), "day": (*day_name[3:], *day_name[:3])}
 
 
 @dataclass(frozen=True)
@@ -18,6 +21,7 @@ class Numbering:
 
     prefix: str = ""
     name: str = "day"
+    cycle: tuple[str, ...] = ()
 
     @property
     def _unit(self) -> str:
@@ -28,6 +32,8 @@ class Numbering:
 
     def label(self, date: np.datetime64) -> str | int:
         number = int(date.astype(f"datetime64[{self._unit}]").astype(int))
+        if self.cycle:
+            return self.cycle[number % len(self.cycle)]
         return f"{self.prefix}{number}" if self.prefix else number
 
 
@@ -43,6 +49,20 @@ def numbering(
         return [], None, None
     found = Numbering(prefix := prefixes.pop(), prefix)
     return list(matches), found, found.dates(numbers)
+
+
+def named_periods(
+    names: Sequence[str], places: Sequence[int]
+) -> tuple[list[int], Numbering | None, Array | None]:
+    """The columns named like Nov, Dec, Jan or Mon, Tue, Wed, and their made-up dates."""
+    for unit, cycle in _CYCLES.items():
+        known = {word[:n].lower(): at for at, word in enumerate(cycle) for n in range(3, 10)}
+        found = {p: known[name] for p in places if (name := names[p].lower().rstrip(".")) in known}
+        turns = np.array(list(found.values()))
+        if len(turns) > 2 and (np.diff(turns) % len(cycle) == 1).all():
+            numbered = Numbering(name=unit, cycle=cycle)
+            return list(found), numbered, numbered.dates(turns[0] + np.arange(len(turns)))
+    return [], None, None
 
 
 def calendar(seen: Array) -> Array:

@@ -12,7 +12,7 @@ from bdro._files.dates import parse_dates
 from bdro._files.options import listed
 from bdro._files.sheet import Sheet
 from bdro._planning import columns
-from bdro._planning.periods import Numbering, numbering
+from bdro._planning.periods import Numbering, named_periods, numbering
 
 Keys = dict[str, tuple[Array, list[str]]]
 
@@ -67,6 +67,9 @@ def _row_per_series(sheet: Sheet, layout: Layout) -> Records | None:
     numbered = None
     if dates is None:
         places, numbered, dates = numbering(names, filled)
+    # Under months or weekdays, a row without a product's name is a year or a week.
+    if dates is None and (layout.by or columns.labels(sheet)):
+        places, numbered, dates = named_periods(names, filled)
     others = [p for p in range(len(names)) if p not in places]
     if dates is None or (numbered and not others):
         return None
@@ -94,13 +97,17 @@ def _row_per_day(sheet: Sheet, layout: Layout) -> Records:
         raise DataError(f"The column {listed(sorted(twice))} is named for two purposes.")
     free = [p for p in range(len(names)) if p not in taken]
     notes = []
-    if date is None and (by or layout.count):
-        raise DataError(f"{sheet.source} has no column of dates. Name one with --date-column.")
+    if date is None and layout.by is None:
+        columns.check_rows_are_periods(sheet, free)
     if layout.by is None:
         by = columns.keys(sheet, free, days, bool(chosen or layout.count))
         free = [p for p in free if p not in by]
+    if date is None and (by or layout.count):
+        raise DataError(f"{sheet.source} has no column of dates. Name one with --date-column.")
     if not chosen and not layout.count:
         chosen = columns.quantities(sheet, free, days, long=bool(by) or layout.by is not None)
+        if not by:
+            chosen = columns.without_total(sheet, chosen)
         unused = [names[p] for p in free if p not in chosen and sheet.kind(p) == "number"]
         if unused and not by:
             notes.append(f"Not taken as sales: {listed(unused)}. Choose with --column.")

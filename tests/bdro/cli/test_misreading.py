@@ -11,6 +11,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+import bdro
 from bdro._cli.gaps import missing_periods
 from bdro._cli.identifiers import role
 from bdro._cli.main import _parser, main
@@ -18,6 +19,7 @@ from bdro._cli.problem_help import PROBLEMS
 from bdro._cli.returns import check_returns, price_columns
 from bdro._errors import DataError
 from bdro._files.table import Table
+from problems import newsvendor
 
 COSTS = "--set holding=3 --set backorder=8"
 ONE, MANY = f"newsvendor f.csv {COSTS}", f"multi-item-newsvendor f.csv {COSTS}"
@@ -40,6 +42,17 @@ def run(tmp_path, monkeypatch, capsys):
         return json.loads(out) if status == 0 else None, err
 
     return run
+
+
+@pytest.fixture
+def follow(capsys):
+    """Run the command that a message suggests, as printed."""
+
+    def follow(message):
+        assert main([*shlex.split(message.partition("run: bdro ")[2]), "--json"]) == 0
+        return json.loads(capsys.readouterr().out)["orders"]
+
+    return follow
 
 
 def order(demand):
@@ -65,9 +78,10 @@ def test_numbered_periods_may_count_down(run, label):
     assert found["decisions"]["order"] == order([33, 36])
 
 
-def test_stores_are_not_pooled_over_numbered_weeks(run):
+def test_stores_are_not_pooled_over_numbered_weeks(run, follow):
     found, err = run(ONE, {"week": np.arange(48) // 2, "store": [1, 2] * 24, "sales": SALES})
     assert found is None and "--by store" in err
+    assert [row["store"] for row in follow(err)] == ["1", "2"]
 
 
 def test_a_per_cent_sign_is_not_divided_twice(run):
@@ -117,12 +131,13 @@ TIMES = [f"{9 + n % 2}:{n + 10}" for n in range(48)]
     ],
 )
 @pytest.mark.parametrize("command", ["solve", "compare", "export -o m.lp"])
-def test_several_series_are_sent_to_plan(run, columns, flags, command):
+def test_several_series_are_sent_to_plan(run, follow, columns, flags, command):
     key, *quantity = shlex.split(flags)
     found, err = run(MANY, columns, command)
     rest = ["--column", *quantity] if quantity else ["--count"]
     expected = ["bdro", "plan", "newsvendor", "f.csv", "--by", key, *rest, *COSTS.split()]
     assert found is None and shlex.split(err.partition("run: ")[2]) == expected
+    assert [row[key] for row in follow(err)] == sorted(set(map(str, columns[key])))
 
 
 def test_rows_are_pooled_only_on_request(run):
@@ -138,9 +153,14 @@ def test_hours_of_one_series_are_accepted(run):
 
 
 @pytest.mark.parametrize("names", [["d_1", "d_2", "d_3"], DAYS[:3], ["Jan", "Feb", "Mar"]])
-def test_a_column_for_each_day_is_sent_to_plan(run, names):
-    found, err = run(MANY, {"item": ["rye", "bun"], **dict(zip(names, SOLD, strict=False))})
+@pytest.mark.parametrize("flags", ["", "--missing drop --delimiter , --header 1"])
+def test_a_column_for_each_day_is_sent_to_plan(run, follow, names, flags):
+    file = {"item": ["rye", "bun"], **dict(zip(names, SOLD, strict=False))}
+    found, err = run(f"{MANY} {flags}", file)
     assert found is None and "bdro plan newsvendor f.csv --by item" in err
+    direct = bdro.plan(newsvendor(3, 8), {str(name): cells for name, cells in file.items()})
+    found = [(row["item"], row["order"]) for row in follow(err)]
+    assert found == list(zip(["bun", "rye"], direct["order"], strict=True))
 
 
 def test_numbered_items_are_not_days(run):
