@@ -32,13 +32,12 @@ def calibrate_drawn(
     if size == 1:
         return calibrate(observed, draw(least))
     most = max(_MOST_NUMBERS // (blocks * max(size, model.support.size)), least)
-    x = anchor(observed)
-    if not model.y.size and size * size * _EACH > _MOST_FOR_SOLVER:
-        probe = Tangent(observed, x, draw(least).part(slice(1)))
-        if probe.linearised() is None:
-            most = min(most, max(_MOST_FOR_SOLVER // size, least))
     count = min(max(least, size * (_EACH_WITH_RECOURSE if model.y.size else _EACH)), most)
-    found = calibrate(observed, draw(count), x, independent)
+    x, drawn, fewer = anchor(observed), draw(count), max(_MOST_FOR_SOLVER // size, least)
+    crowded = count > fewer and not model.y.size
+    if crowded and Tangent(observed, x, drawn.part(slice(1))).linearised() is None:
+        return calibrate(observed, draw(fewer), x, independent)
+    found = calibrate(observed, drawn, x, independent)
     if found.quick and most >= 2 * count and not _is_settled(found, observed, independent):
         return calibrate(observed, draw(min(_GROWTH * count, most)), x, independent)
     return found
