@@ -3,6 +3,7 @@
 import contextlib
 from collections.abc import Iterator
 from functools import partial
+from itertools import zip_longest
 from typing import Any
 
 import numpy as np
@@ -20,8 +21,8 @@ _NULLS = ["", "NaN", *MISSING, *map(str.upper, MISSING - {'""'})]
 def pieces(text: Text, body: Body, decimal: str | None) -> Iterator[Block | list[Row]]:
     """Blocks of regular rows; the rest as rows, for the checks that name what is wrong."""
     content, number = text.content, body.sample[0].number
-    columns = {position: [row.cell(position) for row in body.sample] for position in body.numeric}
-    cells = list({cell for column in columns.values() for cell in column})
+    columns = list(zip_longest(*(row.cells for row in body.sample), fillvalue=""))
+    cells = list({cell for position in body.numeric for cell in columns[position]})
     marks = {decimal} if decimal else set(evident_marks(cells)) or {"." * (text.delimiter == ",")}
     # Where the sample leaves the decimal mark open, only whole numbers are plain.
     mark = marks.pop() if len(marks) == 1 else ""
@@ -36,7 +37,7 @@ def pieces(text: Text, body: Body, decimal: str | None) -> Iterator[Block | list
         if start < tail and body.length >= body.needed and text.is_regular(start, end):
             block = _block(text, slice(start, end), number, body.length, plain, mark)
         yield block if block and body.accepts(block) else text.rows(start, end, number)
-        start, number = end, number + content.count(b"\n", start, end)
+        start, number = end, number + text.line_ends(start, end)
 
 
 def _block(
@@ -58,8 +59,8 @@ def _block(
             table = table or read(*attempt)
     if table is None:
         return None
-    lines = text.content.count(b"\n", span.start, span.stop - 1) + 1
-    rows = np.arange(lines, dtype="i4")
+    lines = text.line_ends(span.start, span.stop - 1) + 1
+    rows = np.arange(number, number + lines, dtype="i4")
     if len(table) != lines:
         ends = np.flatnonzero(np.frombuffer(view, "u1")[:-1] == ord("\n"))
         rows = rows[np.diff([-1, *ends, len(view) - (view[-1] == ord("\n"))]) > 1]
@@ -69,7 +70,7 @@ def _block(
         _part(column, partial(_written, read, position), mark)
         for position, column in enumerate(table.columns)
     ]
-    return Block(rows + number, parts)
+    return Block(rows, parts)
 
 
 def _read(
@@ -113,5 +114,5 @@ def _part(column: Any, written: Any, mark: str = "") -> Texts | Numbers:
     if array.null_count:
         filled = np.unpackbits(np.frombuffer(valid, "u1"), count=len(array), bitorder="little")
         values = np.where(filled, values, np.nan)
-    is_finite = np.count_nonzero(np.isfinite(values)) + array.null_count == len(array)
+    is_finite = not mark or np.count_nonzero(np.isfinite(values)) + array.null_count == len(array)
     return Numbers(values, written, mark) if is_finite else written()

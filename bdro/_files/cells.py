@@ -25,6 +25,8 @@ class Row(NamedTuple):
     @property
     def filled(self) -> list[int]:
         """The positions of the cells that are not blank."""
+        if "" not in self.cells:
+            return list(range(len(self.cells)))
         return [position for position, cell in enumerate(self.cells) if cell != ""]
 
     @property
@@ -116,6 +118,9 @@ def parse_number(cell: Cell) -> Number | None:
         return None
     if (plain := _PLAIN.fullmatch(cell)) and len(plain[1] or "") != len(".000"):
         return Number(float(cell), None if plain[1] else float(cell))
+    # The commonest cell that is no number, and slow to rule out below.
+    if _ISO_DATE.fullmatch(cell):
+        return None
     # ="12" and '12 are how exports keep a spreadsheet from reformatting a cell.
     text = re.sub(r"^=\"(.*)\"$|^'([^']*)'?$", r"\1\2", _normalized(cell))
     match = _DECORATED.fullmatch(text)
@@ -150,9 +155,6 @@ def kind_of(cell: Cell) -> Kind:
     """Classify a cell."""
     if cell == "":
         return Kind.BLANK
-    # The commonest cell that is no number, and slow to rule out as one.
-    if isinstance(cell, str) and _ISO_DATE.fullmatch(cell):
-        return Kind.DATE
     if parse_number(cell):
         return Kind.NUMBER
     text = _normalized(str(cell)[:_LONGEST_NUMBER]).lower()

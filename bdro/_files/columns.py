@@ -18,6 +18,7 @@ _DATE_NAME = re.compile(r"date|datum|fecha|datetime|timestamp", re.IGNORECASE)
 _COUNTER_NAME = re.compile(r"year|month|week|day|period|index|id|row|t|#", re.IGNORECASE)
 _PANDAS_INDEX_NAME = re.compile(r"(?:Unnamed: 0(?:\.\d+)?)?")
 _YEAR, _MONTH = r"(?:19|20)\d\d", r"(?:0[1-9]|1[0-2])"
+_COMPACT_START = re.compile(r"(?:19|20)\d{4,6}|\d\d?\.(?:19|20)\d*")
 _COMPACT_DATE = re.compile(rf"{_YEAR}{_MONTH}(?:0[1-9]|[12]\d|3[01])?|{_MONTH}\.{_YEAR}|")
 
 
@@ -129,8 +130,8 @@ class Column:
     def holds_compact_dates(self) -> bool:
         """Whether the cells are dates that pass for numbers: 20240131, 202401 or 01.2024."""
         part = self.parts[0]
-        start = cell_text(part.cells[0] if isinstance(part, Texts) else part.values[0])
-        if not re.fullmatch(r"(?:19|20)\d{4,6}|\d\d?\.(?:19|20)\d*", start):
+        start = cell_text(part.cells[0] if isinstance(part, Texts) else float(part.values[0]))
+        if not _COMPACT_START.fullmatch(start):
             return False
         texts = {cell_text(cell) for part in self.parts for cell in part.texts().cells}
         is_evident = _COUNTER_NAME.fullmatch(self.name) or any(

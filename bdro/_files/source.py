@@ -64,11 +64,11 @@ def check_size(size: int) -> None:
 
 def as_utf8(content: bytes, encoding: str | None) -> tuple[bytes, str | None]:
     """Return UTF-8 with \\n line ends, and the code page if it had to be guessed."""
-    guess = None
+    guess, is_stated = None, bool(encoding) or content.startswith(codecs.BOM_UTF8)
     if (encoding := encoding or _evident_encoding(content)) is None:
         encoding = guess = _likely_code_page(content)
     try:
-        if encoding != "utf-8" or guess or not _is_utf8(content):
+        if encoding != "utf-8" or guess or (is_stated and not _is_utf8(content)):
             content = content.decode(encoding, "replace" if guess else "strict").encode()
     except (LookupError, TypeError):
         example = option("encoding", "cp1252")

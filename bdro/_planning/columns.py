@@ -52,6 +52,9 @@ def days(sheet: Sheet, name: str | None) -> tuple[int | None, Array, Numbering |
         numbers, numbered = sheet.numbers(place), Numbering(name=sheet.names[place])
         bad = ~((numbers % 1 == 0) & (np.abs(numbers) < 1e6))
         found = numbered.dates(np.where(bad, 0, numbers))
+        # A spreadsheet's date that has lost its format, from 1982 to 2064.
+        if _is(r"(.* )?date|datum", sheet.names[place]) and (np.abs(numbers - 45e3) < 15e3).all():
+            return place, np.datetime64("1899-12-30") + numbers.astype(int), None
     else:
         found, numbered = sheet.dates(place).astype("datetime64[D]"), None
         bad = np.isnat(found)

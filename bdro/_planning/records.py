@@ -1,6 +1,7 @@
 """From a table of any usual shape to records of a series, a day and a quantity."""
 
 import re
+import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
@@ -8,6 +9,8 @@ import numpy as np
 
 from bdro._arrays import Array
 from bdro._errors import DataError
+from bdro._files.cells import cell_text
+from bdro._files.columns import encoded
 from bdro._files.dates import parse_dates
 from bdro._files.options import listed
 from bdro._files.sheet import Sheet
@@ -80,7 +83,7 @@ def _row_per_series(sheet: Sheet, layout: Layout) -> Records | None:
         )
     by = [p for p in others if sheet.kind(p) == "text"] or others[:1]
     by = by if layout.by is None else [sheet.position(name) for name in layout.by]
-    keys = {names[p]: _across(sheet.labels(p)) for p in by}
+    keys = {names[p]: _key(sheet, p) for p in by}
     amounts = np.column_stack([sheet.numbers(p) for p in places])
     return Records(keys, dates.astype("datetime64[D]")[None], amounts, numbered, True)
 
@@ -111,7 +114,7 @@ def _row_per_day(sheet: Sheet, layout: Layout) -> Records:
         unused = [names[p] for p in free if p not in chosen and sheet.kind(p) == "number"]
         if unused and not by:
             notes.append(f"Not taken as sales: {listed(unused)}. Choose with --column.")
-    keys = {names[p]: _across(sheet.labels(p)) for p in by}
+    keys = {names[p]: _key(sheet, p) for p in by}
     if len(chosen) > 1 or (chosen and not by):
         label = next(name for name in ("item", "column", "item column") if name not in keys)
         keys[label] = np.arange(len(chosen))[None], [names[p] for p in chosen]
@@ -130,11 +133,15 @@ def _row_per_day(sheet: Sheet, layout: Layout) -> Records:
     )
 
 
-def _across(labels: tuple[Array, list[str]]) -> tuple[Array, list[str]]:
-    return labels[0][:, None], labels[1]
+def _key(sheet: Sheet, position: int) -> tuple[Array, list[str]]:
+    """Names that differ only in spacing, or in how an accent is stored, are one name."""
+    codes, texts = sheet.labels(position)
+    merged, forms = encoded(unicodedata.normalize("NFC", cell_text(text)) for text in texts)
+    spellings = dict(sorted(zip(merged.tolist(), texts, strict=True), reverse=True))
+    return merged.astype(np.intp)[codes][:, None], [spellings[c] for c in range(len(forms))]
 
 
 def _feature(sheet: Sheet, position: int) -> tuple[Array, list[str] | None]:
     if sheet.kind(position) == "number":
         return sheet.numbers(position)[:, None], None
-    return _across(sheet.labels(position))
+    return _key(sheet, position)

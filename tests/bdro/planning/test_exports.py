@@ -46,3 +46,15 @@ def test_receipts_are_not_offered_as_series():
     table = {"date": DAYS * 2, "Item": [*"aaaabbbb"], "Receipt ID": [*"stuvwxyz"], "qty": [1] * 8}
     with pytest.raises(bdro.DataError, match="such as --by 'Item';"):
         plan(table)
+
+
+def test_names_that_look_the_same_are_one_series():
+    names = ["pain\xa0dor\xe9", "pain dor\xe9", "pain  dore\u0301", "pain dor\xe9"]
+    found = plan({"date": DAYS, "item": names, "qty": [4, 5, 3, 4]}, by=["item"])
+    clean = plan({"date": DAYS, "item": ["a"] * 4, "qty": [4, 5, 3, 4]}, by=["item"])
+    assert len(found) == 1 and found["expected_demand"] == clean["expected_demand"]
+
+
+def test_serial_numbers_are_dates():
+    found = plan({"Date": [46083, 46084, 46085, 46086.5], "qty": [4, 5, 3, 4]})
+    assert list(found) == list(plan({"Date": DAYS, "qty": [4, 5, 3, 4]}))
