@@ -69,6 +69,9 @@ def solve(parser: argparse.ArgumentParser) -> None:
     _inputs(parser)
     _meaning(parser)
     parser.formatter_class, parser.epilog = argparse.RawDescriptionHelpFormatter, problem_help()
+    parser.add_argument(
+        "--json-short", action="store_true", help="as --json, without the scenarios and worst case"
+    )
     parser.add_argument("--output", "-o", metavar="FILE", help="save the decision: .csv or .xlsx")
     parser.add_argument("--plot", metavar="FILE", help="save a picture: .png, .svg or .pdf")
     method(parser)

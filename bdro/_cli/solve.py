@@ -17,13 +17,14 @@ from bdro._cli.patterns import pattern_note
 from bdro._cli.streams import stdout_to_stderr
 from bdro._cli.values import parse_setting
 from bdro._declaring.observations import observations
-from bdro._display.solution_report import labels_in
+from bdro._display.entries import labels_for, tidy_decisions
 from bdro._errors import ModelError, ResultWarning
 from bdro._files.writing import check_table_path, write_table
 from bdro._methods.base import Method
 from bdro._results.solution import Solution
 
 _SOLVE_FLAGS = ("solver", "algorithm", "seed", "tol", "time_limit", "verbose")
+_BULKY = ("scenarios", "worst_case")
 
 
 def run(args: argparse.Namespace) -> int:
@@ -37,10 +38,11 @@ def run(args: argparse.Namespace) -> int:
         raise ModelError(f"{min(clash)} is bdro's own setting, not a solver option. Use its flag.")
     method, data = methods.build(args, found.problem), methods.data_for(args, found)
     # The report lists the warnings itself.
-    action: Any = "default" if args.json else "ignore"
+    as_json = args.json or args.json_short
+    action: Any = "default" if as_json else "ignore"
     with stdout_to_stderr(), warnings.catch_warnings(action=action, category=ResultWarning):
         solution = found.problem.solve(method, **data, **own, **options)
-    print(json.dumps(_plain(solution), allow_nan=False, default=str) if args.json else solution)
+    print(_json(solution, args.json_short) if as_json else solution)
     support = found.problem._declaration.support
     # Regression cannot take a finite support, so there would be no remedy to name.
     if not methods.uses_dates(args) and all(values is None for values in support.values):
@@ -56,20 +58,23 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _entries(solution: Solution) -> Iterator[tuple[str, str, float, str]]:
-    for name, values in solution.decisions.items():
-        # What is left of a zero after an interior-point solve would show as 1E-10.
-        tidy = np.where(np.abs(values) < 1e-8 * np.abs(values).max(), 0, values).ravel()
-        for label, value in zip(labels_in(solution, name), tidy, strict=True):
+    for name, values in tidy_decisions(solution).items():
+        for label, value in zip(labels_for(solution, name, values.shape), values.flat, strict=True):
             yield name, label[len(name) + 1 : -1], float(f"{value:.10g}"), solution.status
 
 
-def _plain(value: Any) -> Any:
+def _json(solution: Solution, short: bool) -> str:
+    fields = _plain(solution, _BULKY if short else ())
+    return json.dumps(fields, allow_nan=False, default=str)
+
+
+def _plain(value: Any, without: tuple[str, ...] = ()) -> Any:
     """`value` in JSON's types. An infinite bound or gap becomes null."""
     if isinstance(value, Method):
         return repr(value)
     if dataclasses.is_dataclass(value):
         names = [field.name for field in dataclasses.fields(value) if field.name[0] != "_"]
-        return {name: _plain(getattr(value, name)) for name in names}
+        return {name: _plain(getattr(value, name)) for name in names if name not in without}
     if isinstance(value, dict):
         return {key: _plain(item) for key, item in value.items()}
     if isinstance(value, np.ndarray | np.generic) and np.ndim(value):

@@ -32,6 +32,22 @@ def _png(figure: Any) -> bytes:
     return buffer.getvalue()
 
 
+def legend_below(figure: Any) -> None:
+    """One legend for all panels, where it hides nothing."""
+    found: dict[str, Any] = {}
+    for axes in figure.axes:
+        handles, names = axes.get_legend_handles_labels()
+        found |= {name: h for name, h in zip(names, handles, strict=True) if name not in found}
+    figure.legend(
+        found.values(),
+        found,
+        loc="outside lower center",
+        ncols=len(found),
+        frameon=False,
+        fontsize="small",
+    )
+
+
 def picture_format(path: str | os.PathLike[str]) -> str:
     extension = Path(path).suffix.lower().removeprefix(".")
     if extension not in ("png", "svg", "pdf", "jpg", "jpeg"):
@@ -47,6 +63,11 @@ def save(figure: Any, path: str | os.PathLike[str]) -> None:
         figure.savefig(file, format=extension, dpi=120)
 
 
-def plain(text: object) -> str:
+def plain(text: object, width: int | None = None) -> str:
     """A user's name as matplotlib text: a pair of dollar signs would start mathematics."""
-    return printable(text).replace("$", r"\$")
+    name = printable(text)
+    if width and len(name) > width:
+        # Long names often differ only in their ends.
+        end = width // 3
+        name = f"{name[: width - end - 1]}…{name[-end:]}"
+    return name.replace("$", r"\$")

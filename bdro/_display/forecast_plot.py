@@ -6,6 +6,7 @@ import numpy as np
 
 from bdro._arrays import Array
 from bdro._declaring.past import Past
+from bdro._display.entries import number
 from bdro._display.figures import COLOURS
 
 _SHOWN_ROWS = 56
@@ -41,12 +42,19 @@ def draw_forecast(
     axes.vlines(ahead, forecast[1], forecast[3], alpha=0.7, label="forecast, 50 %", **style)
     if decision is not None:
         marker = {"color": COLOURS[2], "markeredgecolor": "white", "markersize": 9}
-        axes.plot(ahead, [decision], "D", label=f"decision: {decision:.4g}", **marker)
+        axes.plot(ahead, [decision], "D", label="decision", **marker)
+        at = (ahead[0], decision)
+        axes.annotate(number(decision, 4), at, (9, 0), textcoords="offset points", va="center")
+        left, right = axes.get_xlim()
+        axes.set_xlim(left, right + 0.05 * (right - left))
     if past.dates is None:
         axes.set_xlabel("period")
         axes.locator_params(axis="x", integer=True)
     else:
         from matplotlib.dates import ConciseDateFormatter
 
-        axes.xaxis.set_major_formatter(ConciseDateFormatter(axes.xaxis.get_major_locator()))
-    axes.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False, fontsize="small")
+        formatter = ConciseDateFormatter(axes.xaxis.get_major_locator())
+        # By default days are bare numbers, above a month that only the last of them belong to.
+        formatter.formats[2] = formatter.zero_formats[2] = "%d %b"
+        formatter.offset_formats[2] = "%Y"
+        axes.xaxis.set_major_formatter(formatter)

@@ -1,79 +1,135 @@
-"""A solution as a picture: the distributions of each uncertain entry, and the decision."""
+"""A solution as a picture: the distributions of the uncertain entries, and the decision."""
 
 import math
+import textwrap
 from typing import Any
 
 import numpy as np
 
 from bdro._arrays import Array
-from bdro._display.figures import COLOURS, new_figure, plain, save
+from bdro._display.decision_plot import bars_size, draw_bars
+from bdro._display.entries import (
+    decision_groups,
+    flat_outcomes,
+    largest_first,
+    number,
+    tidy_decisions,
+)
+from bdro._display.figures import COLOURS, legend_below, new_figure, plain, save
 from bdro._display.forecast_plot import draw_forecast
-from bdro._display.solution_report import labels_in
+from bdro._display.solution_report import value_name
 from bdro._display.solved import Solved
 
-_MAX_PANELS, _MAX_HISTORIES = 8, 4
-_MAX_BARS = 30
+_MAX_PANELS, _MAX_HISTORIES = 6, 4
+# So few decisions are written under the title; bars would be no easier to read.
+_MAX_WRITTEN = 4
+_BAND = np.array([0.05, 0.25, 0.5, 0.75, 0.95])
+
+_Curves = dict[str, tuple[Array, Array]]
 
 
 def plot_solution(solution: Solved, path: Any) -> Any:
-    context = solution._context
+    context, groups = solution._context, decision_groups(solution)
     timed = context.fitted is not None
-    shown = min(len(context.entries), _MAX_HISTORIES if timed else _MAX_PANELS)
-    figure, histories, panels = _layout(shown, timed)
-    given, worst = solution.scenarios, solution.worst_case
-    curves = {"nominal": (_flat(given.outcomes, given.weights), given.weights / len(given.weights))}
-    if worst is not None:
-        joint = worst.weights * worst.block_weights[:, None]
-        curves["worst case"] = (_flat(worst.outcomes, joint), joint)
-    decision = np.concatenate([np.zeros(0), *(v.ravel() for v in solution.decisions.values())])
-    labels = [label for name in solution.decisions for label in labels_in(solution, name)]
-    for entry, axes in enumerate(panels[:shown]):
-        _distributions(axes, curves, entry, None if timed else context.rows)
-        axes.set(xlabel=plain(context.entries[entry]), ylabel="cumulative probability")
-        place = context.paired.get(entry)
-        if place is not None:
-            axes.axvline(decision[place], color=COLOURS[2], linestyle="-.", label="decision")
-        if context.fitted is not None and context.rows is not None:
-            band = _quantiles(*curves["nominal"], entry, np.array([0.05, 0.25, 0.5, 0.75, 0.95]))
+    labels = [label for own, _ in groups.values() for label in own]
+    decision = np.concatenate([np.zeros(0), *(values for _, values in groups.values())])
+    entries, choice = _chosen(solution, decision, _MAX_HISTORIES if timed else _MAX_PANELS)
+    paired = context.paired if groups else {}
+    beside = {paired[entry] for entry in entries if entry in paired}
+
+    written, barred, start = list[int](), {}, 0
+    for name, (own, values) in groups.items():
+        left = [place for place in range(start, start + len(own)) if place not in beside]
+        start += len(own)
+        if len(own) == 1 or len(decision) <= _MAX_WRITTEN:
+            written += left
+        elif left:
+            barred[name] = own, values
+
+    figure, main, grid, side = _layout(len(entries), timed, bars_size(barred))
+    curves = _curves(solution)
+    across = 1 if timed else grid.ncols
+    for count, entry in enumerate(entries):
+        name, place = plain(context.entries[entry], 36), paired.get(entry)
+        chosen = None if place is None else decision[place]
+        if timed:
+            history = main.add_subplot(grid[count, 0])
+            band = _quantiles(*curves["nominal"], entry, _BAND)
             values, fitted = context.rows[:, entry], context.fitted[:, entry]
-            chosen = None if place is None else decision[place]
-            draw_forecast(histories[entry], context.past, entry, values, fitted, band, chosen)
-            histories[entry].set_ylabel(plain(context.entries[entry]))
-    panels[0].legend(loc="lower right")
-    _bars(panels[shown], labels, decision)
-    notes = [f"{type(solution.method).__name__}: value {solution.value:.5g} ({solution.status})"]
-    notes += ["no distribution attains the worst case"] * (worst is None)
-    notes += [f"first {shown} of {len(context.entries)} entries"] * (shown < len(context.entries))
-    figure.suptitle("; ".join(notes))
+            draw_forecast(history, context.past, entry, values, fitted, band, chosen)
+            history.set_ylabel(plain(context.entries[entry], 28))
+        axes = main.add_subplot(grid[count, 1] if timed else grid[count])
+        _distributions(axes, curves, entry)
+        if context.rows is not None and not timed:
+            _observed(axes, context.rows[:, entry], context.past.weights)
+        axes.set(xlabel=name, ylabel="" if count % across else "cumulative probability")
+        if place is not None:
+            axes.axvline(chosen, color=COLOURS[2], linestyle="-.", label="decision")
+            title = f"{plain(labels[place], 28)} = {number(decision[place], 4)}"
+            axes.set_title(title, fontsize="medium")
+    legend_below(main)
+    if barred:
+        draw_bars(side, barred)
+
+    method, value = type(solution.method).__name__, number(solution.value, 5)
+    status = "optimal" if solution.status == "optimal" else "NOT proven optimal"
+    notes = [f"{plain(labels[place], 36)} = {number(decision[place], 4)}" for place in written]
+    notes += [choice] * bool(choice)
+    notes += ["no distribution attains the worst case"] * (solution.worst_case is None)
+    lines = textwrap.wrap("; ".join(notes), int(9 * figure.get_figwidth()))
+    figure.suptitle("\n".join([f"{method}: {value_name(solution)} {value} ({status})", *lines]))
     if path is not None:
         save(figure, path)
     return figure
 
 
-def _layout(shown: int, timed: bool) -> tuple[Any, list[Any], list[Any]]:
-    """The figure, a wide panel for each history, and one for each entry and for the decision."""
-    across = min(shown + 1, 3)
-    rows, down = shown * timed, math.ceil((shown + 1) / across)
-    figure, spare = new_figure((4.6 * across, 2.8 * rows + 3.4 * down + 0.6))
+def _chosen(solution: Solved, decision: Array, most: int) -> tuple[list[int], str]:
+    """The uncertain entries to draw, which are those that most is staked on, and a note."""
+    count, paired = len(solution._context.entries), solution._context.paired
+    if count <= most:
+        return list(range(count)), ""
+    stakes, name = np.zeros(count), "decisions"
+    alike = {name: v for name, v in tidy_decisions(solution).items() if v.shape == (count,)}
+    if paired and len(decision):
+        stakes[list(paired)] = np.abs(decision[list(paired.values())])
+    elif len(alike) == 1:
+        name, values = alike.popitem()
+        stakes = np.abs(values)
+    if not stakes.any():
+        return list(range(most)), f"the first {most} of {count:,} uncertain entries"
+    entries = largest_first(stakes, most).tolist()
+    return entries, f"the {len(entries)} of {count:,} entries with the largest {plain(name, 36)}"
+
+
+def _layout(count: int, timed: bool, bars: tuple[float, float]) -> tuple[Any, Any, Any, Any]:
+    """The figure, its part for the entries with a grid on it, and its part for the bars."""
+    across = 2 if timed or count == 4 or (bars[0] and count > 1) else min(count, 3)
+    down = count if timed else math.ceil(count / across)
+    width = 10.5 if timed else max(3.8 * across, 5 if bars[0] else 7)
+    height = max(1.8 + 2.5 * down, bars[1] + 0.8)
+    figure, spare = new_figure((width + bars[0], height))
     spare.remove()
-    grid = figure.add_gridspec(rows + down, across)
-    panels = [grid[rows + place // across, place % across] for place in range(shown + 1)]
-    histories = [figure.add_subplot(grid[row, :]) for row in range(rows)]
-    return figure, histories, [figure.add_subplot(panel) for panel in panels]
+    main, side = figure, None
+    if bars[0]:
+        main, side = figure.subfigures(1, 2, width_ratios=(width, bars[0]))
+    grid = main.add_gridspec(down, across, width_ratios=(7, 3) if timed else None)
+    return figure, main, grid, side
+
+
+def _curves(solution: Solved) -> _Curves:
+    given, worst = solution.scenarios, solution.worst_case
+    curves = {"nominal": (flat_outcomes(given), given.weights / len(given.weights))}
+    # Without a radius, the worst case is the nominal distribution again.
+    if worst is not None and not value_name(solution).startswith("expected"):
+        curves["worst case"] = (flat_outcomes(worst), worst.weights * worst.block_weights[:, None])
+    return curves
 
 
 def _quantiles(outcomes: Array, weights: Array, entry: int, levels: Array) -> Array:
     return np.quantile(outcomes[:, entry], levels, weights=weights.ravel(), method="inverted_cdf")
 
 
-def _flat(outcomes: Any, weights: Array) -> Array:
-    arrays = outcomes.values() if isinstance(outcomes, dict) else [outcomes]
-    return np.hstack([array.reshape(weights.size, -1) for array in arrays])
-
-
-def _distributions(
-    axes: Any, curves: dict[str, tuple[Array, Array]], entry: int, rows: Array | None
-) -> None:
+def _distributions(axes: Any, curves: _Curves, entry: int) -> None:
     levels = np.linspace(0.001, 0.995, 1000)
     for (label, (outcomes, weights)), colour, style in zip(
         curves.items(), COLOURS, ("-", "--"), strict=False
@@ -81,19 +137,14 @@ def _distributions(
         # Quantiles keep the picture light, and the far tail from squeezing it.
         points = _quantiles(outcomes, weights, entry, levels)
         axes.plot(points, levels, color=colour, linestyle=style, label=label)
-    if rows is not None:
-        heights = (np.arange(len(rows)) + 0.5) / len(rows)
-        axes.plot(np.sort(rows[:, entry]), heights, "o", color="black", markersize=3, label="data")
-    axes.set_ylim(0, 1)
+    axes.set_ylim(0, 1.02)
+    axes.locator_params(axis="x", nbins=5)
 
 
-def _bars(axes: Any, labels: list[str], decision: Array) -> None:
-    kept = np.sort(np.argsort(-np.abs(decision), kind="stable")[:_MAX_BARS])
-    bars = axes.barh(np.arange(len(kept)), decision[kept], height=0.6, color=COLOURS[2])
-    axes.bar_label(bars, [f"{value:.4g}" for value in decision[kept].round(9)], padding=2)
-    axes.set_yticks(np.arange(len(kept)), [plain(labels[place]) for place in kept])
-    axes.set_ylim(len(kept), -1)
-    axes.margins(x=0.2)
-    axes.set_xlabel(
-        "decision" if len(kept) == len(decision) else f"the {len(kept)} largest decisions"
-    )
+def _observed(axes: Any, values: Array, weights: Array | None) -> None:
+    order = np.argsort(values, kind="stable")
+    shares = np.ones(len(values)) if weights is None else weights[order]
+    heights = (np.cumsum(shares) - shares / 2) / shares.sum()
+    label = "data" if weights is None else "data, weighted"
+    # Beneath the curves, which many dots would hide.
+    axes.plot(values[order], heights, "o", color="black", markersize=3, label=label, zorder=1.5)

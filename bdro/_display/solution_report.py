@@ -6,11 +6,10 @@ import numpy as np
 
 from bdro._arrays import Array
 from bdro._declaring.convexity import shown
-from bdro._declaring.support import decision_labels
+from bdro._display.entries import decision_groups, number, the_rest, worth_showing
 from bdro._display.report import Report
 from bdro._display.solved import Solved
 
-_MAX_ENTRIES = 25
 _TITLES = {
     "optimal": "Optimal decision",
     "inaccurate": "Feasible decision, NOT proven optimal",
@@ -19,28 +18,29 @@ _TITLES = {
 
 
 def solution_report(solution: Solved) -> Report:
-    context, robust = solution._context, bool(solution.radii.any())
+    context, label = solution._context, value_name(solution)
     noun = "gain" if context.maximize else "cost"
-    plain = not robust and not hasattr(solution.method, "risk")
-    label = f"{'worst-case' if robust else 'expected' if plain else 'risk-adjusted'} {noun}"
     error = solution.standard_error
-    noise = "" if error is None else f" (sampling error {error:.2g})"
-    rows = [*_decision_rows(solution), (label, f"{solution.value:.6g}{noise}")]
-    if not plain:
+    noise = "" if error is None else f" (sampling error {number(error, 2)})"
+    rows = [*_decision_rows(solution), (label, f"{number(solution.value)}{noise}")]
+    if label != f"expected {noun}":
         price = abs(solution.value - solution.nominal)
         rows.append(
-            (f"expected {noun}", f"{solution.nominal:.6g} (robustness accounts for {price:.3g})")
+            (
+                f"expected {noun}",
+                f"{number(solution.nominal)} (robustness accounts for {number(price, 3)})",
+            )
         )
     if context.small_radius_value is not None:
         sign = "-" if context.maximize else "+"
         factor = {"chi2": "radius", "hellinger": "4 radius"}
         root = factor.get(getattr(solution.method, "divergence", "kl"), "2 radius")
         formula = f"mean {sign} sqrt({root}) x standard deviation"
-        rows.append(("small-radius reading", f"{context.small_radius_value:.6g} ({formula})"))
+        rows.append(("small-radius reading", f"{number(context.small_radius_value)} ({formula})"))
     if hasattr(solution.method, "radius"):
         rows.append(("radius", radius_text(solution.radii, solution.method.radius)))
     side = "more" if context.maximize else "less"
-    proof = f"no decision achieves {side} than {solution.bound:.8g}"
+    proof = f"no decision achieves {side} than {number(solution.bound, 8)}"
     rows.append(
         ("checked gap", f"{solution.gap:.1e} ({proof if solution.gap < np.inf else 'no bound'})")
     )
@@ -71,21 +71,16 @@ def radius_text(radii: Array, asked: object) -> str:
     return f"{radii[0]:.6g}{rule}"
 
 
-def labels_in(solution: Solved, name: str) -> list[str]:
-    """What to call each entry of the decision `name`."""
-    columns, outcomes = solution.columns or (), solution.scenarios.outcomes
-    groups = [columns]
-    if isinstance(outcomes, dict):
-        starts = [f"{quantity}[" for quantity in outcomes]
-        groups = [tuple(c[len(s) : -1] for c in columns if c.startswith(s)) for s in starts]
-    return decision_labels(name, solution.decisions[name].shape, groups)
+def value_name(solution: Solved) -> str:
+    noun = "gain" if solution._context.maximize else "cost"
+    if solution.radii.any():
+        return f"worst-case {noun}"
+    return f"{'risk-adjusted' if hasattr(solution.method, 'risk') else 'expected'} {noun}"
 
 
 def _decision_rows(solution: Solved) -> Iterator[tuple[str, str]]:
-    for name, values in solution.decisions.items():
-        # What is left of a zero after an interior-point solve is not worth showing.
-        tidy = np.where(np.abs(values) < 1e-8 * np.abs(values).max(), 0, values).ravel()
-        for label, value in zip(labels_in(solution, name)[:_MAX_ENTRIES], tidy, strict=False):
-            yield label, f"{value:.6g}" if abs(value) < 1e6 else f"{value:,.0f}"
-        if values.size > _MAX_ENTRIES:
-            yield f"{name}[...]", f"{values.size - _MAX_ENTRIES} more entries, in .decisions"
+    for name, (labels, values) in decision_groups(solution).items():
+        kept = worth_showing(values)
+        yield from ((labels[place], number(values[place])) for place in kept)
+        if len(kept) < len(values):
+            yield f"{name}[...]", the_rest(values, kept)

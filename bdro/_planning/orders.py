@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from bdro._declaring.past import Past
-from bdro._display.figures import new_figure, plain, save
+from bdro._display.figures import legend_below, new_figure, plain, save
 from bdro._display.forecast_plot import draw_forecast
 from bdro._display.report import printable
 from bdro._files.writing import write_table
@@ -75,13 +75,18 @@ class Orders(Sequence[dict[str, Any]]):
     def plot(self, path: Any = None) -> Any:
         """The history, forecast and decision of the three largest series."""
         count = max(len(self._pictures), 1)
-        figure, grid = new_figure((9, 0.5 + 1.9 * count), nrows=count, squeeze=False)
+        figure, grid = new_figure((9, 0.9 + 1.9 * count), nrows=count, squeeze=False)
         for axes, (name, past, values, band, order) in zip(
             grid[:, 0], self._pictures, strict=False
         ):
             draw_forecast(axes, past, 0, values, None, band, order)
-            axes.set_title(plain(name), loc="left", fontsize="medium")
-        figure.suptitle(plain(f"Plan for {self._day}"))
+            axes.set_title(plain(name, 90), loc="left", fontsize="medium")
+        if self._pictures:
+            legend_below(figure)
+        part = f": the {count} largest of {len(self):,} series" * (
+            0 < len(self._pictures) < len(self)
+        )
+        figure.suptitle(plain(f"Plan for {self._day}{part}"))
         if path is not None:
             save(figure, path)
         return figure

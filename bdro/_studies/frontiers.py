@@ -3,8 +3,11 @@
 import itertools
 import math
 import re
+import textwrap
 from dataclasses import fields
 from typing import Any
+
+import numpy as np
 
 from bdro._display.figures import COLOURS, new_figure, plain, save
 from bdro._studies.comparison import Comparison
@@ -13,15 +16,21 @@ from bdro._studies.fingerprint import fingerprint
 # Shape and dash tell the series apart where colour does not.
 _DASHES = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)))
 _MARKERS = ("s", "D", "^", "v", "P", "X", "*")
+# With more curves, the radii written beside them would run into each other.
+_NUMBERED_CURVES = 2
 
 
 def plot_study(study: Comparison, path: Any) -> Any:
-    figure, axes = new_figure(figsize=(9, 5))
+    rows = math.ceil(len(series(study)) / 2)
+    figure, axes = new_figure(figsize=(9, 5 + 0.2 * rows))
     draw(study, axes)
-    axes.set_title(plain(study.title), fontsize="medium", loc="left")
+    axes.set_title(textwrap.fill(plain(study.title), 95), fontsize="medium")
     if axes.lines:
-        style = {"fontsize": "small", "title_fontsize": "small", "frameon": False}
-        figure.legend(loc="outside right center", title="Bars: ± one standard error", **style)
+        style = {"fontsize": "small", "title_fontsize": "small", "frameon": False, "ncols": 2}
+        key = "Bars: ± one standard error" + ". Dots grow with the radius" * (
+            len(axes.lines) < len(study)
+        )
+        figure.legend(loc="outside lower center", title=key, handlelength=3, **style)
     if path is not None:
         save(figure, path)
     return figure
@@ -30,7 +39,9 @@ def plot_study(study: Comparison, path: Any) -> Any:
 def draw(study: Comparison, axes: Any) -> None:
     colours = itertools.cycle(COLOURS)
     dashes, markers = itertools.cycle(_DASHES), itertools.cycle(_MARKERS)
-    for labels in sorted(series(study), key=lambda labels: len(labels) == 1):
+    groups = sorted(series(study), key=lambda labels: len(labels) == 1)
+    curves = sum(len(labels) > 1 for labels in groups)
+    for labels in groups:
         curve = len(labels) > 1
         style = (
             {"linestyle": next(dashes), "marker": "o", "markersize": 3}
@@ -38,7 +49,7 @@ def draw(study: Comparison, axes: Any) -> None:
             else {"linestyle": "none", "marker": next(markers), "markersize": 7, "zorder": 3}
         )
         members = [study[label] for label in labels]
-        name = plain(_curve_name(study, labels) if curve else labels[0])
+        name = plain(_curve_name(study, labels) if curve else labels[0], 60)
         name += " (some solves failed)" * any(own.failures for own in members)
         shown = [own for own in members if math.isfinite(own.variance)]
         points, colour = (
@@ -46,7 +57,7 @@ def draw(study: Comparison, axes: Any) -> None:
             next(colours),
         )
         errors = {"xerr": [o.mean_se for o in shown], "yerr": [o.variance_se for o in shown]}
-        axes.errorbar(*points, **errors, fmt="none", ecolor=colour, elinewidth=0.8, alpha=0.35)
+        axes.errorbar(*points, **errors, fmt="none", ecolor=colour, elinewidth=0.8, alpha=0.25)
         # matplotlib leaves out of the legend a label that starts with an underscore.
         axes.plot(
             *points,
@@ -54,10 +65,32 @@ def draw(study: Comparison, axes: Any) -> None:
             label=" " * name.startswith("_") + name + " (no finite result)" * (not shown),
             **style,
         )
+        if curve:
+            _mark_radii(axes, shown, colour, numbered=curves <= _NUMBERED_CURVES)
     axes.set_xlabel(f"out-of-sample mean ({'higher' if study.maximize else 'lower'} is better)")
     axes.set_ylabel("out-of-sample variance")
     axes.locator_params(axis="x", nbins=5)
     axes.grid(alpha=0.25)
+
+
+def _mark_radii(axes: Any, members: list[Any], colour: str, numbered: bool) -> None:
+    means, variances = [own.mean for own in members], [own.variance for own in members]
+    axes.scatter(means, variances, np.linspace(9, 49, len(members)), color=colour, zorder=2)
+    if not numbered:
+        return
+    # Only the ends of a long curve, and only the first of several points that lie close.
+    few = members if len(members) <= 8 else [members[0], members[-1]]
+    width, height = (np.ptp(limits) for limits in (axes.get_xlim(), axes.get_ylim()))
+    taken: list[Any] = []
+    for own in few:
+        if all(
+            abs(own.mean - other.mean) > width / 20
+            or abs(own.variance - other.variance) > height / 30
+            for other in taken
+        ):
+            taken.append(own)
+            style = {"textcoords": "offset points", "fontsize": "small", "color": colour}
+            axes.annotate(f"{own.method.radius:.3g}", (own.mean, own.variance), (5, 5), **style)
 
 
 def series(study: Comparison) -> list[list[Any]]:
@@ -78,6 +111,7 @@ def series(study: Comparison) -> list[list[Any]]:
 def _curve_name(study: Comparison, labels: list[Any]) -> str:
     first, last = study[labels[0]].method, study[labels[-1]].method
     # Labels such as "KL 0.1" and "KL 0.3" name the curve "KL".
-    stems = {re.sub(r"[\s,:=(_-]*[\d.]+(e[+-]?\d+)?\)?$", "", str(label)) for label in labels}
-    name = stems.pop() if len(stems) == 1 and "" not in stems else f"{labels[0]} to {labels[-1]}"
+    ending = r"[\s,:=(_-]*(radius[\s:=]*)?[\d.]+(e[+-]?\d+)?\)?$"
+    stems = {re.sub(ending, "", str(label)) for label in labels}
+    name = f"{labels[0]} to {labels[-1]}" if len(stems) > 1 else stems.pop() or type(first).__name__
     return f"{name}, radius {first.radius:.3g} to {last.radius:.3g}"
