@@ -1,5 +1,8 @@
 """The errors and the warning that bdro raises."""
 
+from collections.abc import Iterable
+from typing import Any
+
 
 class Error(Exception):
     """Base of every bdro error."""
@@ -14,7 +17,16 @@ class DataError(Error):
 
 
 class InfeasibleError(Error):
-    """No decision meets the constraints."""
+    """No decision meets the constraints. `constraints` lists a few that conflict."""
+
+    def __init__(self, *args: object, constraints: Iterable[Any] = ()) -> None:
+        super().__init__(*args)
+        self.constraints = list(constraints)
+        # The sample that was proven infeasible, and whether that needed whole numbers.
+        self._evidence: tuple[Any, bool] | None = None
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), self.args, {**vars(self), "_evidence": None}
 
 
 class UnboundedError(Error):

@@ -27,7 +27,7 @@ from bdro._declaring.past import NO_PAST
 from bdro._display.declaration_report import declaration_rows
 from bdro._display.progress import Line, Log, progress_line
 from bdro._display.report import Report
-from bdro._errors import ModelError, ResultWarning, SolverError
+from bdro._errors import InfeasibleError, ModelError, ResultWarning, SolverError
 from bdro._export.program import Program
 from bdro._export.source import calibration_source, main_source
 from bdro._graph.linear import dense
@@ -36,7 +36,9 @@ from bdro._methods.bayesian_dro import BayesianDRO
 from bdro._methods.context import past_for, unread
 from bdro._programs.units import guess_units
 from bdro._results.assembly import assemble
-from bdro._results.realised import realised_costs
+from bdro._results.conflict import explained
+from bdro._results.prices import Duals, duals
+from bdro._results.realised import realised_costs, realised_recourse
 from bdro._results.solution import Solution
 from bdro._results.tails import check_tail
 from bdro._solvers.installed import solver_name
@@ -94,7 +96,7 @@ class Problem:
         verbose: bool = False,
         **solver_options: Any,
     ) -> Solution:
-        """Find the best decision under `method`, and set each variable's `.value`.
+        """Find the best decision under `method`, and set each `.value` and `.dual_value`.
 
         `data` has one row per observation, and may be a `History`. `given` maps each of its
         features to the value in the period being decided, and may name the "date".
@@ -116,7 +118,7 @@ class Problem:
         try:
             with _clock.limited(limit), nullcontext() if verbose else progress_line() as line:
                 settings = replace(settings, report=settings.report or line)
-                solution = self._solved(method, data, seed, settings, started, line, given)
+                solution = self._solved(method, data, seed, settings, started, line, given, True)
         except _clock.OutOfTimeError:
             raise SolverError(
                 "No feasible decision was found within the time limit. Raise time_limit."
@@ -125,6 +127,7 @@ class Problem:
         for variable in self._declaration.variables:
             # cvxpy's own setter would reject a solver's rounding at a declared bound.
             variable.save_value(solution.decisions[variable.name()].copy())
+        solution._context.duals.save(self._declaration.constraints)
         _warn(solution.warnings)
         return solution
 
@@ -153,22 +156,36 @@ class Problem:
         Recourse is optimised anew for each outcome. Where none is feasible, or the objective is
         undefined, the cost is infinite and a warning names the outcomes.
         """
-        values = {}
-        for variable in self._declaration.variables:
-            if variable.value is None:
-                raise ModelError(f"{variable.name()} has no value. Solve first, or set its .value.")
-            values[variable.name()] = dense(variable.value)
         rows = observations(outcomes, self._solved_on, "outcome").rows
-        costs, doubts = self._costs(values, rows)
+        costs, doubts = self._costs(self._values(), rows)
         _warn(doubts)
         return costs
 
+    def recourse(self, outcomes: Any) -> dict[str, Array]:
+        """The best recourse at the variables' current values: by name, one row per outcome.
+
+        Where none is feasible, it is NaN and a warning names the outcomes.
+        """
+        if not self._declaration.recourse:
+            raise ModelError("The problem holds no bdro.Recourse, so nothing follows the outcome.")
+        rows = observations(outcomes, self._solved_on, "outcome").rows
+        found, doubts = realised_recourse(self._model(), self._flat(self._values()), rows)
+        _warn(doubts)
+        return found
+
+    def _values(self) -> dict[str, Array]:
+        for variable in self._declaration.variables:
+            if variable.value is None:
+                raise ModelError(f"{variable.name()} has no value. Solve first, or set its .value.")
+        return {v.name(): dense(v.value) for v in self._declaration.variables}
+
+    def _flat(self, decisions: Mapping[str, Array]) -> Array:
+        flat = [np.ravel(decisions[v.name()]) for v in self._declaration.variables]
+        return np.concatenate(flat or [np.zeros(1)]).astype(float)
+
     def _costs(self, decisions: Mapping[str, Array], rows: Array) -> tuple[Array, tuple[str, ...]]:
         """The objective of `decisions` on checked, flat outcomes, and any warnings."""
-        flat = [np.ravel(decisions[v.name()]) for v in self._declaration.variables]
-        return realised_costs(
-            self._model(), np.concatenate(flat or [np.zeros(1)]).astype(float), rows
-        )
+        return realised_costs(self._model(), self._flat(decisions), rows)
 
     def _solved(
         self,
@@ -179,8 +196,12 @@ class Problem:
         started: float,
         line: Line | None = None,
         given: Any = None,
+        explain: bool = False,
     ) -> Solution:
-        """`solve`, without touching the variables or raising warnings."""
+        """`solve`, without touching the variables or raising warnings.
+
+        Only with `explain` is time spent on prices, or on finding a conflict.
+        """
 
         def enter(stage: str) -> None:
             if line is not None:
@@ -189,14 +210,21 @@ class Problem:
         setting, columns = self._setting(method, data, seed, given)
         with room_to_compile(setting.model.depth):
             enter("drawing and calibrating")
-            plan = method._plan(setting)
-            plan = replace(plan, warnings=unread(method, given) + plan.warnings)
-            enter("solving")
-            result = optimise(plan.objective, settings)
+            try:
+                plan = method._plan(setting)
+                plan = replace(plan, warnings=unread(method, given) + plan.warnings)
+                enter("solving")
+                result = optimise(plan.objective, settings)
+            except InfeasibleError as error:
+                if not explain or error._evidence is None:
+                    raise
+                enter("finding the conflict")
+                raise explained(*error._evidence, setting.rows) from None
             enter("checking")
             # The search may have used up the grace, and its decision must not be lost.
             with _clock.limited(max(_clock.remaining(), 0)):
-                return assemble(method, setting, columns, plan, result, started)
+                prices = duals(plan.objective, result.certificate) if explain else Duals()
+                return assemble(method, setting, columns, plan, result, prices, started)
 
     def _setting(
         self, method: Any, data: Any, seed: Any, given: Any = None

@@ -1,6 +1,7 @@
 """Handing the whole cone program to a solver, and its answer to the certificate."""
 
 from collections.abc import Callable, Iterator, Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,9 @@ from bdro._algorithms.repair import Repair
 from bdro._arrays import Array
 from bdro._certificate.certificate import Certificate
 from bdro._certificate.duality import Bound, lower_bound
+from bdro._certificate.multipliers import Multipliers
 from bdro._certificate.rays import contradiction, descent_ray
+from bdro._certificate.runaways import unbounded
 from bdro._objectives.base import Objective
 from bdro._programs.compiling import Compiled, compile_objective
 from bdro._programs.scaling import Scaled, cost_unit, scaled, unscaled
@@ -85,7 +88,7 @@ class ConeSolve:
     def _attempts(self, compiled: Compiled) -> Iterator[tuple[Compiled, Scaled, Settings]]:
         certificate, program = self._certificate, compiled.whole.program
         if (program.lower > program.upper).any():
-            raise verdicts.infeasible()
+            raise verdicts.infeasible(certificate.sample)
         if self._solver != CLARABEL:
             check_solver(self._solver, needs(program))
         # Exponential cones need scaling from the start. Otherwise a guess can only do harm.
@@ -116,7 +119,7 @@ class ConeSolve:
             self.multipliers = answer.z
         if answer.status == "infeasible" and certificate.incumbent is None:
             if answer.has_duals and contradiction(program, answer.z):
-                raise verdicts.infeasible()
+                raise verdicts.infeasible(certificate.sample)
         elif answer.status == "unbounded" and len(answer.x):
             # An interior-point method's ray has noise where it should have zeros.
             sizes = np.abs(answer.x / unit) / np.abs(answer.x / unit).max()
@@ -129,7 +132,8 @@ class ConeSolve:
             value = certificate.value if certificate.incumbent else program.value(answer.x)
             aim = certificate.aim / 2 if certificate.incumbent else certificate.tol * abs(value)
             bound = lower_bound(program, answer.x, answer.z, value, aim)
-            certificate.prove(bound.value)
+            stated = partial(compiled.whole.priced, bound.z, bound.residual)
+            certificate.prove(bound.value, Multipliers(stated))
             if certificate.bound == bound.value:
                 self.multipliers = bound.z
             self._latest = answer.x, bound
@@ -138,19 +142,20 @@ class ConeSolve:
                 self._try_ray(compiled, -bound.residual * np.isinf(bound.charge))
 
     def _try_ray(self, compiled: Compiled, direction: Array) -> None:
-        certificate = self._certificate
-        if certificate.bound > -np.inf or descent_ray(compiled.whole.program, direction) is None:
+        certificate, sample = self._certificate, self._certificate.sample
+        descent = partial(descent_ray, compiled.whole.program)
+        if certificate.bound > -np.inf or (ray := descent(direction)) is None:
             return
         if certificate.incumbent is None:
             feasible = compiled.feasible_set
             form = scaled(feasible.program, feasible.origin, feasible.unit, 1.0)
             found = clarabel.solve(form.program, clarabel.TIGHT).plain(form)
             if found.status == "infeasible" and contradiction(feasible.program, found.z):
-                raise verdicts.infeasible()
+                raise verdicts.infeasible(certificate.sample)
             if found.has_point:
                 offer(self._objective, certificate, compiled, Repair(feasible).near(found.x))
         if certificate.incumbent is not None:
-            raise verdicts.unbounded()
+            raise unbounded(sample.model, ray, lambda d: descent(d) is not None, sample.count)
 
 
 def in_units(compiled: Compiled) -> Scaled:

@@ -17,7 +17,7 @@ _NOISE = 1e-8
 
 class Repair:
     def __init__(self, feasible_set: Assembled) -> None:
-        self.program = feasible_set.program
+        self.program, self.priced = feasible_set.program, feasible_set.priced
         self.origin, self.unit = feasible_set.origin, feasible_set.unit
 
     def tidied(self, point: Array) -> Array:

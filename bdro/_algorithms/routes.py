@@ -108,7 +108,7 @@ def optimise(objective: Objective, settings: Settings) -> Result:
                 other.adopt(certificate)
             with contextlib.suppress(SolverError):
                 _run(algorithm, objective, other, Settings())
-            certificate.prove(other.bound)
+            certificate.prove(other.bound, other.multipliers())
             if certificate.incumbent is not before:
                 result = replace(result, algorithm=algorithm)
         if certificate.incumbent is None:

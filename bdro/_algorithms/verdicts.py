@@ -1,29 +1,24 @@
-"""The errors for problems that are proven to have no optimum."""
+"""The error for a problem that is proven to have no feasible decision."""
 
 import numpy as np
 
 from bdro._certificate.feasibility import Feasibility
 from bdro._certificate.rays import contradiction
-from bdro._errors import InfeasibleError, UnboundedError
+from bdro._errors import InfeasibleError
 from bdro._programs.compiling import first_stage
 from bdro._programs.scaling import scaled, unscaled
 from bdro._scenarios.sample import Sample
 from bdro._solvers import clarabel
 
 
-def infeasible(whole: bool = False) -> InfeasibleError:
-    return InfeasibleError(
+def infeasible(sample: Sample, whole: bool = False) -> InfeasibleError:
+    error = InfeasibleError(
         f"The problem is infeasible: no {'whole-number ' * whole}decision meets the constraints "
         "in every scenario. Relax a constraint, or add a recourse variable that absorbs the "
         "shortfall."
     )
-
-
-def unbounded() -> UnboundedError:
-    return UnboundedError(
-        "The problem is unbounded: the objective improves without limit. Add bounds on the "
-        "decisions, or check the signs in the cost."
-    )
+    error._evidence = sample, whole
+    return error
 
 
 def check_feasible(sample: Sample, thorough: bool) -> None:
@@ -32,15 +27,13 @@ def check_feasible(sample: Sample, thorough: bool) -> None:
     if any(not condition.node.decides for condition in model.conditions):
         for condition, _ in sample.kept(Feasibility).broken(np.zeros(model.x.size)):
             if not condition.node.decides:
-                raise InfeasibleError(
-                    f"The problem is infeasible: {condition} fails whatever is decided."
-                )
+                raise infeasible(sample)
     feasible = sample.kept(first_stage)
     program = feasible.program
     if (program.lower > program.upper).any():
-        raise infeasible()
+        raise infeasible(sample)
     if thorough:
         for form in (unscaled(program), scaled(program, feasible.origin, feasible.unit, 1.0)):
             answer = clarabel.solve(form.program, clarabel.TIGHT).plain(form)
             if answer.status == "infeasible" and contradiction(program, answer.z):
-                raise infeasible()
+                raise infeasible(sample)

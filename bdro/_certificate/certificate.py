@@ -9,6 +9,7 @@ import numpy as np
 
 from bdro._arrays import Array
 from bdro._certificate.feasibility import Feasibility
+from bdro._certificate.multipliers import Multipliers, Prices
 from bdro._graph.evaluation import Evaluator, Values
 from bdro._graph.linear import dense
 from bdro._graph.sensitivity import Swing
@@ -33,10 +34,16 @@ class Evaluation:
     # What the objective worked out on the way, kept so that a report need not repeat it.
     detail: Any = None
     recourse: Array | None = None
+    # What the constraints on the recourse contribute to the cut.
+    prices: Prices | None = None
 
     @property
     def usable(self) -> bool:
         return math.isfinite(self.value) and self.gradient is not None
+
+    def light(self) -> "Evaluation":
+        """Without what takes memory for each scenario."""
+        return Evaluation(self.point, self.value, self.floor, self.gradient, prices=self.prices)
 
 
 class Certificate:
@@ -52,7 +59,7 @@ class Certificate:
         self.incumbent: Evaluation | None = None
         self.report: Callable[[Certificate], None] | None = None
         self.evaluations = 0
-        self._bounds: list[float] = []
+        self._bounds: dict[float, Multipliers | None] = {}
         self._smallest_term: float | None = None
 
     def fresh(self, tol: float | None = None, relaxed: bool = False) -> "Certificate":
@@ -66,6 +73,10 @@ class Certificate:
     def bound(self) -> float:
         return max(self._bounds, default=-math.inf)
 
+    def multipliers(self) -> Multipliers | None:
+        """Those behind the bound, unless it comes from branching."""
+        return self._bounds.get(self.bound)
+
     def allows(self, x: Array, y: Array | None = None) -> bool:
         if self.whole and (x != np.round(x))[self.sample.model.integers].any():
             return False
@@ -76,7 +87,7 @@ class Certificate:
         self.evaluations += 1
         if -math.inf < found.value < self.value and self.allows(found.point, found.recourse):
             self.incumbent, self._smallest_term = found, None
-            self._bounds = [bound for bound in self._bounds if not self.refutes(bound)]
+            self._bounds = {b: proof for b, proof in self._bounds.items() if not self.refutes(b)}
         if self.report:
             self.report(self)
 
@@ -85,9 +96,9 @@ class Certificate:
         if other.incumbent is not None:
             self.offer(other.incumbent)
 
-    def prove(self, bound: float) -> None:
+    def prove(self, bound: float, multipliers: Multipliers | None = None) -> None:
         if math.inf > bound > self.bound and not self.refutes(bound):
-            self._bounds.append(bound)
+            self._bounds[bound] = multipliers
             if self.report:
                 self.report(self)
 

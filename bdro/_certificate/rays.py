@@ -65,17 +65,14 @@ def _at(rows: Affine, x: Array) -> tuple[Array, Array]:
 
 
 def falls_for_ever(
-    evaluate: Callable[[Array], Evaluation], certificate: Certificate, move: Array
+    evaluate: Callable[[Array], Evaluation], certificate: Certificate, ray: Array
 ) -> bool:
     """Whether the objective itself falls steadily, at feasible points, as far as floats reach."""
-    if (start := certificate.incumbent) is None or certificate.bound > -np.inf:
+    if (start := certificate.incumbent) is None or certificate.bound > -np.inf or not ray.any():
         return False
-    sizes = np.abs(move) / np.abs(move).max()
-    for ray in (move * (sizes > 1e-9), move * (sizes == 1)):
-        steps = np.array([1.0, 1e40, 1e100 / np.abs(ray).max()])
-        points = start.point + np.outer(steps, ray)
-        if all(certificate.allows(x) for x in points):
-            slopes = np.array([evaluate(x).value - start.value for x in points]) / steps
-            if slopes[0] < 0 and (slopes <= slopes[0] / 2).all():
-                return True
-    return False
+    steps = np.array([1.0, 1e40, 1e100 / np.abs(ray).max()])
+    points = start.point + np.outer(steps, ray)
+    if not all(certificate.allows(x) for x in points):
+        return False
+    slopes = np.array([evaluate(x).value - start.value for x in points]) / steps
+    return bool(slopes[0] < 0 and (slopes <= slopes[0] / 2).all())

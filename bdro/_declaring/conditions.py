@@ -1,7 +1,7 @@
 """Every constraint and variable attribute, as `node ≤ 0` or `node = 0`."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import cvxpy as cp
@@ -9,60 +9,80 @@ import numpy as np
 from cvxpy import constraints as kinds
 
 from bdro._arrays import Array
+from bdro._declaring.cones import excess, layouts
 from bdro._declaring.convexity import shown
 from bdro._errors import InfeasibleError, ModelError
-from bdro._graph.linear import Linear, constant, difference, picked, scaled
+from bdro._graph.linear import (
+    Linear,
+    Matrix,
+    constant,
+    difference,
+    entries,
+    mapped,
+    picked,
+    scaled,
+    stacked,
+)
 from bdro._graph.lowering import Lowering
+from reformulations.program import NONNEG, ZERO, Cone
 
 
 @dataclass(frozen=True, eq=False)
 class Condition:
-    """`origin` is what the user wrote: a constraint, or words for an attribute."""
+    """`origin` is what the user wrote: a constraint, or words for an attribute.
+
+    A program states that `vector` lies in `cone`, where there is one. `reading` turns the
+    multipliers of what is stated into the constraint's dual values, where the two differ.
+    """
 
     node: Linear
     equality: bool
     origin: Any
+    cone: Cone | None = None
+    vector: Linear | None = None
+    reading: Matrix | None = None
+
+    @property
+    def stated(self) -> Linear:
+        return self.vector or self.node
 
     def excess(self, values: Array) -> Array:
         """By how much the node's values miss the condition; not positive where they meet it."""
         return np.abs(values) if self.equality else values
+
+    def only(self, rows: Array) -> "Condition":
+        """Some entries of a condition that has no cone."""
+        every = np.arange(len(rows))
+        choice = entries(rows, every, 1.0, (self.node.size, len(rows)))
+        reading = choice if self.reading is None else self.reading @ choice
+        return replace(self, node=picked(self.node, rows), reading=reading)
 
     def __str__(self) -> str:
         return shown(self.origin)
 
 
 def from_constraint(constraint: Any, lower: Lowering) -> Iterator[Condition]:
-    for expression, equality in _sides(constraint):
-        yield from _finite(Condition(lower(expression), equality, constraint))
-
-
-def _sides(constraint: Any) -> list[tuple[cp.Expression, bool]]:
-    args = constraint.args
     if isinstance(constraint, kinds.Equality | kinds.Zero):
-        return [(constraint.expr, True)]
-    if isinstance(constraint, kinds.Inequality | kinds.NonPos):
-        return [(constraint.expr, False)]
-    if isinstance(constraint, kinds.NonNeg):
-        return [(-constraint.expr, False)]
-    if isinstance(constraint, kinds.SOC):
-        axis = constraint.axis if args[1].ndim > 1 else None
-        return [(cp.norm(args[1], 2, axis=axis) - args[0], False)]
-    if isinstance(constraint, kinds.PSD):
-        stack = [args[0][at] if at else args[0] for at in np.ndindex(args[0].shape[:-2])]
-        return [(cp.lambda_max(-(matrix + matrix.T) / 2), False) for matrix in stack]
-    if isinstance(constraint, kinds.ExpCone):
-        return [(args[0] + cp.rel_entr(args[1], args[2]), False)]
-    if isinstance(constraint, kinds.PowCone3D):
-        x, y, z = (cp.vec(arg, order="C") for arg in args)
-        shares = np.broadcast_to(constraint.alpha.value, args[0].shape or (1,)).ravel()
-        means = [
-            cp.geo_mean(cp.hstack([x[i], y[i]]), [a, 1 - a], max_denom=10**6, approx=False)
-            for i, a in enumerate(shares)
-        ]
-        return [(cp.abs(z) - cp.hstack(means), False)]
-    raise ModelError(
-        f"A {type(constraint).__name__} constraint is not supported. Write it with <=, >= or ==."
-    )
+        yield from _finite(Condition(lower(constraint.expr), True, constraint))
+    elif isinstance(constraint, kinds.Inequality | kinds.NonPos):
+        yield from _finite(Condition(lower(constraint.expr), False, constraint))
+    elif isinstance(constraint, kinds.NonNeg):
+        yield from _finite(Condition(lower(-constraint.expr), False, constraint))
+    else:
+        args = stacked([lower(arg) for arg in constraint.args])
+        for cone, layout in layouts(constraint):
+            if cone.exponents == (1.0,):
+                limited = ~np.isposinf((layout @ args.constant)[:: cone.size])
+                layout = layout[np.repeat(limited, cone.size)]
+            if layout.shape[0]:
+                yield replace(in_cones(cone, mapped(layout, args), constraint), reading=layout.T)
+
+
+def in_cones(cone: Cone, vector: Linear, origin: Any) -> Condition:
+    """Each run of the vector's entries lies in the cone."""
+    if cone in (ZERO, NONNEG):
+        return Condition(scaled(vector, -1.0), cone == ZERO, origin)
+    return Condition(excess(cone, vector), False, origin, cone, vector)
 
 
 def _finite(condition: Condition) -> Iterator[Condition]:
@@ -72,9 +92,12 @@ def _finite(condition: Condition) -> Iterator[Condition]:
         raise ModelError(f"The constraint {condition} holds NaN.")
     free = np.isneginf(node.constant) & (not condition.equality)
     if np.isinf(node.constant[~free]).any():
-        raise InfeasibleError(f"The problem is infeasible: nothing meets {condition}.")
+        own = [condition.origin] * isinstance(condition.origin, cp.Constraint)
+        raise InfeasibleError(
+            f"The problem is infeasible: nothing meets {condition}.", constraints=own
+        )
     if not free.all():
-        yield Condition(picked(node, np.flatnonzero(~free)), condition.equality, condition.origin)
+        yield condition.only(np.flatnonzero(~free)) if free.any() else condition
 
 
 def marked(variable: cp.Variable, attribute: str) -> Array:

@@ -1,5 +1,6 @@
 """A declaration lowered to graphs, at the current values of its parameters."""
 
+import copy
 from collections.abc import Callable, Hashable, Sequence
 from typing import Any, TypeVar
 
@@ -112,7 +113,7 @@ class Model:
         )
         # The second stage gives its own subgradients, through its multipliers.
         self.has_subgradients = not any(isinstance(n, Opaque) and n.decides for n in first_stage)
-        self.domains = [condition for node in nodes for condition in _domain(node, lower)]
+        self.domains = [condition for node in nodes for condition in _domain(node)]
         self.coefficients = coefficients(nodes)
         self._kept: dict[str, tuple[Hashable, Any]] = {}
 
@@ -129,6 +130,12 @@ class Model:
         if found is None or found[0] != key:
             found = self._kept[slot] = (key, build())
         return found[1]
+
+    def changed(self, **parts: Any) -> "Model":
+        """A copy with other attributes, such as `conditions` or `cost`, on the same inputs."""
+        other = copy.copy(self)
+        vars(other).update(parts, _kept={})
+        return other
 
     def split(self, x: Array) -> dict[str, Array]:
         """The decision vector by variable name, each in its shape."""
@@ -147,11 +154,11 @@ def _slices(node: Node, leaves: Sequence[Any]) -> dict[int, Linear]:
     }
 
 
-def _domain(node: Node, lower: Lowering) -> list[Condition]:
+def _domain(node: Node) -> list[Condition]:
     if isinstance(node, Elementwise) and node.restricted and node.decides:
         return [Condition(scaled(node.children[0], -1.0), False, node.source)]
     if isinstance(node, Opaque) and node.decides:
-        return [c for limit in atoms.domain(node.atom) for c in from_constraint(limit, lower)]
+        return [c for limit in atoms.domain(node.atom) for c in from_constraint(limit, node.lower)]
     return []
 
 

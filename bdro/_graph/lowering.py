@@ -86,7 +86,7 @@ class Lowering:
                     "an ordinary parameter."
                 )
         rule = next((_RULES[kind] for kind in type(expression).__mro__ if kind in _RULES), None)
-        node = linear((rule and rule(expression, args)) or Opaque(expression, args))
+        node = linear((rule and rule(expression, args)) or Opaque(expression, args, self))
         for child in node.terms:
             if child.source is None:
                 child.source = expression

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from functools import cached_property
+from typing import Any
 
 import cvxpy as cp
 import numpy as np
@@ -23,11 +24,14 @@ _KINK_STEP = 1e-2
 
 
 class Opaque(Node):
-    """It has no subgradients, so only the cone program can minimise over it."""
+    """It has no subgradients, so only the cone program can minimise over it.
 
-    def __init__(self, atom: cp.Expression, children: Sequence[Node]) -> None:
+    `lower` turns expressions in the atom's own leaves into nodes.
+    """
+
+    def __init__(self, atom: cp.Expression, children: Sequence[Node], lower: Any = None) -> None:
         super().__init__(atom.size, children)
-        self.atom = atom
+        self.atom, self.lower = atom, lower
         self._shapes = [arg.shape for arg in atom.args]
         self._entrywise = atoms.is_elementwise(atom) and all(
             shape == atom.shape for shape in self._shapes

@@ -51,7 +51,7 @@ class ScenarioObjective(Objective):
         try:
             costs = self._oracle(x) if y is None else self.sample.costs.at(x, y)
         except NoRecourseError as failure:
-            return Evaluation(x, np.inf, failure.shortfall, failure.gradient)
+            return Evaluation(x, np.inf, failure.shortfall, failure.gradient, prices=failure.prices)
         if not np.isfinite(costs.values.sum()):
             return Evaluation(x, np.inf)
         table = blocks.table(costs.values)
@@ -63,7 +63,8 @@ class ScenarioObjective(Objective):
             gradient = costs.gradient(weights)
             gradient = gradient if np.isfinite(gradient).all() else None
         detail = Weighed(table, found.weights)
-        return Evaluation(x, found.value, floor, gradient, detail, costs.recourse)
+        prices = None if costs.prices is None else costs.prices(weights)
+        return Evaluation(x, found.value, floor, gradient, detail, costs.recourse, prices)
 
     def coarse(self) -> Objective | None:
         sample, risk, blocks = self.sample, self.risk, self.sample.blocks

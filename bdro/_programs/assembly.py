@@ -51,8 +51,22 @@ class Assembled:
 
     def by_row(self, label: Callable[[Rows], Array | int]) -> Array:
         """For each row of the program, what `label` gives for it from its group."""
-        labels = [np.broadcast_to(label(g), g.membership.vector.size) for g in self.groups]
+        labels = [
+            np.repeat(np.broadcast_to(label(g), g.membership.count), g.membership.cone.size)
+            for g in self.groups
+        ]
         return np.concatenate([np.zeros(0, int), *labels])[self.kept]
+
+    def priced(self, z: Array, residual: Array) -> list[tuple[Rows, Array]]:
+        """The multipliers of the stated rows, from those of the program and its reduced costs.
+
+        The reduced costs may be given apart for the lower and the upper bounds.
+        """
+        ends = np.cumsum([group.membership.vector.size for group in self.groups], dtype=int)
+        stated, owned = np.zeros(ends[-1] if len(ends) else 0), self.bound_rows >= 0
+        stated[self.kept] = z
+        stated[self.bound_rows[owned]] = (residual / self.bound_rates)[owned].clip(min=0)
+        return list(zip(self.groups, np.split(stated, ends[:-1]), strict=False))
 
 
 def assemble(parts: Parts, objective: Affine, given: int = 0) -> Assembled:

@@ -21,7 +21,7 @@ from bdro._programs.units import Units, guess_units
 from bdro._scenarios.sample import Sample
 from reformulations.affine import Affine, zeros
 from reformulations.parts import Parts
-from reformulations.program import at_most, equal
+from reformulations.program import Membership, at_most, equal
 
 MAX_CONES = 300_000
 # A solver needs a few hundred bytes for each coefficient.
@@ -100,7 +100,7 @@ def compile_objective(
     sample = objective.sample
     check_size(sample, objective.size)
     conditions = sample.model.conditions
-    express = expresser(sample, [*objective.roots, *(c.node for c in conditions)], squares, units)
+    express = expresser(sample, [*objective.roots, *(c.stated for c in conditions)], squares, units)
     require(conditions, express)
     parts = express.parts
     constraints = replace(parts, columns=list(parts.columns), rows=list(parts.rows), quadratic=[])
@@ -124,14 +124,14 @@ def first_stage(sample: Sample, cost: Linear | None = None) -> Assembled:
             f"The uncertain constraints would hold {count:,} coefficients; the limit is "
             f"{MAX_COEFFICIENTS:,}. Lower n_posterior or n_samples."
         )
-    roots: list[Node] = [c.node for c in conditions]
+    roots: list[Node] = [c.stated for c in conditions]
 
     def build() -> Assembled:
         express = expresser(sample, [*roots, cost] if cost else roots, "expanded", recourse=False)
         require(conditions, express)
         return assemble(express.parts, express.weighted_sum(cost, np.ones(1)) if cost else zeros(1))
 
-    if cost or varying or not all(root.affine for root in roots):
+    if cost or varying or not all(c.node.affine for c in conditions):
         return build()
     # Only the guesses for scaling depend on the outcomes.
     units = sample.kept(guess_units)
@@ -174,17 +174,21 @@ def sampler(sample: Sample, roots: Sequence[Node], units: Units) -> Callable[[],
 
 def require(conditions: Sequence[Condition], express: Expresser) -> None:
     for condition in conditions:
-        node = condition.node
+        node, cone = condition.stated, condition.cone
         if not node.decides:
             continue
         deciding = node.only(lambda child: child.decides)
-        if condition.equality or deciding.varies or not node.varies:
+        if cone or condition.equality or deciding.varies or not node.varies:
             vector = express(node)
         else:
             # Where only the limit varies, the tightest scenario stands for all.
             vector = express(deciding) + express.known_part(node).max(axis=1)
         if not np.isfinite(vector.constant.sum() + vector.values.sum()):
             raise DataError(f"The constraint {condition} is undefined for some of the outcomes.")
-        membership = (equal if condition.equality else at_most)(vector, 0.0)
-        index = express.index(node, vector.size // node.size)
+        membership = (
+            Membership(cone, vector)
+            if cone
+            else (equal if condition.equality else at_most)(vector, 0.0)
+        )
+        index = express.index(condition.node, vector.size // node.size)
         express.parts.require("constraint", membership, condition, index, condition)

@@ -1,14 +1,17 @@
 """Any recourse: all scenarios are one program for Clarabel, in which the first stage is fixed."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from bdro._arrays import Array
 from bdro._certificate.duality import Bound, lower_bound
+from bdro._certificate.multipliers import Priced, Prices, by_condition
 from bdro._certificate.primal import nudged
 from bdro._certificate.rays import descent_ray
-from bdro._errors import SolverError, UnboundedError
+from bdro._certificate.runaways import unbounded
+from bdro._errors import SolverError
 from bdro._graph.evaluation import Values
 from bdro._graph.node import flat
 from bdro._programs.compiling import check_size
@@ -28,8 +31,15 @@ _ACCURACY = 1e-9
 class NoRecourseError(Exception):
     """`shortfall` + `gradient`·(x′ − x) ≤ 0 for every x′ that has recourse in all scenarios."""
 
-    def __init__(self, scenarios: Array, shortfall: float, gradient: Array | None) -> None:
+    def __init__(
+        self,
+        scenarios: Array,
+        shortfall: float,
+        gradient: Array | None,
+        prices: Prices | None = None,
+    ) -> None:
         self.scenarios, self.shortfall, self.gradient = scenarios, shortfall, gradient
+        self.prices = prices
 
 
 class ExtensiveForm:
@@ -53,10 +63,14 @@ class ExtensiveForm:
         )
         if bound is None:
             relaxed = self._relaxed(program, first, links)
-            if answer.status == "unbounded" and descent_ray(program, answer.x) is not None:
-                raise UnboundedError(
-                    "The problem is unbounded: the recourse improves the cost without limit. "
-                    "Constrain the Recourse variables."
+            descent = partial(descent_ray, program)
+            if answer.status == "unbounded" and (ray := descent(answer.x)) is not None:
+                raise unbounded(
+                    sample.model,
+                    ray,
+                    lambda d: descent(d) is not None,
+                    self._count,
+                    decisions=False,
                 )
             program = relaxed
             answer, bound = self._solved(
@@ -69,9 +83,12 @@ class ExtensiveForm:
         costs = sample.costs.at(x, y).values
         excess = max(float((costs - self._stages.first_costs(first)).sum()) - bound.value, 0.0)
         prices = self._prices(whole.c - whole.slack.pulled(bound.z, len(whole.c)))
-        return Costs(
-            costs, lambda weights: self._stages.gradient(first, prices, weights), excess, y
-        )
+        gradient = partial(self._stages.gradient, first, prices)
+        return Costs(costs, gradient, excess, y, partial(by_condition, self._priced(bound)))
+
+    def _priced(self, bound: Bound) -> Priced:
+        residual = np.append(np.zeros(self._given), bound.residual)[: len(self._assembled.unit)]
+        return self._assembled.priced(bound.z, residual)
 
     def _solved(
         self, program: ConeProgram, unit: Array, spread: float
@@ -137,7 +154,10 @@ class ExtensiveForm:
             gradient = self._stages.gradient(first, self._prices(-pulled), weights, cost=False)
             usable = floor > 0 and self._stages.sample.model.has_subgradients
             raise NoRecourseError(
-                np.flatnonzero(short > _SHORTFALL), floor, gradient if usable else None
+                np.flatnonzero(short > _SHORTFALL),
+                floor,
+                gradient if usable else None,
+                by_condition(self._priced(bound), weights),
             )
         spare = (scenario >= 0) * (np.arange(slack.size) >= program.equalities) * 1e-10 * sizes
         return replace(program, slack=slack + room.at(answer.x) + spare)

@@ -1,11 +1,14 @@
 """Linear recourse whose matrix and costs are the same in every scenario."""
 
+from functools import partial
+
 import highspy
 import numpy as np
 
 from bdro._arrays import Array
 from bdro._certificate.duality import BALANCE
 from bdro._certificate.feasibility import FEASIBILITY, NOISE
+from bdro._certificate.multipliers import Prices, by_condition
 from bdro._graph.evaluation import Values
 from bdro._graph.linear import Linear
 from bdro._graph.maximum import Maximum
@@ -25,6 +28,8 @@ _MAX_NUMBERS = 40_000_000
 
 def is_fixed(stages: Stages) -> bool:
     """Whether the outcome and the decision reach the recourse through right-hand sides only."""
+    if any(condition.cone for condition in stages.conditions):
+        return False
     if not all(isinstance(node, Input | Linear | Maximum | Largest) for node in stages.nodes):
         return False
     rows = sum(c.node.size for c in stages.conditions if not isinstance(c.origin, str))
@@ -49,7 +54,7 @@ class FixedRecourse:
         height, sizes = len(whole), np.abs(whole[:, given:] * self._unit).max(axis=1, initial=0)
         sizes[sizes == 0] = 1
         self._sides = -np.column_stack([whole[:, :given], program.slack.constant]) / sizes[:, None]
-        self._cost_unit = template.parts.spread
+        self._cost_unit, self._template, self._sizes = template.parts.spread, template, sizes
         self._link_costs, self._offset = program.c[:given], program.offset
         matrix = np.hstack([whole[:, given:] * self._unit / sizes[:, None], -np.eye(height)])
         c = np.append(program.c[given:] * self._unit / self._cost_unit, np.zeros(height))
@@ -71,13 +76,25 @@ class FixedRecourse:
             weights = np.eye(1, sample.count, worst)[0]
             gradient = self._stages.gradient(first, prices, weights, cost=False)
             usable = gradient if sample.model.has_subgradients else None
-            raise NoRecourseError(np.flatnonzero(~found.feasible), float(floors[worst]), usable)
+            ray = self._priced(found.prices[[worst]], np.ones(1), cost=False)
+            raise NoRecourseError(
+                np.flatnonzero(~found.feasible), float(floors[worst]), usable, ray
+            )
         y = (found.points[:, : sample.model.y.size] * self._unit[: sample.model.y.size]).T
         costs = sample.costs.at(x, y).values
         excess = float((costs - self._stages.first_costs(first) - floors).clip(min=0).sum())
-        return Costs(
-            costs, lambda weights: self._stages.gradient(first, prices, weights), excess, y
-        )
+        pulled = partial(self._stages.gradient, first, prices)
+        return Costs(costs, pulled, excess, y, partial(self._priced, found.prices))
+
+    def _priced(self, prices: Array, weights: Array, cost: bool = True) -> Prices:
+        assert self._simplex is not None
+        template, weights = self._template, weights * (self._cost_unit if cost else 1)
+        given, residual = len(self._link_costs), np.zeros(template.bound_rows.shape)
+        (bounded,) = np.nonzero((template.bound_rows[:, given:] >= 0).any(axis=0))
+        reduced = cost * self._simplex.c[bounded] - prices @ self._simplex.A[:, bounded]
+        sides = [weights @ reduced.clip(min=0), weights @ reduced.clip(max=0)]
+        residual[:, given + bounded] = sides / self._unit[bounded]
+        return by_condition(template.priced(weights @ prices / self._sizes, residual))
 
     def solve(self, first: Values) -> tuple[Vertices, Values, Array] | None:
         """The vertices, the links' prices, and each scenario's least cost or its shortfall."""

@@ -23,7 +23,7 @@ class Stages:
         self.sample, model = sample, sample.model
         self.conditions = [c for c in model.conditions if model.holds_recourse(c.node)]
         self.cost = model.cost.only(model.holds_recourse)
-        self.roots = [self.cost, *(c.node for c in self.conditions)]
+        self.roots = [self.cost, *(c.stated for c in self.conditions)]
         self.nodes = [node for node in in_order(self.roots) if model.holds_recourse(node)]
         children = (child for node in self.nodes for child in node.children)
         self.links = [c for c in dict.fromkeys(children) if not model.holds_recourse(c)]

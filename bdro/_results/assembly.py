@@ -16,6 +16,7 @@ from bdro._graph.node import in_order
 from bdro._methods.base import Method, Plan, Setting
 from bdro._methods.drawing import Bayesian
 from bdro._results.diagnosis import diagnose
+from bdro._results.prices import Duals
 from bdro._results.solution import Context, Solution, WorstCase
 from bdro._results.tails import check_tail
 
@@ -28,6 +29,7 @@ def assemble(
     columns: tuple[str, ...] | None,
     plan: Plan,
     result: Result,
+    duals: Duals,
     started: float,
 ) -> Solution:
     model, certificate = setting.model, result.certificate
@@ -73,6 +75,7 @@ def assemble(
             paired,
             setting.past,
             _fitted(method, setting),
+            duals,
         ),
         seconds=time.perf_counter() - started,
     )

@@ -17,11 +17,7 @@ _BATCH = 2000
 def realised_costs(model: Model, x: Array, rows: Array) -> tuple[Array, tuple[str, ...]]:
     """The user's objective for each row, and warnings about the rows that have none."""
     sample = Sample.of(model, rows)
-    if model.y.size:
-        starts = range(0, len(rows), _BATCH)
-        costs = np.concatenate([_two_stage(model, x, rows[s : s + _BATCH]) for s in starts])
-    else:
-        costs = sample.costs.at(x).values
+    costs = _two_stage(model, x, rows)[0] if model.y.size else sample.costs.at(x).values
     costs = np.where(np.isnan(costs), np.inf, costs)
     fault = "No recourse is feasible" if model.y.size else "The objective is undefined or infinite"
     warnings = _naming(np.isposinf(costs), f"{fault} for {{}}; the value given there is infinite.")
@@ -34,15 +30,32 @@ def realised_costs(model: Model, x: Array, rows: Array) -> tuple[Array, tuple[st
     return model.sign * (costs + model.offset), warnings
 
 
-def _two_stage(model: Model, x: Array, rows: Array) -> Array:
-    costs, left = np.full(len(rows), np.inf), np.arange(len(rows))
-    while len(left):
-        try:
-            costs[left] = best_costs(Sample.of(model, rows[left]), x).values
+def realised_recourse(
+    model: Model, x: Array, rows: Array
+) -> tuple[dict[str, Array], tuple[str, ...]]:
+    """The best recourse for each row, by name, and a warning about the rows that have none."""
+    y, variables = _two_stage(model, x, rows)[1], model.declaration.recourse
+    parts = np.split(y + 0.0, np.cumsum([v.size for v in variables])[:-1], axis=1)
+    found = {v.name(): own.reshape(-1, *v.shape) for v, own in zip(variables, parts, strict=True)}
+    return found, _naming(np.isnan(y[:, 0]), "No recourse is feasible for {}; it is NaN there.")
+
+
+def _two_stage(model: Model, x: Array, rows: Array) -> tuple[Array, Array]:
+    costs, y = np.full(len(rows), np.inf), np.full((len(rows), model.y.size), np.nan)
+    for start in range(0, len(rows), _BATCH):
+        left = np.arange(start, min(start + _BATCH, len(rows)))
+        while len(left):
+            try:
+                found = best_costs(Sample.of(model, rows[left]), x)
+            except NoRecourseError as failure:
+                left = np.delete(left, failure.scenarios)
+                continue
+            costs[left], y[left] = (
+                found.values,
+                np.nan if found.recourse is None else found.recourse.T,
+            )
             break
-        except NoRecourseError as failure:
-            left = np.delete(left, failure.scenarios)
-    return costs
+    return costs, y
 
 
 def _naming(failing: Any, template: str) -> tuple[str, ...]:

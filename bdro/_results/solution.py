@@ -8,6 +8,7 @@ from bdro._declaring.past import Past
 from bdro._display.report import Report
 from bdro._display.solution_report import solution_report
 from bdro._families.scenarios import Scenarios
+from bdro._results.prices import Duals
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -39,6 +40,12 @@ class Context:
     past: Past
     # What a family that follows time makes of each row, in time order; None for other families.
     fitted: Array | None
+    duals: Duals
+
+    @property
+    def binding(self) -> tuple[tuple[str, Array], ...]:
+        """Each constraint that has a price, and its dual values without their noise."""
+        return self.duals.binding
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -1,11 +1,12 @@
 """The cost of a decision in every scenario."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
 from bdro._arrays import Array
+from bdro._declaring.conditions import Condition
 from bdro._declaring.model import Model
 from bdro._errors import DataError
 from bdro._graph.evaluation import Evaluator, Values
@@ -28,6 +29,8 @@ class Costs:
     # How far the values may be above the exact ones, all scenarios together.
     excess: float = 0.0
     recourse: Array | None = None
+    # The same sum of the multipliers of the constraints on the recourse.
+    prices: Callable[[Array], Mapping[Condition, Array]] | None = None
 
 
 class DirectCosts:

@@ -134,8 +134,10 @@ class Bundle:
             size / self._slopes(size),
             self._unit,
         ):
-            least = self._master.least(self._local(size, scale), size / 20)
-            certificate.prove(self._centre.value + least)
+            least, proof = self._master.least(
+                self._local(size, scale), self._cuts.sources, size / 20
+            )
+            certificate.prove(self._centre.value + least, proof)
             if least >= -size / _FINAL_DEPTH or certificate.finished:
                 return True
         return False

@@ -14,6 +14,7 @@ class Cuts:
     def __init__(self, size: int) -> None:
         self.gradients, self.points = np.zeros((2, 0, size))
         self._floors = np.zeros(0)
+        self.sources: list[Evaluation] = []
 
     def __len__(self) -> int:
         return len(self._floors)
@@ -23,10 +24,11 @@ class Cuts:
         self.gradients = np.concatenate([self.gradients, cut.gradient[None]])
         self.points = np.concatenate([self.points, cut.point[None]])
         self._floors = np.append(self._floors, cut.floor)
+        self.sources.append(cut.light())
 
     def keep(self, chosen: Array) -> None:
         self.gradients, self.points = self.gradients[chosen], self.points[chosen]
-        self._floors = self._floors[chosen]
+        self._floors, self.sources = self._floors[chosen], [self.sources[i] for i in chosen]
 
     def at(self, x: Array) -> Array:
         """Each cut's value at x, less the rounding that a distant point could bring."""

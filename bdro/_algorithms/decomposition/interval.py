@@ -1,14 +1,17 @@
 """The decomposition for a single decision, whose master problem is two crossing lines."""
 
 import math
+from functools import partial
 
 import numpy as np
 
 from bdro import _clock
 from bdro._algorithms.decomposition.bundle import RUNAWAY
 from bdro._algorithms.decomposition.cuts import Oracle
+from bdro._algorithms.repair import Repair
 from bdro._arrays import Array
 from bdro._certificate.certificate import Certificate, Evaluation
+from bdro._certificate.multipliers import Multipliers
 from bdro._scenarios.kinks import kinks
 
 _MAX_STEPS = 200
@@ -21,14 +24,16 @@ _BESIDE = 1e-5
 def search_interval(
     oracle: Oracle,
     first: Evaluation,
-    low: float,
-    high: float,
+    feasible: Repair,
     unit: float,
     certificate: Certificate,
 ) -> Array | None:
     """Returns the move along which the search ran away, if it did."""
     left: Evaluation | None = None
     right: Evaluation | None = None
+    low, high = float(feasible.program.lower[0]), float(feasible.program.upper[0])
+    # The cut that moved the upper edge, and the one that moved the lower.
+    walls: dict[bool, Evaluation] = {}
     cut, step, gap = first, unit / 2, math.inf
     polish = 2 * (certificate.sample.blocks.weights.size <= _CHEAP)
     bends = certificate.sample.kept(kinks)
@@ -37,10 +42,13 @@ def search_interval(
             left, right = (cut, right) if _slope(cut) < 0 else (left, cut)
         else:
             low, high = _excluding(cut, _place(first), low, high)
+            walls[_place(cut) > _place(first)] = cut
         if left and right:
             x = _crossing(left, right)
             # Rounding may misplace the crossing, so the lower line gives the bound.
-            certificate.prove(min(_line(left, x), _line(right, x)))
+            share = _slope(right) / (_slope(right) - _slope(left))
+            proof = Multipliers(cuts=[(share, left.light()), (1 - share, right.light())])
+            certificate.prove(min(_line(left, x), _line(right, x)), proof)
             earlier, gap = gap, certificate.value - certificate.bound
             # Cubic interpolation is quick on a smooth cost; the crossing is exact at a kink.
             x = _cubic_minimum(left, right) if gap < earlier / 3 else x
@@ -51,7 +59,8 @@ def search_interval(
             known = left or right
             assert known is not None
             edge = high if left else low
-            certificate.prove(known.floor if _slope(known) == 0 else _line(known, edge))
+            proof = _at_edge(known.light(), walls.get(bool(left)), feasible)
+            certificate.prove(known.floor if _slope(known) == 0 else _line(known, edge), proof)
             x = _place(known) + math.copysign(step, edge - _place(known))
             x = min(max(nearest(bends, x, step / 2), low), high)
             if not cut.usable and cut.gradient is None:
@@ -76,6 +85,16 @@ def search_interval(
         if not (on_kink and 0 < certificate.value - cut.value < 1e-3 * certificate.aim):
             certificate.offer(cut)
     return None
+
+
+def _at_edge(cut: Evaluation, wall: Evaluation | None, feasible: Repair) -> Multipliers:
+    """The bound, or the wall, that stops the fall takes the whole slope."""
+    if wall is None:
+        return Multipliers(
+            partial(feasible.priced, np.zeros(0), np.array([_slope(cut)])), [(1.0, cut)]
+        )
+    firm = wall.gradient is not None and _slope(wall) != 0
+    return Multipliers(list, [(1.0, cut)], [(-_slope(cut) / _slope(wall), wall)] if firm else [])
 
 
 def nearest(bends: Array, x: float, reach: float) -> float:

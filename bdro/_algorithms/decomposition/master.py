@@ -1,7 +1,8 @@
 """Small programs in a move from a centre, and in ρ, the change in cost that the cuts allow."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from bdro._algorithms.repair import Repair
 from bdro._arrays import Array
 from bdro._certificate.certificate import Evaluation
 from bdro._certificate.duality import lower_bound
+from bdro._certificate.multipliers import Multipliers
 from bdro._programs.scaling import scaled
 from bdro._solvers import clarabel, daqp
 from bdro._solvers.answer import Answer
@@ -47,6 +49,7 @@ class Master:
         self._activate()
         # The multipliers of the cuts in the last step.
         self.prices = np.zeros(0)
+        self._walls: list[Evaluation] = []
 
     def _activate(self) -> None:
         self._slack = self.program.slack[self._active]
@@ -57,6 +60,7 @@ class Master:
     def exclude(self, cut: Evaluation) -> None:
         """Add the constraint that a point without recourse gives."""
         program, end = self.program, self.program.linear
+        self._walls.append(cut.light())
         rows = stacked([program.slack[:end], excluded(cut), program.slack[end:]])
         self.program, self._active = (
             replace(program, slack=rows),
@@ -95,13 +99,23 @@ class Master:
         repaired = (near[: self._size] for near in self.repair.near(point))
         return next((x for x in repaired if self._allows(x)), point[: self._size])
 
-    def least(self, local: Local, aim: float) -> float:
+    def least(
+        self, local: Local, cuts: Sequence[Evaluation], aim: float
+    ) -> tuple[float, Multipliers | None]:
         """A proven lower bound on ρ."""
         program = self._around(local, np.inf)
         answer = self._solved(program, local)
         if not answer.has_point:
-            return -np.inf
-        return lower_bound(program, answer.x, answer.z, program.value(answer.x), aim).value
+            return -np.inf, None
+        bound = lower_bound(program, answer.x, answer.z, program.value(answer.x), aim)
+        z, on_cuts = np.zeros(len(self._active)), program.equalities + np.arange(len(cuts))
+        z[self._active] = np.delete(bound.z, on_cuts)
+        on_walls = np.arange(self.repair.program.linear, self.program.linear)
+        return bound.value, Multipliers(
+            partial(self.repair.priced, np.delete(z, on_walls), bound.residual[:-1]),
+            list(zip(bound.z[on_cuts], cuts, strict=True)),
+            list(zip(z[on_walls], self._walls, strict=True)),
+        )
 
     def _by_daqp(self, local: Local, metric: Array, depth: float) -> tuple[int, Array | None]:
         n, program, cuts = self._size, self.program, len(local.shortfalls)

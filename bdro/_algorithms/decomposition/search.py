@@ -5,7 +5,6 @@ from functools import partial
 import numpy as np
 
 from bdro import _clock
-from bdro._algorithms import verdicts
 from bdro._algorithms.decomposition.bundle import Bundle
 from bdro._algorithms.decomposition.cuts import Oracle
 from bdro._algorithms.decomposition.interval import nearest, search_interval
@@ -15,6 +14,7 @@ from bdro._algorithms.repair import Repair
 from bdro._arrays import Array
 from bdro._certificate.certificate import Certificate, Evaluation
 from bdro._certificate.rays import falls_for_ever
+from bdro._certificate.runaways import unbounded
 from bdro._objectives.base import Objective
 from bdro._programs.compiling import first_stage
 from bdro._programs.units import guess_units
@@ -44,8 +44,11 @@ def decompose(objective: Objective, certificate: Certificate) -> None:
     elif not certificate.incumbent and len(start) > 1 and (coarse := objective.coarse()):
         start, guide = _rehearsed(coarse, repair, start, certificate)
     move = minimise(oracle, repair, start, certificate, guide)
-    if move is not None and not sample.model.y.size and falls_for_ever(oracle, certificate, move):
-        raise verdicts.unbounded()
+    falls = partial(falls_for_ever, oracle, certificate)
+    if move is not None and not sample.model.y.size:
+        sizes = np.abs(move) / np.abs(move).max()
+        for ray in filter(falls, (move * (sizes > 1e-9), move * (sizes == 1))):
+            raise unbounded(sample.model, ray, falls)
 
 
 def _rehearsed(
@@ -88,8 +91,7 @@ def minimise(
         if guide:
             bundle.learn_from(guide)
         return bundle.run()
-    edges = float(program.lower[0]), float(program.upper[0])
-    return search_interval(oracle, first, *edges, float(unit[0]), certificate)
+    return search_interval(oracle, first, repair, float(unit[0]), certificate)
 
 
 def _first_cut(oracle: Oracle, master: Master, start: Array, unit: Array) -> Evaluation | None:

@@ -5,6 +5,7 @@ proof through its cuts alone, so nothing rests on its being smooth.
 """
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from bdro._algorithms.repair import Repair
 from bdro._arrays import Array
 from bdro._certificate.certificate import Certificate, Evaluation
 from bdro._certificate.duality import lower_bound
+from bdro._certificate.multipliers import Multipliers
 from bdro._graph.evaluation import Evaluator
 from bdro._objectives.base import Objective
 from bdro._programs.compiling import first_stage
@@ -113,11 +115,11 @@ class QuasiNewton:
                 _clock.check()
                 if (cut := self._risk.evaluate(centre.point + move, _ACCURACY)).usable:
                     cuts.add(cut)
-            certificate.prove(self._bound(cuts, centre, metric, columns))
+            self._bound(cuts, centre, metric, columns)
             if certificate.finished or _clock.expired():
                 return
 
-    def _bound(self, cuts: Cuts, centre: Evaluation, metric: Array, columns: Array) -> float:
+    def _bound(self, cuts: Cuts, centre: Evaluation, metric: Array, columns: Array) -> None:
         """The least of the exact terms, the centre's cut, and ρ: what the other cuts add to it."""
         assert centre.gradient is not None
         certificate, n, width = self._certificate, self._size, len(columns)
@@ -135,7 +137,7 @@ class QuasiNewton:
             P=None if program.P is None else stacked([program.P, Affine.of(np.zeros(1))]),
             offset=program.offset + centre.floor,
         )
-        best, reach = -np.inf, np.sqrt(aim / metric.diagonal())
+        reach, on_cuts = np.sqrt(aim / metric.diagonal()), split + np.arange(len(cuts))
         shrunk = self._exact.unit[n:] * np.median(reach / self._exact.unit[:n])
         for unit, size in (
             (np.concatenate([reach, shrunk, [aim]]), aim),
@@ -145,7 +147,10 @@ class QuasiNewton:
             answer = clarabel.solve(form.program, clarabel.TIGHT).plain(form)
             if answer.has_point:
                 found = lower_bound(program, answer.x, answer.z, certificate.value, aim / 2)
-                best = max(best, found.value)
-            if best >= certificate.value - aim or answer.status == "unbounded":
+                stated = partial(
+                    self._exact.priced, np.delete(found.z, on_cuts), found.residual[:-1]
+                )
+                shares = list(zip(found.z[on_cuts], cuts.sources, strict=True))
+                certificate.prove(found.value, Multipliers(stated, shares))
+            if certificate.finished or answer.status == "unbounded":
                 break
-        return best

@@ -1,0 +1,116 @@
+"""Shadow prices: the multipliers of the proof, for each constraint as the user wrote it."""
+
+import contextlib
+import copy
+from dataclasses import dataclass, field
+
+import cvxpy as cp
+import numpy as np
+
+from bdro._algorithms.routes import Settings, optimise
+from bdro._arrays import Array
+from bdro._certificate.certificate import Certificate, Evaluation
+from bdro._certificate.multipliers import Prices
+from bdro._clock import OutOfTimeError
+from bdro._declaring.conditions import Condition
+from bdro._declaring.convexity import shown
+from bdro._errors import Error
+from bdro._graph.evaluation import Evaluator, Values
+from bdro._graph.linear import constant, difference, picked, scaled
+from bdro._graph.sensitivity import Swing
+from bdro._objectives.base import Objective
+from bdro._programs.units import guess_units
+from bdro._scenarios.sample import Sample
+
+# The multipliers of a looser bound than this say little about the optimum.
+_WIDEST_GAP = 1e-4
+# A price is noise if it is worth less than this share of the value, over a typical move.
+_NOISE = 1e-5
+
+
+@dataclass(frozen=True)
+class Duals:
+    """`values` has an array for each of a constraint's dual variables, by the constraint's id."""
+
+    values: dict[int, list[Array]] = field(default_factory=dict)
+    binding: tuple[tuple[str, Array], ...] = ()
+
+    def save(self, constraints: tuple[cp.Constraint, ...]) -> None:
+        for constraint in constraints:
+            own = self.values.get(constraint.id)
+            for place, variable in enumerate(constraint.dual_variables):
+                variable.save_value(None if own is None else own[place].copy()[()])
+
+
+def duals(objective: Objective, certificate: Certificate) -> Duals:
+    model, best = objective.sample.model, certificate.incumbent
+    constraints = {c.id: c for c in model.declaration.constraints}
+    stated = [c for c in model.conditions if getattr(c.origin, "id", None) in constraints]
+    if certificate.whole:
+        stated = _continuous(stated, objective.sample)
+        constraints = {c.origin.id: c.origin for c in stated}
+    if best is None or not constraints or certificate.gap > max(certificate.tol, _WIDEST_GAP):
+        return Duals()
+    proof = _with_integers_fixed(objective, certificate) if certificate.whole else certificate
+    if proof is None or (multipliers := proof.multipliers()) is None:
+        return Duals()
+    prices = {c: multipliers.prices[c] for c in stated if c in multipliers.prices}
+    felt = _felt(prices, objective.sample, best, _NOISE * certificate.scale)
+    binding = {c.origin.id: c.origin for c in felt}
+    return Duals(
+        _read(prices, constraints),
+        tuple((shown(binding[key]), own[0]) for key, own in _read(felt, binding).items()),
+    )
+
+
+def _read(prices: Prices, constraints: dict[int, cp.Constraint]) -> dict[int, list[Array]]:
+    flat = {key: np.zeros(sum(v.size for v in c.dual_variables)) for key, c in constraints.items()}
+    for condition, price in prices.items():
+        reading = condition.reading
+        flat[condition.origin.id] += price if reading is None else reading @ price
+    found = {}
+    for key, constraint in constraints.items():
+        variables = constraint.dual_variables
+        parts = np.split(flat[key], np.cumsum([v.size for v in variables])[:-1])
+        found[key] = [part.reshape(v.shape) for part, v in zip(parts, variables, strict=True)]
+    return found
+
+
+def _felt(prices: Prices, sample: Sample, best: Evaluation, least: float) -> Prices:
+    """The prices that are more than noise."""
+    if not (prices := {c: price for c, price in prices.items() if price.any()}):
+        return {}
+    model, units = sample.model, sample.kept(guess_units).around(best.point, best.recourse)
+    inputs: Values = {model.x: best.point[:, None]}
+    moves: Values = {model.x: (np.abs(best.point) + units.unit)[:, None]}
+    if best.recourse is not None:
+        inputs[model.y] = best.recourse.mean(axis=1, keepdims=True)
+        moves[model.y] = np.abs(inputs[model.y]) + units.recourse[:, None]
+    swing = Swing(Evaluator([c.stated for c in prices], sample.few).forward(inputs), moves)
+    kept = {c: z * (np.abs(z) * swing(c.stated).mean(axis=1) > least) for c, z in prices.items()}
+    return {condition: price for condition, price in kept.items() if price.any()}
+
+
+def _continuous(conditions: list[Condition], sample: Sample) -> list[Condition]:
+    """Those of the constraints that hold a variable other than an integer."""
+    model = sample.model
+    ends = np.cumsum([v.size for v in model.declaration.variables], dtype=int)
+    pairs = zip(model.declaration.variables, ends, strict=True)
+    whole = {v.id for v, end in pairs if model.integers[end - v.size : end].all()}
+    return [c for c in conditions if any(v.id not in whole for v in c.origin.variables())]
+
+
+def _with_integers_fixed(objective: Objective, certificate: Certificate) -> Certificate | None:
+    model, best = objective.sample.model, certificate.incumbent
+    assert best is not None
+    (whole,) = np.nonzero(model.integers)
+    change = difference(picked(model.x, whole), constant(best.point[whole]))
+    held = [Condition(scaled(change, sign), False, "the integers are fixed") for sign in (1, -1)]
+    fixed = copy.copy(objective)
+    fixed.sample = Sample(
+        model.changed(conditions=model.conditions + held), objective.sample.blocks
+    )
+    with contextlib.suppress(Error, OutOfTimeError):
+        found = optimise(fixed, Settings(relaxed=True)).certificate
+        return found if found.gap <= _WIDEST_GAP else None
+    return None
