@@ -22,7 +22,7 @@ class AcrossBlocks:
 
     def assess(self, costs: Array, accuracy: float) -> Assessment:
         found = self.outer.assess(np.vecdot(self.weights, costs)[None], accuracy)
-        return Assessment(found.value, found.floor, found.weights.T * self.weights)
+        return Assessment(found.value, found.floor, found.weights.T * self.weights, found.price)
 
     def cones(self, costs: Affine, parts: Parts) -> Affine:
         count, meaning = len(self.weights), "expected cost under each posterior draw"

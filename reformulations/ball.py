@@ -53,27 +53,43 @@ class Ball:
         self._guess = np.full(len(weights), np.nan)
 
     def assess(self, costs: Array, accuracy: float) -> Assessment:
-        values, floors, weights = self._by_block(costs, accuracy)
+        values, floors, weights, prices = self._by_block(costs, accuracy)
         count = len(values)
         weights *= 1 / count
-        return Assessment(float(values.sum()) / count, float(floors.sum()) / count, weights)
+        value, floor, price = (float(each.sum()) / count for each in (values, floors, prices))
+        return Assessment(value, floor, weights, price)
 
-    def _by_block(self, costs: Array, accuracy: float) -> tuple[Array, Array, Array]:
-        """For each block: value, floor and worst-case weights."""
+    def opening_price(self, costs: Array) -> float:
+        """What the blocks of radius 0 add to an assessment's price."""
+        return (
+            float(self.opening_prices(costs)[self.plain].sum()) / len(costs)
+            if self.plain.any()
+            else 0.0
+        )
+
+    def opening_prices(self, costs: Array) -> Array:
+        """Each block's slope at radius 0."""
+        form = standardise(costs, self.weights, self._all_positive)
+        slopes = form.span / 2 if self.divergence.curvature is None else np.inf
+        return np.where(form.span > 1e-12 * np.abs(form.top) + 1e-300, slopes, 0.0)
+
+    def _by_block(self, costs: Array, accuracy: float) -> tuple[Array, ...]:
+        """For each block: value, floor, worst-case weights and the price of its radius."""
         if self._all_plain:
             means = np.vecdot(self.weights, costs)
-            return means, means, self.weights.copy()
+            return means, means, self.weights.copy(), np.zeros(1)
         step = max(1, _SLICE // costs.shape[1])
         if step >= len(costs):
             return self._slice(costs, slice(None), accuracy)
-        values, floors = np.empty((2, len(costs)))
+        values, floors, prices = np.empty((3, len(costs)))
         weights = np.empty(costs.shape)
         for start in range(0, len(costs), step):
             rows = slice(start, start + step)
-            values[rows], floors[rows], weights[rows] = self._slice(costs[rows], rows, accuracy)
-        return values, floors, weights
+            found = self._slice(costs[rows], rows, accuracy)
+            values[rows], floors[rows], weights[rows], prices[rows] = found
+        return values, floors, weights, prices
 
-    def _slice(self, costs: Array, rows: slice, accuracy: float) -> tuple[Array, Array, Array]:
+    def _slice(self, costs: Array, rows: slice, accuracy: float) -> tuple[Array, ...]:
         p, radii, plain = self.weights[rows], self.radii[rows], self.plain[rows]
         form = standardise(costs, p, self._all_positive)
         at_top = form.z == 0
@@ -82,21 +98,28 @@ class Ball:
         saturated = self._reach[rows] >= np.where(form.span > 1e-300, needed, 0)
         tilted = ~(plain | saturated)
         if tilted.all():
-            upper, lower, weights = self._tilt(form.z, p, radii, self._guess[rows], accuracy)
+            upper, lower, weights, prices = self._tilt(
+                form.z, p, radii, self._guess[rows], accuracy
+            )
         else:
             weights = np.where(saturated[:, None], p * at_top / top_mass[:, None], p)
             upper = np.vecdot(weights, form.z)
-            lower = upper.copy()
+            lower, prices = upper.copy(), np.zeros(len(upper))
             if tilted.any():
                 guess = self._guess[rows][tilted]
                 found = self._tilt(form.z[tilted], p[tilted], radii[tilted], guess, accuracy)
-                upper[tilted], lower[tilted], weights[tilted] = found
+                upper[tilted], lower[tilted], weights[tilted], prices[tilted] = found
                 self._guess[rows][tilted] = guess
-        return form.top + form.span * upper, form.top + form.span * lower, weights
+        return (
+            form.top + form.span * upper,
+            form.top + form.span * lower,
+            weights,
+            form.span * prices,
+        )
 
     def _tilt(
         self, z: Array, p: Array, radii: Array, guess: Array, accuracy: float
-    ) -> tuple[Array, Array, Array]:
+    ) -> tuple[Array, ...]:
         # Aiming just inside the ball nearly always spares the mixing below.
         aim = radii * (1 - accuracy)
         shift, guess[:] = self.divergence.within(z, p, aim, guess, accuracy)
@@ -109,7 +132,7 @@ class Ball:
             share = radii / np.maximum(shift.divergence, radii)
             weights = p + share[:, None] * (weights - p)
             lower = np.vecdot(weights, z)
-        return np.maximum(upper, lower), lower, weights
+        return np.maximum(upper, lower), lower, weights, shift.multiplier
 
     def cones(self, costs: Affine, parts: Parts) -> Affine:
         total = zeros(1)

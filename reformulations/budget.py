@@ -35,6 +35,12 @@ class Mixture:
     def floor(self) -> float:
         return self.thrifty.gain + self.share * (self.lavish.gain - self.thrifty.gain)
 
+    def price(self, budget: float) -> float:
+        """The gain from one more unit of budget: 0 where some is left over."""
+        if self.lavish is self.thrifty:
+            return 0.0
+        return min(self.thrifty, self.lavish, key=lambda response: response.dual(budget)).price
+
 
 def spend(
     respond: Callable[[float], Response],

@@ -117,11 +117,13 @@ class Assessment:
 
     `floor` ≤ the exact risk ≤ `value`. For any other costs, the risk is at least
     floor + Σ weights × (change in cost), which is what makes a cut valid.
+    `price` is the risk's slope in its budget, where it has one.
     """
 
     value: float
     floor: float
     weights: Array
+    price: float = 0.0
 
 
 class Risk(Protocol):

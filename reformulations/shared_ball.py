@@ -35,7 +35,15 @@ class SharedBall:
         (lavish,), (thrifty,) = mixture.lavish.plan, mixture.thrifty.plan
         weights = (thrifty + mixture.share * (lavish - thrifty)) / len(costs)
         top = float(form.top.mean())
-        return Assessment(top + mixture.value, top + mixture.floor, weights)
+        return Assessment(
+            top + mixture.value, top + mixture.floor, weights, mixture.price(self._budget)
+        )
+
+    def opening_price(self, costs: Array) -> float:
+        """The price at a budget of 0, whose first unit goes to the block that gains most."""
+        if self._budget > NEGLIGIBLE_RADIUS:
+            return 0.0
+        return float(self._ball.opening_prices(costs).max())
 
     def cones(self, costs: Affine, parts: Parts) -> Affine:
         if self._budget <= NEGLIGIBLE_RADIUS:

@@ -33,6 +33,8 @@ class Transport:
     ray: Array
     # The points at which that move gains in full from its start.
     able: Array
+    # The slope of the value in the radius.
+    price: float
 
 
 @dataclass
@@ -104,7 +106,8 @@ class BoxTransport:
             )
             able = after - before >= left * steepness - 1e-7 * (np.abs(base).mean() + steepness)
         value = max(nominal + mixture.value, floor)
-        return Transport(value, floor, mass, moment, mixture, left * ray, able)
+        price = max(mixture.price(1.0), steepness) * self.p / self.radius
+        return Transport(value, floor, mass, moment, mixture, left * ray, able, price)
 
     def _mean(self, by_point: Array) -> float:
         """The weighted mean over the points, of the sum over the other axes."""

@@ -35,7 +35,9 @@ class FiniteTransport:
             for response in (mixture.lavish, mixture.thrifty)
         )
         weights = thrifty + mixture.share * (lavish - thrifty)
-        return Assessment(top + mixture.value, top + mixture.floor, weights[None])
+        return Assessment(
+            top + mixture.value, top + mixture.floor, weights[None], mixture.price(1.0)
+        )
 
     def cones(self, costs: Affine, parts: Parts) -> Affine:
         # The dual of the transport program: λ + E max_j (cost_j − λ × price of moving to j).

@@ -27,3 +27,4 @@ class Solved(Protocol):
     columns: tuple[Any, ...] | None
     warnings: tuple[str, ...]
     _context: Any
+    radius_price: float | None

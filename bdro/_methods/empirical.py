@@ -108,7 +108,8 @@ class WassersteinDRO(Method):
         )
         distances = cdist(sources, sample.blocks.outcomes[0], "minkowski", p=self.norm)
         prices = (distances / self.radius) ** self.p
-        return ScenarioObjective(sample, FiniteTransport(prices, counts / counts.sum()))
+        transport = FiniteTransport(prices, counts / counts.sum())
+        return ScenarioObjective(sample, transport, self.p / self.radius)
 
 
 def plain_radius(method: Method) -> float:

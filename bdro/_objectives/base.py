@@ -66,5 +66,9 @@ class Objective(ABC):
         """What the cone program minimises."""
 
     @abstractmethod
+    def radius_price(self, found: Evaluation) -> float:
+        """The slope of the value in the radius. At an optimum, it is that of the optimum too."""
+
+    @abstractmethod
     def adversary(self, found: Evaluation) -> tuple[Array, Array] | None:
         """The worst case: (blocks or 1, n, entries) outcomes and their joint weights."""

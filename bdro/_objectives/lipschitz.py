@@ -15,13 +15,13 @@ from reformulations.divergences import DIVERGENCES
 
 
 class LipschitzObjective(ScenarioObjective):
-    """The mean cost + `premium`, which the steepest `move` gains with the whole budget."""
+    """The mean cost + `radius` × the steepest `slope`, which a move in `direction` gains."""
 
     is_smooth = False
 
-    def __init__(self, sample: Sample, premium: float, move: Array) -> None:
+    def __init__(self, sample: Sample, radius: float, slope: float, direction: Array) -> None:
         super().__init__(sample, Ball(DIVERGENCES["kl"], sample.blocks.weights, np.zeros(1)))
-        self._premium, self._move = premium, move
+        self._slope, self._premium, self._move = slope, radius * slope, radius * direction
 
     def evaluate(self, x: Array, accuracy: float, y: Array | None = None) -> Evaluation:
         mean = super().evaluate(x, accuracy, y)
@@ -29,6 +29,9 @@ class LipschitzObjective(ScenarioObjective):
 
     def express(self, express: Expresser) -> Affine:
         return super().express(express) + self._premium
+
+    def radius_price(self, found: Evaluation) -> float:
+        return self._slope
 
     def adversary(self, found: Evaluation) -> tuple[Array, Array] | None:
         sample, points = self.sample, self.sample.outcomes.T

@@ -20,10 +20,12 @@ from bdro._recourse.costs import NoRecourseError, cost_oracle
 from bdro._scenarios.blocks import Blocks
 from bdro._scenarios.costs import Costs
 from bdro._scenarios.sample import Sample
+from reformulations.across_blocks import AcrossBlocks
 from reformulations.affine import Affine
 from reformulations.ball import Ball
 from reformulations.parts import Parts, Risk
 from reformulations.program import at_most, equal
+from reformulations.shared_ball import SharedBall
 
 _THINNING = 12
 
@@ -34,10 +36,13 @@ class Weighed:
 
     costs: Array
     weights: Array
+    price: float
 
 
 class ScenarioObjective(Objective):
-    def __init__(self, sample: Sample, risk: Risk) -> None:
+    def __init__(self, sample: Sample, risk: Risk, budget_rate: float = 1.0) -> None:
+        # How fast the risk's budget grows with the radius.
+        self._budget_rate = budget_rate
         self.sample, self.risk, model = sample, risk, sample.model
         self.has_cuts = model.has_subgradients
         self.is_mean = isinstance(risk, Ball) and bool(risk.plain.all())
@@ -62,7 +67,7 @@ class ScenarioObjective(Objective):
         if self.has_cuts and costs.gradient is not None and floor > -np.inf:
             gradient = costs.gradient(weights)
             gradient = gradient if np.isfinite(gradient).all() else None
-        detail = Weighed(table, found.weights)
+        detail = Weighed(table, found.weights, found.price)
         prices = None if costs.prices is None else costs.prices(weights)
         return Evaluation(x, found.value, floor, gradient, detail, costs.recourse, prices)
 
@@ -132,6 +137,14 @@ class ScenarioObjective(Objective):
             costs = bounds
         risk = self.risk.cones(costs.tiled(sample.blocks.weights.size), parts)
         return risk + express.weighted_sum(fixed, np.ones(1))
+
+    def radius_price(self, found: Evaluation) -> float:
+        risk, costs, price = self.risk, found.detail.costs, found.detail.price
+        if isinstance(risk, AcrossBlocks):
+            costs, risk = np.vecdot(risk.weights, costs)[None], risk.outer
+        if isinstance(risk, Ball | SharedBall):
+            price += risk.opening_price(costs)
+        return float(price * self._budget_rate)
 
     def adversary(self, found: Evaluation) -> tuple[Array, Array] | None:
         weights = found.detail.weights

@@ -43,7 +43,7 @@ def box_objective(sample: Sample, radius: float, p: int, norm: float) -> Objecti
     if p == 1 and (found := model.kept(f"steepest {norm}", None, lambda: _steepest(model, norm))):
         # A sample of its own, so that the result is not diagnosed as a reweighting.
         own = Sample(model, sample.blocks)
-        return LipschitzObjective(own, radius * found[0], radius * found[1])
+        return LipschitzObjective(own, radius, *found)
     return TransportObjective(sample, radius, p, norm)
 
 
@@ -117,6 +117,9 @@ class TransportObjective(Objective):
         rise = self._transport.radius * float(magnitude(express.typical(slopes)).max())
         parts.spread = max(parts.spread / np.sqrt(len(self._places)), rise)
         return self._transport.cones(express(slopes), express(intercepts), parts)
+
+    def radius_price(self, found: Evaluation) -> float:
+        return float(found.detail.price)
 
     def adversary(self, found: Evaluation) -> tuple[Array, Array] | None:
         moved = self._transport.moved_points(found.detail)

@@ -15,6 +15,7 @@ from bdro._graph.linear import Linear
 from bdro._graph.node import in_order
 from bdro._methods.base import Method, Plan, Setting
 from bdro._methods.drawing import Bayesian
+from bdro._methods.empirical import WassersteinDRO
 from bdro._results.diagnosis import diagnose
 from bdro._results.prices import Duals
 from bdro._results.solution import Context, Solution, WorstCase
@@ -55,6 +56,7 @@ def assemble(
         standard_error=found.standard_error,
         scenarios=Scenarios._viewing(nominal.outcomes, nominal.weights, support),
         worst_case=_worst_case(plan, best),
+        radius_price=_radius_price(method, plan, best),
         method=method,
         algorithm=result.algorithm,
         solver=result.solver,
@@ -105,6 +107,13 @@ def _status(certificate: Certificate) -> tuple[str, tuple[str, ...]]:
         return "time_limit", (f"Time ran out. The decision is feasible, but {fact}.",)
     remedy = "Name no solver or algorithm, or accept a larger tol."
     return "inaccurate", (f"The decision is feasible but not proven optimal: {fact}. {remedy}",)
+
+
+def _radius_price(method: Method, plan: Plan, best: Evaluation) -> float | None:
+    # At radius 0 a transport ball is solved as the sample average, which knows no distances.
+    if not hasattr(method, "radius") or (isinstance(method, WassersteinDRO) and not method.radius):
+        return None
+    return plan.objective.sample.model.sign * plan.objective.radius_price(best) + 0.0
 
 
 def _worst_case(plan: Plan, best: Evaluation) -> WorstCase | None:

@@ -57,7 +57,8 @@ class Solution:
     otherwise "inaccurate" or "time_limit". `nominal` is the expected objective with no robustness.
     `standard_error` is the Monte Carlo error of `value`, or None where nothing was drawn.
     `worst_case` is None where no distribution attains it. `columns` name the uncertain entries:
-    by their labels, or else as the data does.
+    by their labels, or else as the data does. `radius_price` is the slope of `value` in the radius,
+    or None for a method without one.
     """
 
     status: str
@@ -78,6 +79,7 @@ class Solution:
     columns: tuple[Any, ...] | None
     warnings: tuple[str, ...]
     _context: Context = field(repr=False)
+    radius_price: float | None = None
 
     def plot(self, path: Any = None) -> Any:
         """Draw the data, the nominal and worst-case distributions, and the decision.
