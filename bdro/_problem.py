@@ -6,7 +6,6 @@ import warnings
 from collections.abc import Iterable, Mapping
 from contextlib import nullcontext
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import cvxpy as cp
@@ -28,11 +27,10 @@ from bdro._display.declaration_report import declaration_rows
 from bdro._display.progress import Line, Log, progress_line
 from bdro._display.report import Report
 from bdro._errors import InfeasibleError, ModelError, ResultWarning, SolverError
+from bdro._export.building import compiled
 from bdro._export.program import Program
-from bdro._export.source import calibration_source, main_source
 from bdro._graph.linear import dense
 from bdro._methods.base import Method, Plan, Setting
-from bdro._methods.bayesian_dro import BayesianDRO
 from bdro._methods.context import past_for, unread
 from bdro._programs.units import guess_units
 from bdro._results.assembly import assemble
@@ -143,12 +141,9 @@ class Problem:
         setting, _ = self._setting(method, data, seed, given)
         with room_to_compile(setting.model.depth):
             plan = method._plan(setting)
-            source = main_source(method, setting, plan)
+            program = compiled(method, setting, plan)
         _warn(unread(method, given) + plan.warnings + check_tail(plan, _typical_decision(plan)))
-        if isinstance(method, BayesianDRO) and method.radius == "min-kl":
-            draws = method._draws(setting)
-            return Program(source, partial(calibration_source, source.facts, draws))
-        return Program(source)
+        return program
 
     def cost(self, outcomes: Any) -> Array:
         """The objective at the variables' current values, one number per outcome.

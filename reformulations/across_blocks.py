@@ -29,5 +29,5 @@ class AcrossBlocks:
         index = {"block": np.arange(count)}
         means = parts.variable("mean", count, meaning, origin=parts.level, index=index)
         expected = (self.weights.ravel() * costs).run_sums(self.weights.shape[1])
-        parts.require("expectation", equal(means, expected), "mean = Σ p·t in each block", index)
+        parts.require("expectation", equal(means, expected), "mean = Σ p·cost in each block", index)
         return self.outer.cones(means, parts)

@@ -143,7 +143,7 @@ class Ball:
             meaning, index = "a covered block's largest cost", _blocks(self.covered)
             peak = parts.variable("peak", count, meaning, origin=parts.level, index=index)
             largest = at_most(costs[support.places], peak[support.block])
-            parts.require("maximum", largest, "t ≤ peak", support.index)
+            parts.require("largest", largest, "cost ≤ peak", support.index)
             total += peak.sum()
         tilted = ~(self.plain | self.covered)
         if tilted.any():
@@ -161,7 +161,9 @@ def positive_support(weights: Array, blocks: Array) -> Support:
     """The positive weights of the chosen blocks."""
     kept = np.flatnonzero((weights > 0) & blocks[:, None])
     renumbered = np.cumsum(blocks) - 1
-    return Support(weights.ravel()[kept], renumbered[kept // weights.shape[1]], kept)
+    return Support(
+        weights.ravel()[kept], renumbered[kept // weights.shape[1]], kept, _blocks(blocks)
+    )
 
 
 def dual_sum(ball: Ball, blocks: Array, costs: Affine, multiplier: Affine, parts: Parts) -> Affine:

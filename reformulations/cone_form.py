@@ -11,7 +11,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from reformulations.affine import Affine, Array, interleaved, stacked
-from reformulations.parts import Parts
+from reformulations.parts import Parts, grid
 from reformulations.program import EXP, NONNEG, ROTATED, ZERO, Cone, ConeProgram, Membership
 
 _DISTANT = 100.0
@@ -111,7 +111,7 @@ def cone_form(problem: cp.Problem, leading: Sequence[cp.Variable]) -> ConeForm:
     return ConeForm(np.append(data["c"], 0.0)[order], offset, matrix, data["b"], cones)
 
 
-def standard_form(program: ConeProgram) -> ConeForm:
+def standard_form(program: ConeProgram, distant: float = _DISTANT) -> ConeForm:
     """Bounds become rows, and a rotated cone ab ≥ ‖v‖² becomes (a + b)/2 ≥ ‖((a − b)/2, v)‖."""
     slack, size = program.slack, len(program.c)
     first, second = _rotated_heads(program)
@@ -120,7 +120,7 @@ def standard_form(program: ConeProgram) -> ConeForm:
         factors[first], factors[second] = 0.5, -0.5
         swapped = slack[np.append(first, second)].summed(np.append(second, first), slack.size)
         slack = slack * factors + swapped / 2
-    fixed, edges = _bound_rows(program)
+    fixed, edges = _bound_rows(program, distant)
     places = _places(program, fixed.size, edges.size)
     ends = program.linear + fixed.size
     rest = np.append(np.arange(fixed.size), ends + np.arange(edges.size))
@@ -163,12 +163,12 @@ def _places(program: ConeProgram, fixed: int, edges: int) -> Array:
     return rows + fixed + edges * (rows >= program.linear)
 
 
-def _bound_rows(program: ConeProgram) -> tuple[Affine, Affine]:
+def _bound_rows(program: ConeProgram, distant: float) -> tuple[Affine, Affine]:
     """A distant bound is divided by its size, lest it set the solver's tolerances."""
 
     def rows(chosen: Array, edge: Array, sign: float) -> Affine:
         (columns,) = np.nonzero(chosen)
-        rates = sign / np.maximum(np.abs(edge[columns]) / _DISTANT, 1)
+        rates = sign / np.maximum(np.abs(edge[columns]) / distant, 1)
         return Affine(np.arange(len(columns)), columns, rates, -rates * edge[columns])
 
     lower, upper = program.lower, program.upper
@@ -188,12 +188,13 @@ def embed(
 ) -> None:
     """Require the form's constraints `count` times, on successive runs of the `leading` vectors."""
     own = count * len(form.c) - sum(vector.size for vector in leading)
-    inner = [parts.variable(name, own, meaning, unit=unit)] if own else []
+    index = grid(copy=count, term=own // count)
+    inner = [parts.variable(name, own, meaning, unit=unit, index=index)] if own else []
     columns, by_rows, start = interleaved([*leading, *inner], count), form.A.tocsr(), 0
     for cone, cones in form.cones.runs():
         rows = slice(start, start := start + cone.size * cones)
         vector = form.b[rows] - columns.mapped(by_rows[rows])
-        parts.require(name, Membership(cone, vector), meaning)
+        parts.require(name, Membership(cone, vector), meaning, grid(copy=count, term=cones))
 
 
 def in_cvxpy(form: ConeForm, x: cp.Expression) -> tuple[cp.Expression, list[cp.Constraint]]:

@@ -31,7 +31,7 @@ def negated_radii(slopes: Affine, weights: Array, parts: Parts) -> Affine:
     u = parts.variable("u", len(support.places), meaning, index=index)
     log_weights = np.log(support.weights * support.counts[support.block])
     exponent = slopes[support.places] + log_weights - level[support.block]
-    parts.require("tilt", exp_cones(exponent, 1.0, u), "n·p·exp(t − level) ≤ u", index)
+    parts.require("tilt", exp_cones(exponent, 1.0, u), "n·p·exp(t + radius) ≤ u", index)
     total = at_most(support.sums(u), support.counts)
     parts.require("normalisation", total, "Σ u ≤ n in each block", blocks)
     return level

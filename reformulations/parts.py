@@ -9,10 +9,15 @@ import numpy as np
 from reformulations.affine import Affine, Array, zeros
 from reformulations.program import ROTATED, Membership, at_most, equal, power_cones
 
-__all__ = ["Array", "Assessment", "Columns", "Index", "Parts", "Risk", "Rows"]
+__all__ = ["Array", "Assessment", "Columns", "Index", "Parts", "Risk", "Rows", "grid"]
 
 # For each entry of a group, its number along some of "scenario", "block", "item" and so on.
 Index = Mapping[str, Array]
+
+
+def grid(**sizes: int) -> Index:
+    """The index of a table with these axes, in row-major order."""
+    return dict(zip(sizes, np.indices(tuple(sizes.values())).reshape(len(sizes), -1), strict=True))
 
 
 @dataclass(frozen=True)

@@ -24,7 +24,9 @@ def below_mean(
     meaning = "a weighted geometric mean bounds it"
     fraction = Fraction(share).limit_denominator(_DENOMINATOR)
     if share == 0.5 or abs(fraction - share) > 1e-15:
-        parts.require(name, power_cones([first[0], second[0]], (share, 1 - share), low), meaning)
+        parts.require(
+            name, power_cones([first[0], second[0]], (share, 1 - share), low), meaning, index
+        )
         return
     unit = first[1] ** share * second[1] ** (1 - share)
     size = parts.absolute(f"{name}_size", low, unit, index)

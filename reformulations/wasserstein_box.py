@@ -12,7 +12,7 @@ import numpy as np
 from reformulations.affine import Affine
 from reformulations.budget import Mixture, Response, spend
 from reformulations.moves import DUAL_NORM, best_move, steepest_direction
-from reformulations.parts import Array, Parts
+from reformulations.parts import Array, Parts, grid
 from reformulations.powers import below_norm
 from reformulations.program import ROTATED, at_most, power_cones
 
@@ -163,18 +163,18 @@ class BoxTransport:
         point, piece = np.indices((count, groups * pieces)).reshape(2, -1)
         group = piece // pieces
         multiplier = parts.variable("lambda", 1, "price of the transport budget", lower=0)
-        where = dict(
-            zip(("scenario", "group"), np.indices((count, groups)).reshape(2, -1), strict=True)
-        )
+        where = grid(scenario=count, group=groups)
         meaning = "best net gain from each observation and group"
         origin = parts.level / groups
-        best = parts.variable("s", count * groups, meaning, origin=origin, index=where)
+        best = parts.variable("best", count * groups, meaning, origin=origin, index=where)
         intercepts = intercepts.merged()
         if count > 1 and len(intercepts.rows) > 8 * intercepts.size:
             # Long intercepts are written once, not once for each observation.
             own = {"group": group[: intercepts.size], "piece": piece[: intercepts.size] % pieces}
-            short = parts.variable("b", intercepts.size, "each piece's intercept", index=own)
-            parts.require("intercepts", at_most(intercepts, short), "defines b", own)
+            short = parts.variable(
+                "intercept", intercepts.size, "each piece's intercept", index=own
+            )
+            parts.require("intercepts", at_most(intercepts, short), "defines intercept", own)
             intercepts = short
         gain = intercepts[piece] + _dotted(self.points[point, group], slopes, piece)
 
@@ -212,7 +212,9 @@ class BoxTransport:
             parts.require("move", cones, "v² ≤ 4λw", index)
             gain += w[owner]
         elif self.joint:
-            by_group = parts.variable("v", groups, "Lipschitz constant of each group")
+            by_group = parts.variable(
+                "v", groups, "Lipschitz constant of each group", index=grid(group=groups)
+            )
             limit = (multiplier, parts.spread)
             below_norm("lipschitz", by_group, DUAL_NORM[self.norm], limit, parts, {})
             steepness = by_group[owned // pieces]
@@ -220,7 +222,7 @@ class BoxTransport:
             steepness = multiplier.tiled(len(owned))
         below_norm("slope", net, DUAL_NORM[self.norm], (steepness, parts.spread), parts, index)
         beats = at_most(gain, best[point * groups + group])
-        parts.require("pieces", beats, "s ≥ each piece's net gain", pairs)
+        parts.require("pieces", beats, "best ≥ each piece's net gain", pairs)
         return (
             multiplier + (best * np.broadcast_to(self.weights, count).repeat(groups)).sum() / count
         )

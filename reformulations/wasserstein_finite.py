@@ -4,7 +4,7 @@ import numpy as np
 
 from reformulations.affine import Affine
 from reformulations.budget import Response, spend
-from reformulations.parts import Array, Assessment, Parts
+from reformulations.parts import Array, Assessment, Parts, grid
 from reformulations.program import at_most
 
 
@@ -43,12 +43,18 @@ class FiniteTransport:
         # The dual of the transport program: λ + E max_j (cost_j − λ × price of moving to j).
         multiplier = parts.variable("lambda", 1, "price of the transport budget", lower=0)
         meaning = "best net gain from each observed point"
-        best = parts.variable("s", len(self._mass), meaning, origin=parts.level)
+        best = parts.variable(
+            "best",
+            len(self._mass),
+            meaning,
+            origin=parts.level,
+            index=grid(source=len(self._mass)),
+        )
         source, target = np.indices(self._prices.shape).reshape(2, -1)
         parts.require(
             "transport",
             at_most(costs[target] - multiplier * self._prices.ravel(), best[source]),
-            "s ≥ t − λ × transport cost, for each observed point and each point of the support",
+            "best ≥ cost − λ × transport cost, from each observed point to each of the support",
             {"source": source, "scenario": target},
         )
         return multiplier + (self._mass * best).sum()

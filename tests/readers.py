@@ -20,7 +20,7 @@ class NotSolved(AssertionError):
 def solve_file(path):
     """The user's optimum and the column values, from a .cbf, .json, .mps or .lp file or its .gz.
 
-    The fixed column that carries the constant in .json and .lp is left out.
+    The fixed column that carries the constant in .json, .mps and .lp is left out.
     """
     name, content = Path(path).name.lower(), Path(path).read_bytes()
     if name.endswith(".gz"):
@@ -39,6 +39,12 @@ def read_with_highs(path, **options):
         assert highs.setOptionValue(name, value) == highspy.HighsStatus.kOk
     assert highs.readModel(str(path)) != highspy.HighsStatus.kError
     return highs
+
+
+def values_by_name(path):
+    highs = read_with_highs(path)
+    highs.run()
+    return dict(zip(highs.getLp().col_names_, highs.getSolution().col_value, strict=True))
 
 
 def read_with_mosek(path):
@@ -61,7 +67,13 @@ def _solve_lp(path):
     if highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
         raise NotSolved(str(highs.getModelStatus()))
     is_variable = np.array(highs.getLp().col_names_) != "obj.constant"
-    return highs.getObjectiveValue(), np.array(highs.getSolution().col_value)[is_variable]
+    columns = np.array(highs.getSolution().col_value)[is_variable]
+    return way_back(path) * highs.getObjectiveValue(), columns
+
+
+def way_back(path):
+    """An .mps file minimises minus the objective of a maximisation."""
+    return -1 if "\n N  minus_obj\n" in Path(path).read_text() else 1
 
 
 def _solve_json(path):

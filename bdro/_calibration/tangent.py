@@ -19,7 +19,7 @@ from bdro._recourse.costs import NoRecourseError, best_costs
 from bdro._scenarios.blocks import Blocks
 from bdro._scenarios.sample import Sample
 from reformulations.affine import Affine
-from reformulations.parts import Parts
+from reformulations.parts import Parts, grid
 from reformulations.program import ROTATED, at_most, equal, power_cones
 
 # A decision within this share of its unit of a kink or a constraint is on it.
@@ -96,14 +96,24 @@ class Tangent:
     def cones(self, parts: Parts) -> tuple[Affine, Affine, float]:
         """Each scenario's directional derivative, the direction of each block, and the divisor."""
         blocks, count, n = len(self._blocks.weights), self._count, self._d.size
-        d = parts.variable("direction", n * blocks, "a move of the decisions, by block")
+        d = parts.variable(
+            "direction",
+            n * blocks,
+            "a move of the decisions",
+            index=grid(block=blocks, item=n),
+        )
         block = np.arange(count) // (count // blocks)
         inputs: dict[Node, Affine] = {
             self._d: d if blocks == 1 else d[(block[:, None] * n + np.arange(n)).ravel()]
         }
         if self._dy.size:
             size = self._dy.size * count
-            inputs[self._dy] = parts.variable("recourse", size, "a move of the recourse")
+            inputs[self._dy] = parts.variable(
+                "recourse",
+                size,
+                "a move of the recourse",
+                index=grid(scenario=count, item=self._dy.size),
+            )
         evaluator = Evaluator([self._slope, *(c.node for c in self._limits)], self._blocks.columns)
         samples = cache(lambda: [evaluator.forward(self._sample(sign)) for sign in (1, -1)])
         express = Expresser(evaluator, inputs, samples, parts)
@@ -115,14 +125,17 @@ class Tangent:
             parts.require("active", holds, f"to first order, {limit}")
         # The derivative is homogeneous, so dividing it only rescales the direction.
         unit = max(float(np.abs(express.typical(self._slope)).mean()), 1e-2 * self.scale)
-        slopes = parts.variable("t", count, "the cost's directional derivative in each scenario")
+        meaning, index = "the cost's directional derivative", grid(scenario=count)
+        slopes = parts.variable("t", count, meaning, index=index)
         derivative = express(self._slope) / unit
         if self._ridge:
             ridge = parts.variable("ridge", blocks, "a slight charge for a long direction")
             root = np.sqrt(self._ridge) * self.scale / unit * d
             parts.require("ridge", power_cones([ridge, 1.0], ROTATED, root), "defines ridge")
             derivative += ridge[block]
-        parts.require("derivative", at_most(derivative, slopes), "t is at least the derivative")
+        parts.require(
+            "derivative", at_most(derivative, slopes), "t is at least the derivative", index
+        )
         return slopes, d, unit
 
     def _sample(self, sign: float) -> Values:

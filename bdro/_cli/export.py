@@ -20,7 +20,7 @@ def run(args: argparse.Namespace) -> int:
         method = methods.build(args, found.problem)
         program = found.problem.compile(method, **methods.data_for(args, found), seed=args.seed)
         program = program.calibration if args.calibration else program
-    program.write(args.output)
+    program.write(args.output, scaled=args.scaled)
     if args.json:
         print(json.dumps({"output": args.output, "summary": program.summary()}))
     else:

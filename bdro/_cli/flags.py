@@ -138,6 +138,11 @@ def export(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--calibration", action="store_true", help="write the program that sets the min-kl radii"
     )
+    form = parser.add_mutually_exclusive_group().add_argument
+    plain = "write the model as declared, with named rows and columns (default for .lp, .mps, .txt)"
+    form("--plain", dest="scaled", action="store_false", default=None, help=plain)
+    scaled = "write it in numbers near 1, as solvers like them (default for .cbf, .json)"
+    form("--scaled", action="store_true", default=None, help=scaled)
     method(parser)
 
 

@@ -7,21 +7,25 @@ import numpy as np
 from bdro._arrays import Array
 from bdro._export.decimals import floats
 from bdro._export.fields import indices, records
-from bdro._export.head import head
+from bdro._export.head import column_lines, head, span, way_back
 from bdro._export.model import ExportModel
-from bdro._export.objective import stated_objective
 from reformulations.cone_form import ConeForm, Cones
 
 
 def encode(model: ExportModel) -> Iterator[bytes]:
     form, cones = model.form, model.form.cones
-    costs, constant = stated_objective(model)
+    sign = -1.0 if model.maximize else 1.0
+    costs, constant = sign * form.c, sign * float(form.offset)
     weights = [(a, 1 - a) for a in cones.power] + list(cones.general_power)
     weight_numbers = {key: number for number, key in enumerate(dict.fromkeys(weights))}
     domains = _domains(cones) + [(f"@{weight_numbers[w]}:POW", len(w) + 1) for w in weights]
     scalar_rows, matrix_rows = _split_rows(form)
 
-    yield head(model, "#", named=False)
+    yield head(
+        model,
+        "#",
+        [way_back(model), *column_lines(model, named=False), *_row_lines(model, matrix_rows)],
+    )
     yield _item("VER", 3)
     if weights:
         table = [line for w in weight_numbers for line in (len(w), *map(float, w))]
@@ -51,6 +55,16 @@ def encode(model: ExportModel) -> Iterator[bytes]:
         places = [cone[row], entries.col, i[row], j[row]]
         yield from _coordinates("HCOORD", places, -entries.data / scale[row])
         yield from _coordinates("DCOORD", [cone, i, j], form.b[matrix_rows] / scale)
+
+
+def _row_lines(model: ExportModel, matrix_rows: Array) -> Iterator[str]:
+    if model.layout and model.layout.rows:
+        yield "Rows of CON, counted from 0:"
+        for group in model.layout.rows:
+            first = group.places[0] - np.searchsorted(matrix_rows, group.places[0])
+            is_matrix = group.cone is not None and group.cone.kind == "psd"
+            place = "in PSDCON" if is_matrix else span(first, group.length)
+            yield f"  {place}: {group.pattern}: {group.meaning}"
 
 
 def _domains(cones: Cones) -> list[tuple[str, int]]:

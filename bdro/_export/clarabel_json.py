@@ -3,7 +3,7 @@
 import json
 import math
 import sys
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import clarabel
@@ -14,9 +14,9 @@ from bdro._arrays import Array
 from bdro._errors import ModelError
 from bdro._export.decimals import floats
 from bdro._export.fields import indices, records
+from bdro._export.groups import Group
 from bdro._export.head import FORMAT_VERSION, SIGNATURE
 from bdro._export.model import ExportModel
-from bdro._export.names import spans
 from reformulations.cone_form import Cones
 
 
@@ -44,21 +44,36 @@ def encode(model: ExportModel) -> Iterator[bytes]:
 
 def _description(model: ExportModel) -> dict[str, Any]:
     minimum = "minus the minimum" if model.maximize else "the minimum"
-    return {
+    firsts = np.cumsum([0, *(math.prod(v.shape) for v in model.variables)]).tolist()
+    description = {
         "format": SIGNATURE,
         "version": FORMAT_VERSION,
+        "form": "plain" if model.layout else "scaled",
         "sense": "maximize" if model.maximize else "minimize",
         "way_back": f"Your optimum is {minimum} of this file, in your units, constant included.",
         "objective_factor": -1 if model.maximize else 1,
         "constant_column": len(model.form.c) if model.form.offset else None,
         "layout": "Columns count from 0, with an array's entries in row-major order.",
         "variables": [
-            {"name": span.name, "shape": span.shape, "first_column": span.first}
-            for span in spans(model)
-            if span.name is not None
+            {"name": variable.name, "shape": variable.shape, "first_column": first}
+            for variable, first in zip(model.variables, firsts, strict=False)
         ],
         "notes": model.notes,
     }
+    if layout := model.layout:
+        description |= {
+            "columns": _groups(layout.columns),
+            "rows": _groups(layout.rows),
+            "key": layout.key,
+        }
+    return description
+
+
+def _groups(groups: Sequence[Group]) -> list[dict[str, Any]]:
+    return [
+        {"name": g.pattern, "meaning": g.meaning, "first": int(g.places[0]), "count": g.length}
+        for g in groups
+    ]
 
 
 def _settings(settings: Mapping[str, Any]) -> dict[str, Any]:

@@ -14,21 +14,29 @@ _CHUNK = 1 << 14
 _EXPONENTS = range(-200, 201)
 
 
-def floats(values: Array, *, signed: bool = False) -> Array:
-    """One text for each finite value. `signed` puts a plus on those that are not negative."""
-    values = np.asarray(values, float)
-    sizes = np.abs(values)
+def floats(values: Array) -> Array:
+    """One text for each finite value."""
+    distinct, positions = distinct_floats(values)
+    return distinct[positions]
+
+
+def distinct_floats(values: Array) -> tuple[Array, Array]:
+    """The texts of the distinct values, and which of them each value takes."""
+    distinct, positions = np.unique(np.asarray(values, float), return_inverse=True)
+    sizes = np.abs(distinct)
     if len(sizes) <= _FEW:
         texts = _shortest(sizes)
     else:
         chunks = np.split(sizes, range(_CHUNK, len(sizes), _CHUNK))
         texts = np.concatenate([_scientific(chunk) for chunk in chunks])
-    return np.strings.add(np.where(values < 0, b"-", b"+" if signed else b""), texts)
+        # A number that someone typed should look as they typed it.
+        typed = np.round(np.minimum(sizes, 1e9), 6) == sizes
+        texts[typed] = _shortest(sizes[typed])
+    return np.strings.add(np.where(distinct < 0, b"-", b""), texts), positions
 
 
 def _shortest(sizes: Array) -> Array:
-    distinct, positions = np.unique(sizes, return_inverse=True)
-    return np.array(list(map(repr, distinct.tolist())), dtype="S")[positions]
+    return np.array([repr(size).removesuffix(".0") for size in sizes.tolist()], dtype="S")
 
 
 def _scientific(sizes: Array) -> Array:

@@ -17,11 +17,16 @@ def finite(model: ExportModel) -> ExportModel:
     matrix.eliminate_zeros()
     inequalities = slice(cones.zero, cones.zero + cones.nonneg)
     kept = np.ones(len(form.b), bool)
-    kept[inequalities] = form.b[inequalities] != np.inf
+    # A layout names every row, so none may go. Compiling leaves it none that is infinite.
+    if model.layout is None:
+        kept[inequalities] = form.b[inequalities] != np.inf
     parts = {
         "objective": np.append(form.c, form.offset),
         "constraint coefficients": matrix.data,
         "constraint constants": form.b[kept],
+        "bounds": ()
+        if model.bounds is None
+        else model.bounds[model.bounds != [[-np.inf], [np.inf]]],
     }
     for part, values in parts.items():
         if not np.isfinite(values).all():

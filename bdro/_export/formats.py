@@ -19,22 +19,28 @@ _ENCODERS: dict[str, Callable[[ExportModel], Iterable[bytes]]] = {
     ".lp": lp.encode,
 }
 EXTENSIONS = (*_ENCODERS, ".txt")
+# These name their rows and columns and hold bounds, and are plain unless asked to be scaled.
+READABLE = (".mps", ".lp", ".txt")
+
+
+def extension_of(path: str | os.PathLike[str]) -> str:
+    extension = Path(Path(path).name.lower().removesuffix(".gz")).suffix
+    if extension not in EXTENSIONS:
+        raise ModelError(
+            f"Cannot tell the export format from the name {os.fspath(path)!r}. "
+            f"End it in one of {', '.join(EXTENSIONS)}, with .gz after that to compress it."
+        )
+    return extension
 
 
 def write(
     path: str | os.PathLike[str], model: Callable[[], ExportModel], text: Callable[[], str]
 ) -> None:
     """Write `text()` to a .txt file and `model()` to any other, compressed if .gz follows."""
-    name = Path(path).name.lower()
-    extension = Path(name.removesuffix(".gz")).suffix
-    if extension not in EXTENSIONS:
-        raise ModelError(
-            f"Cannot tell the export format from the name {os.fspath(path)!r}. "
-            f"End it in one of {', '.join(EXTENSIONS)}, with .gz after that to compress it."
-        )
+    extension = extension_of(path)
     chunks = [_signed(text())] if extension == ".txt" else _ENCODERS[extension](finite(model()))
     with replacing(path) as file:
-        if name.endswith(".gz"):
+        if Path(path).name.lower().endswith(".gz"):
             # Without a name or a time in the archive, equal programs give equal files.
             with gzip.GzipFile("", "wb", compresslevel=1, fileobj=file, mtime=0) as archive:
                 archive.writelines(chunks)

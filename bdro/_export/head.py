@@ -1,29 +1,86 @@
 """The comments at the head of a CBF, MPS or LP file."""
 
+import math
 import re
 import textwrap
 from collections.abc import Sequence
 
-from bdro._export.model import ExportModel
-from bdro._export.names import Span, spans
+import numpy as np
 
-FORMAT_VERSION = 1
+from bdro._export.groups import Group, array_axes
+from bdro._export.model import Columns, ExportModel
+from bdro._export.names import stems
+
+FORMAT_VERSION = 2
 SIGNATURE = f"bdro export format {FORMAT_VERSION}"
 
 # With its marker, a comment fits the strictest limit: the 80 characters of an MPS card.
 _WIDTH = 78
+# Those that the meanings of rows and columns use.
+_SYMBOLS = str.maketrans(
+    {"≤": "<=", "≥": ">=", "−": "-", "·": "*", "×": "*", "²": "^2", "…": "...", "Σ": "sum"}
+    | {"λ": "lambda", "μ": "mu"}
+)
+_POSITIONS = "Columns, counted from 0, with an array's entries in row-major order:"
 
 
-def head(model: ExportModel, marker: str, *, named: bool, remarks: Sequence[str] = ()) -> bytes:
-    """Comment lines that start with `marker`. `named` says that the format names its columns."""
+def way_back(model: ExportModel, *, negated: bool = False) -> str:
+    """`negated` says that the file minimises minus the objective of a maximisation."""
     optimum = "maximum" if model.maximize else "minimum"
-    lines = [
-        SIGNATURE,
-        f"The {optimum} of this file is your optimum, in your units, constant included.",
-        *remarks,
-        "Columns, counted from 0, with an array's entries in row-major order:",
-        *(f"  {_described(span, named)}" for span in spans(model)),
-    ]
+    if negated and model.maximize:
+        return (
+            "You maximise, and this file minimises MINUS your objective. Your optimum is minus "
+            "the minimum of this file, in your units, constant included."
+        )
+    return f"The {optimum} of this file is your optimum, in your units, constant included."
+
+
+def column_groups(model: ExportModel) -> Sequence[Group]:
+    """Those of the layout. A scaled program has the user's variables, then auxiliary columns."""
+    if model.layout:
+        return model.layout.columns
+    *own, auxiliary = stems([variable.name for variable in model.variables] + ["aux"])
+    groups, first = [], 0
+    for variable, stem in zip(model.variables, own, strict=True):
+        flat = np.arange(math.prod(variable.shape))
+        groups.append(
+            Group(stem, described(variable), first + flat, array_axes(variable.shape, flat))
+        )
+        first += len(flat)
+    if len(flat := np.arange(len(model.form.c) - first)):
+        groups.append(Group(auxiliary, "auxiliary", first + flat, array_axes(flat.shape, flat)))
+    return groups
+
+
+def described(variable: Columns) -> str:
+    return f"{variable.name!a}, " + (f"shape {variable.shape}" if variable.shape else "scalar")
+
+
+def span(first: int, length: int) -> str:
+    return str(first) if length == 1 else f"{first} to {first + length - 1}"
+
+
+def column_lines(model: ExportModel, *, named: bool) -> list[str]:
+    """Where each group of columns is. `named` says that the format names its columns."""
+    lines = [_POSITIONS]
+    for group in column_groups(model):
+        place = span(group.places[0], group.length)
+        if model.layout:
+            lines.append(f"  {place}: {group.pattern}: {group.meaning}")
+        else:
+            name = f", named {group.stem}" + "(...)" * bool(group.axes)
+            lines.append(f"  {place}: {group.meaning}{name * named}")
+    return lines
+
+
+def legend(title: str, groups: Sequence[Group]) -> list[str]:
+    return [title, *(f"  {group.pattern}: {group.meaning}" for group in groups)] if groups else []
+
+
+def head(model: ExportModel, marker: str, remarks: Sequence[str]) -> bytes:
+    """Comment lines that start with `marker`."""
+    form = "Plain form: the model as declared." if model.layout else "Scaled form."
+    lines = [SIGNATURE, form, *remarks, *(model.layout.key if model.layout else ())]
     if model.notes:
         lines.append("Notes:")
         lines += [f"  {line}" for note in model.notes for line in note.splitlines()]
@@ -37,17 +94,7 @@ def head(model: ExportModel, marker: str, *, named: bool, remarks: Sequence[str]
     return "".join(f"{marker} {piece}\n" for piece in wrapped).encode("ascii")
 
 
-def _described(span: Span, named: bool) -> str:
-    last = span.first + span.size - 1
-    place = {0: "none", 1: str(last)}.get(span.size, f"{span.first} to {last}")
-    if span.name is None:
-        content = "auxiliary"
-    else:
-        content = f"{span.name!a}, " + (f"shape {span.shape}" if span.shape else "scalar")
-    label = f"{span.stem}(...)" if span.shape else span.stem
-    return f"{place}: {content}, named {label}" if named else f"{place}: {content}"
-
-
 def _printable(text: str) -> str:
     """Escape all but printable ASCII, so that no reader finds a line end in it."""
-    return re.sub(r"[^ -~]+", lambda run: run[0].encode("unicode_escape").decode(), text)
+    spelt = text.translate(_SYMBOLS)
+    return re.sub(r"[^ -~]+", lambda run: run[0].encode("unicode_escape").decode(), spelt)

@@ -1,14 +1,20 @@
 """A program's named variables and constraints, for a person to read."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from typing import TypeVar
 
-from bdro._declaring.convexity import shown
+import numpy as np
+
+from bdro._arrays import Array
 from bdro._display.report import printable
-from reformulations.parts import Parts
-from reformulations.program import ConeProgram
+from bdro._export import algebra
+from bdro._export.groups import Group, names_of
+from bdro._export.source import Source
+from reformulations.program import NONNEG, ConeProgram
 
-_MAX_GROUPS = 60
+_MAX_GROUPS, _MAX_ENTRIES = 60, 100
+Item = TypeVar("Item")
 
 
 def size_rows(program: ConeProgram) -> list[tuple[str, str]]:
@@ -19,24 +25,96 @@ def size_rows(program: ConeProgram) -> list[tuple[str, str]]:
     return [("variables", f"{len(program.c):,}"), ("cones", listed or "none")]
 
 
-def group_table(parts: Parts) -> str:
-    variables = [(own.name, f"{own.size:,}", shown(own.meaning)) for own in parts.columns]
+def listing(source: Source, is_scaled: bool) -> str:
+    """Tables of the groups, then the objective and the first block of each group written out."""
+    program, layout = source.in_own_places(is_scaled), source.named().layout
+    order = np.concatenate([group.places for group in layout.columns])
+    names = names_of(layout.columns)[np.argsort(order, kind="stable")]
+    variables = [(g.pattern, f"{len(g.places):,}", g.meaning) for g in layout.columns]
     constraints = [
-        (own.name, f"{own.membership.count:,}", own.membership.cone.name, shown(own.meaning))
-        for own in parts.rows
+        (g.pattern, f"{len(g.places):,}", (g.cone or NONNEG).name, g.meaning) for g in layout.rows
     ]
-    return "\n\n".join(
-        [
-            _table(("Variable", "Size", "Meaning"), variables),
-            _table(("Constraint", "Size", "Cone", "Meaning"), constraints),
-        ]
+    form = (
+        "Scaled form: each variable is shifted and divided to be near 1, and so is each constraint."
+        if is_scaled
+        else "Plain form: the model as declared."
     )
+    sign, used = -1 if source.maximize else 1, order[program.c[order] != 0]
+    objective = algebra.expression(names[used], sign * program.c[used], sign * program.offset)
+    bounds = [line for g in _ends(layout.columns) for line in _bounds(g, program, source.integers)]
+    sections = [
+        [form, *layout.key],
+        _table(("Variable", "Size", "Meaning"), variables),
+        _table(("Constraint", "Size", "Cone", "Meaning"), constraints),
+        ["Maximise" if source.maximize else "Minimise", f"  {objective}"],
+        *([*_constraints(group, program, names)] for group in _ends(layout.rows)),
+        ["Bounds", *bounds],
+    ]
+    if is_scaled:
+        sections.append(["Scaling", *_scaling(source)])
+    return "\n\n".join("\n".join(map(printable, lines)) for lines in sections)
 
 
-def _table(head: tuple[str, ...], rows: Sequence[tuple[str, ...]]) -> str:
-    if len(rows) > _MAX_GROUPS:
-        skipped = ("...", *[""] * (len(head) - 2), f"{len(rows) - _MAX_GROUPS} more groups")
-        rows = [*rows[: _MAX_GROUPS // 2], skipped, *rows[-_MAX_GROUPS // 2 :]]
-    cells = [[printable(cell) for cell in row] for row in (head, *rows)]
+def _first_block(group: Group) -> tuple[Group, list[str]]:
+    """Its first entries, and a line for those that are left out."""
+    chosen = np.arange(len(group.places))
+    for axis in group.axes:
+        if axis.name == "block":
+            chosen = chosen[axis.at == axis.at[0]]
+    chosen = chosen[:_MAX_ENTRIES]
+    left = len(group.places) - len(chosen)
+    return group.part(chosen), [f"  ... and {left:,} more"] * bool(left)
+
+
+def _constraints(group: Group, program: ConeProgram, names: Array) -> Iterator[str]:
+    (first, rest), cone = _first_block(group), group.cone or NONNEG
+    slack = program.slack[(first.places[:, None] + np.arange(cone.size)).ravel()].merged()
+    edges = np.searchsorted(slack.rows, np.arange(slack.size + 1))
+    rows = [
+        (names[slack.columns[start:end]], slack.values[start:end], constant)
+        for start, end, constant in zip(edges, edges[1:], slack.constant, strict=False)
+    ]
+    yield f"{group.pattern}: {group.meaning}"
+    for k, name in enumerate(first.names()):
+        own = rows[k * cone.size : (k + 1) * cone.size]
+        yield f"  {name.decode()}: {algebra.membership(cone, own)}"
+    yield from rest
+
+
+def _bounds(group: Group, program: ConeProgram, integers: Array) -> list[str]:
+    facts = np.array(
+        [program.lower[group.places], program.upper[group.places], np.isin(group.places, integers)]
+    )
+    if (facts == facts[:, :1]).all():
+        names, places, rest = [group.pattern], group.places[:1], list[str]()
+    else:
+        first, rest = _first_block(group)
+        names, places = [name.decode() for name in first.names()], first.places
+    return [
+        f"  {algebra.bound(name, program.lower[j], program.upper[j])}"
+        + ", whole in your units" * (j in integers)
+        for name, j in zip(names, places, strict=True)
+    ] + rest
+
+
+def _scaling(source: Source) -> Iterator[str]:
+    named = source.named()
+    for first, rest in map(_first_block, _ends(named.layout.columns)):
+        for name, j in zip(first.names(), first.places, strict=True):
+            shift = named.signs[j] * source.origin[j]
+            plain = algebra.expression(np.array([name]), source.unit[[j]], shift)
+            yield f"  plain {name.decode()} = {plain}"
+        yield from rest
+
+
+def _ends(items: Sequence[Item]) -> Sequence[Item]:
+    half = _MAX_GROUPS // 2
+    return items if len(items) <= _MAX_GROUPS else [*items[:half], *items[-half:]]
+
+
+def _table(head: tuple[str, ...], rows: Sequence[tuple[str, ...]]) -> list[str]:
+    cells = [[printable(cell) for cell in row] for row in (head, *_ends(rows))]
+    if (left := len(rows) - _MAX_GROUPS) > 0:
+        cells.insert(1 + _MAX_GROUPS // 2, ["...", *[""] * (len(head) - 2), f"{left} more groups"])
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
-    return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in cells)
+    return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in cells]

@@ -6,56 +6,83 @@ import numpy as np
 import scipy.sparse as sp
 
 from bdro._arrays import Array
-from bdro._export.decimals import floats
+from bdro._export.decimals import distinct_floats, floats
 from bdro._export.fields import joined, records
-from bdro._export.linear import is_equality, linear_head, require_linear, row_names
+from bdro._export.head import column_lines, head, legend, way_back
+from bdro._export.linear import LinearProgram, linear_program
 from bdro._export.model import ExportModel
-from bdro._export.names import column_names
-from bdro._export.objective import stated_objective
 
-# Few enough that the longest names and numbers stay within every reader's line.
-_TERMS_PER_LINE = 2
-# MOSEK 11 drops the sign of a bare constant, so a fixed column carries it. No other name has a dot.
-_CONSTANT = "obj.constant"
+_RELATIONS = np.array([b" = ", b" <= ", b" >= "])
+# The shortest limit among readers, and the most that a number and its sign take of it.
+_LINE, _NUMBER = 255, 28
+_MOST_TERMS = 3
 
 
 def encode(model: ExportModel) -> Iterator[bytes]:
-    require_linear(model, ".lp")
-    columns = column_names(model)
-    costs, constant = stated_objective(model)
-    remarks = [f"An extra last column, {_CONSTANT}, is fixed at 1 to carry the constant."]
-    yield linear_head(model, "\\", remarks if constant else [])
+    program = linear_program(model, ".lp")
+    if layout := model.layout:
+        lines = legend("Columns (find them by name):", layout.columns) + legend(
+            "Rows:", layout.rows
+        )
+    else:
+        lines = column_lines(model, named=True)
+    yield head(model, "\\", [way_back(model), *program.remarks, *lines])
+
+    room = _LINE - program.rows.itemsize - _NUMBER - 2
+    per_line = int(np.clip(room // (program.columns.itemsize + _NUMBER), 1, _MOST_TERMS))
+    costs = -program.costs if model.maximize else program.costs
+    # Readers number columns as they meet them: the scaled form lists them all, in order.
+    (listed,) = np.nonzero((costs != 0) | (layout is None))
+    listed = listed if len(listed) else np.zeros(1, int)
     yield b"Maximize\n obj:" if model.maximize else b"Minimize\n obj:"
-    # Readers number columns as they meet them, so the objective lists them all, in order.
-    yield from records(_gaps(np.arange(len(costs))), floats(costs, signed=True), b" ", columns)
-    yield f"\n   {constant:+} {_CONSTANT}\n".encode() if constant else b"\n"
-    yield b"Subject To\n"
-    yield from _constraints(model, columns)
+    yield from records(
+        *_terms(costs[listed], np.arange(len(listed)), per_line), program.columns[listed]
+    )
+    yield b"\nSubject To\n"
+    yield from _constraints(program, per_line)
     yield b"Bounds\n"
-    yield from records(b" ", columns, b" free\n")
-    if constant:
-        yield f" {_CONSTANT} = 1\n".encode()
-    if model.integers:
+    yield from _bounds(program)
+    if program.integer.any():
         yield b"General\n"
-        yield from records(b" ", columns[np.unique(model.integers)], b"\n")
+        yield from records(b" ", program.columns[program.integer], b"\n")
     yield b"End\n"
 
 
-def _constraints(model: ExportModel, columns: Array) -> Iterator[bytes]:
-    matrix = _without_empty_rows(model.form.A.tocsr())
-    row = matrix.tocoo().row
-    place = np.arange(matrix.nnz) - matrix.indptr[row]
-    relations = np.where(is_equality(model), b" = ", b" <= ")
-    labels = joined(b" ", row_names(model), b":")
-    sides = joined(relations, floats(model.form.b), b"\n")
+def _constraints(program: LinearProgram, per_line: int) -> Iterator[bytes]:
+    if not len(program.sides):
+        # GLPK refuses a file without a row.
+        yield b" no.rows: 0 %b >= 0\n" % program.columns[0]
+        return
+    matrix = _without_empty_rows(program.matrix.tocsr())
+    place = np.arange(matrix.nnz) - np.repeat(matrix.indptr[:-1], np.diff(matrix.indptr))
+    labels = joined(b" ", program.rows, b":")
+    sides = joined(_RELATIONS[program.relations], floats(program.sides), b"\n")
     yield from records(
         _scattered(labels, matrix.indptr[:-1], matrix.nnz),
-        _gaps(place),
-        floats(matrix.data, signed=True),
-        b" ",
-        columns[matrix.indices],
+        *_terms(matrix.data, place, per_line),
+        program.columns[matrix.indices],
         _scattered(sides, matrix.indptr[1:] - 1, matrix.nnz),
     )
+
+
+def _terms(values: Array, place: Array, per_line: int) -> tuple[Array, Array]:
+    """What precedes the name at each place in its row: a sign, and a number other than 1."""
+    signs = np.array([b" + ", b" - ", b"\n   + ", b"\n   - ", b" ", b" - "])
+    kinds = np.where(place == 0, 4, 2 * (place % per_line == 0)) + (values < 0)
+    sizes, positions = distinct_floats(np.abs(values))
+    return signs[kinds], np.where(sizes == b"1", b"", joined(sizes, b" "))[positions]
+
+
+def _bounds(program: LinearProgram) -> Iterator[bytes]:
+    """Every column is listed: one that is in no row would otherwise be lost."""
+    lower, upper = program.lower, program.upper
+    below, above, fixed = np.isfinite(lower), np.isfinite(upper), lower == upper
+    lows, highs = floats(np.where(below, lower, 0)), floats(np.where(above, upper, 0))
+    # Alone, an upper bound would leave the lower one at 0.
+    before = np.where(above & ~fixed, joined(np.where(below, lows, b"-inf"), b" <= "), b"")
+    relations = np.select([fixed, above, below], [b" = ", b" <= ", b" >= "], b" free")
+    after = np.select([above, below], [highs, lows], b"")
+    yield from records(b" ", before, program.columns, relations, after, b"\n")
 
 
 def _without_empty_rows(matrix: sp.csr_array) -> sp.csr_array:
@@ -65,11 +92,6 @@ def _without_empty_rows(matrix: sp.csr_array) -> sp.csr_array:
     starts = np.append(0, np.cumsum(np.maximum(counts, 1)))
     stored = np.insert(matrix.data, empty, 0.0), np.insert(matrix.indices, empty, 0), starts
     return sp.csr_array(stored, shape=matrix.shape)
-
-
-def _gaps(place: Array) -> Array:
-    """What precedes the term at each place in its row: a space, or a new line."""
-    return np.where((place > 0) & (place % _TERMS_PER_LINE == 0), b"\n   ", b" ")
 
 
 def _scattered(texts: Array, positions: Array, length: int) -> Array:

@@ -4,6 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+from bdro._arrays import Array
+from bdro._export.groups import Layout
 from reformulations.cone_form import ConeForm
 
 
@@ -22,6 +24,9 @@ class ExportModel:
     The user's optimum is the form's minimum, negated if `maximize`. `variables` name the leading
     columns in order; any further columns are auxiliary. `integers` are column numbers. `notes`
     are free text for the file's head, and `settings` the Clarabel settings that suit the program.
+
+    A plain program has a `layout`, which names every row and column, and for MPS and LP `bounds`:
+    the lower ones and the upper ones.
     """
 
     form: ConeForm
@@ -30,3 +35,5 @@ class ExportModel:
     integers: tuple[int, ...] = ()
     notes: tuple[str, ...] = ()
     settings: Mapping[str, Any] = field(default_factory=dict)
+    layout: Layout | None = None
+    bounds: Array | None = None

@@ -1,4 +1,4 @@
-"""Free-format MPS."""
+"""Free-format MPS, without the extensions on which readers disagree."""
 
 from collections.abc import Iterator
 
@@ -8,50 +8,60 @@ import scipy.sparse as sp
 from bdro._arrays import Array
 from bdro._export.decimals import floats
 from bdro._export.fields import records
-from bdro._export.linear import is_equality, linear_head, require_linear, row_names
+from bdro._export.head import column_lines, head, legend, way_back
+from bdro._export.linear import LinearProgram, linear_program
 from bdro._export.model import ExportModel
-from bdro._export.names import column_names
-from bdro._export.objective import stated_objective
+
+_RELATIONS = np.array([b" E  ", b" L  ", b" G  "])
 
 
 def encode(model: ExportModel) -> Iterator[bytes]:
-    require_linear(model, ".mps")
-    columns, rows = column_names(model), row_names(model)
-    costs, constant = stated_objective(model)
-    yield linear_head(model, "*")
-    yield b"NAME bdro\n"
-    # Some readers know no OBJSENSE, so a minimisation goes without.
-    if model.maximize:
-        yield b"OBJSENSE\n    MAX\n"
-    yield b"ROWS\n N  obj\n"
-    yield from records(np.where(is_equality(model), b" E  ", b" L  "), rows, b"\n")
+    program = linear_program(model, ".mps")
+    # GLPK refuses OBJSENSE and CBC ignores it, so every file is a minimisation.
+    objective = b"minus_obj" if model.maximize else b"obj"
+    lines = [way_back(model, negated=True), *program.remarks, *column_lines(model, named=True)]
+    yield head(model, "*", lines + legend("Rows:", model.layout.rows if model.layout else ()))
+    # Without FREE, CBC takes a short line for the fixed format.
+    yield b"NAME bdro FREE\nROWS\n N  %b\n" % objective
+    yield from records(_RELATIONS[program.relations], program.rows, b"\n")
     yield b"COLUMNS\n"
-    all_rows = np.append(b"obj", rows)
-    yield from _columns(model, costs, columns, all_rows)
+    yield from _columns(program, np.append(objective, program.rows))
     yield b"RHS\n"
-    # The objective row's right-hand side is minus the constant.
-    sides = np.append(-constant, model.form.b)
-    yield from records(b"    RHS ", all_rows[sides != 0], b" ", floats(sides[sides != 0]), b"\n")
-    # Without a bound a column is non-negative, and in some readers an integer one is binary.
+    stated = program.sides != 0
+    yield from records(b" RHS ", program.rows[stated], b" ", floats(program.sides[stated]), b"\n")
     yield b"BOUNDS\n"
-    yield from records(b" FR BND ", columns, b"\n")
+    yield from _bounds(program)
     yield b"ENDATA\n"
 
 
-def _columns(model: ExportModel, costs: Array, columns: Array, rows: Array) -> Iterator[bytes]:
-    width = len(costs)
-    # Zero costs are stored too, because a column exists only if it has an entry.
-    cost_row = sp.csc_array((costs, np.zeros(width, int), np.arange(width + 1)), shape=(1, width))
-    matrix = sp.vstack([cost_row, model.form.A], format="csc")
+def _columns(program: LinearProgram, rows: Array) -> Iterator[bytes]:
+    # A column exists only if it has an entry, so one that is in no row keeps a cost of zero.
+    stated = (program.costs != 0) | (np.diff(program.matrix.indptr) == 0)
+    stored = program.costs[stated], np.zeros(stated.sum(), int), np.append(0, np.cumsum(stated))
+    matrix = sp.vstack([sp.csc_array(stored, shape=(1, len(stated))), program.matrix], format="csc")
     entries = matrix.tocoo()
-    names, places, values = columns[entries.col], rows[entries.row], floats(entries.data)
-    is_integer = np.isin(np.arange(width), model.integers)
-    switches = np.flatnonzero(np.diff(is_integer, prepend=False, append=False))
+    names, places, values = program.columns[entries.col], rows[entries.row], floats(entries.data)
+    switches = np.flatnonzero(np.diff(program.integer, prepend=False, append=False))
     edges = [0, *matrix.indptr[switches], matrix.nnz]
     # Runs of continuous and integer columns alternate; the first and the last may be empty.
     for number in range(len(edges) - 1):
         if number:
-            kind = b"INTORG" if number % 2 else b"INTEND"
-            yield b"    MARKER 'MARKER' '%b'\n" % kind
+            yield b" MARKER 'MARKER' '%b'\n" % (b"INTORG" if number % 2 else b"INTEND")
         run = slice(edges[number], edges[number + 1])
-        yield from records(b"    ", names[run], b" ", places[run], b" ", values[run], b"\n")
+        yield from records(b" ", names[run], b" ", places[run], b" ", values[run], b"\n")
+
+
+def _bounds(program: LinearProgram) -> Iterator[bytes]:
+    """Without a bound a column is not negative, and in some readers an integer one is binary."""
+    lower, upper, columns = program.lower, program.upper, program.columns
+    below, above, fixed = np.isfinite(lower), np.isfinite(upper), lower == upper
+    for kind, chosen, limits in [
+        (b" FR BND ", ~below & ~above, None),
+        (b" MI BND ", ~below & above, None),
+        (b" FX BND ", fixed, lower),
+        (b" LO BND ", below & ~fixed & ((lower != 0) | program.integer), lower),
+        (b" UP BND ", above & ~fixed, upper),
+        (b" PL BND ", below & ~above & program.integer, None),
+    ]:
+        values = () if limits is None else (b" ", floats(limits[chosen]))
+        yield from records(kind, columns[chosen], *values, b"\n")

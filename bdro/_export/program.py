@@ -1,30 +1,45 @@
 """A compiled cone program, for inspection and export."""
 
 import os
-from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
 import cvxpy as cp
+import numpy as np
+from cvxpy.lin_ops import lin_utils
 
 from bdro._display.report import Report
 from bdro._errors import ModelError
 from bdro._export import formats
 from bdro._export.head import SIGNATURE
-from bdro._export.listing import group_table, size_rows
+from bdro._export.later import Later
+from bdro._export.listing import listing, size_rows
 from bdro._export.source import Source
 
 
 class Program:
     """The cone program behind a solve, in the user's units. Made by `Problem.compile`."""
 
-    def __init__(self, source: Source, calibration: Callable[[], Source] | None = None) -> None:
-        self._source, self._calibration = source, calibration
+    def __init__(
+        self,
+        source: Source,
+        itemised: Later[Source] | None = None,
+        calibration: Later[Source] | None = None,
+    ) -> None:
+        self._source, self._itemised, self._calibration = source, itemised, calibration
 
     @cached_property
     def cvxpy(self) -> cp.Problem:
-        """A plain cvxpy problem in the declared variables, whose optimum is the user's optimum."""
-        return self._source.problem()
+        """A cvxpy problem in the declared variables, whose optimum is the user's optimum.
+
+        Its other variables and its constraints are scaled, as solvers like them.
+        """
+        return self._source.problem(True)
+
+    @cached_property
+    def plain_cvxpy(self) -> cp.Problem:
+        """The same as `cvxpy` with nothing scaled: the user's own numbers, in named variables."""
+        return self._form(False).problem(False)
 
     @cached_property
     def calibration(self) -> "Program":
@@ -37,21 +52,38 @@ class Program:
         """The declared problem, the method, the radii and the program's size."""
         return self._report().text()
 
-    def write(self, path: str | os.PathLike[str]) -> None:
-        """Write a .cbf, .json, .mps, .lp or .txt file; add .gz to compress it."""
-        formats.write(path, self._source.export_model, self._listing)
+    def write(self, path: str | os.PathLike[str], *, scaled: bool | None = None) -> None:
+        """Write a .cbf, .json, .mps, .lp or .txt file; add .gz to compress it.
+
+        The plain form is the model as declared, with named rows and columns; the scaled form
+        suits a solver. By default .lp, .mps and .txt are plain, and .cbf and .json are scaled.
+        """
+        if not isinstance(scaled, bool | np.bool_ | None):
+            raise ModelError(f"scaled must be True, False or None, not {scaled!r}.")
+        readable = formats.extension_of(path) in formats.READABLE
+        is_scaled = not readable if scaled is None else bool(scaled)
+        source = self._form(is_scaled)
+        formats.write(
+            path,
+            lambda: source.export_model(is_scaled, holds_bounds=readable),
+            lambda: f"{self.summary()}\n\n{listing(source, is_scaled)}\n\n{SIGNATURE}\n",
+        )
+
+    def _form(self, is_scaled: bool) -> Source:
+        return self._source if is_scaled or self._itemised is None else self._itemised()
 
     def _report(self) -> Report:
         source = self._source
-        return Report(source.title, [*source.facts, *size_rows(source.whole.program)])
-
-    def _listing(self) -> str:
-        source = self._source
-        table = group_table(source.whole.parts)
-        return f"{self.summary()}\n\n{table}\n\n{SIGNATURE}\n"
+        return Report(source.title, [*source.facts, *size_rows(source.program)])
 
     def __getstate__(self) -> dict[str, Any]:
-        return {"_source": self._source, "_calibration": self._calibration}
+        sources = self._source, self._itemised, self._calibration
+        return {"sources": sources, "ids": lin_utils.ID_COUNTER.count}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # cvxpy tells variables apart by a counter, which starts again in a new process.
+        lin_utils.ID_COUNTER.count = max(lin_utils.ID_COUNTER.count, state["ids"])
+        self._source, self._itemised, self._calibration = state["sources"]
 
     def __repr__(self) -> str:
         return self.summary()

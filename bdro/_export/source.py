@@ -1,4 +1,4 @@
-"""A compiled program with what its exports say about it."""
+"""A compiled program, in its plain and its scaled form."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -7,42 +7,114 @@ import cvxpy as cp
 import numpy as np
 
 from bdro._arrays import Array
-from bdro._calibration import radii as calibration
-from bdro._display.declaration_report import declaration_rows
-from bdro._display.solution_report import radius_text
+from bdro._export.groups import Group, Layout
+from bdro._export.later import Later
 from bdro._export.model import Columns, ExportModel
-from bdro._methods.base import Method, Plan, Setting
-from bdro._methods.drawing import Draws
-from bdro._programs.assembly import Assembled, assemble
-from bdro._programs.compiling import compile_objective
+from bdro._export.naming import Named
 from bdro._programs.scaling import scaled
 from bdro._solvers import clarabel
 from reformulations.affine import Affine, stacked
-from reformulations.cone_form import in_cvxpy, standard_form
-from reformulations.program import ConeProgram
+from reformulations.cone_form import ConeForm, in_cvxpy, standard_form
+from reformulations.program import NONNEG, ZERO, ConeProgram
 
 
 @dataclass(frozen=True)
 class Source:
-    """`whole` minimises the user's objective, negated if `maximize`.
+    """`program` minimises the user's objective, negated if `maximize`.
 
-    `shown` gives the `named` quantities in terms of its columns, and `declared` their variables.
+    Its columns are guessed to lie within a few `unit`s of `origin`, and `sizes` lists them by
+    name. `shown` gives the `variables` in terms of them, and then any other integer column.
+    `declared` are the cvxpy variables that come first.
     """
 
     title: str
     facts: Sequence[tuple[str, str]]
-    whole: Assembled
+    program: ConeProgram
+    origin: Array
+    unit: Array
+    sizes: Sequence[tuple[str, int]]
+    named: Later[Named]
     maximize: bool
-    named: Sequence[Columns]
+    variables: Sequence[Columns]
     shown: Affine
     declared: Sequence[cp.Variable] = ()
-    integers: Array = field(default_factory=lambda: np.zeros(0, bool))
+    integers: Array = field(default_factory=lambda: np.zeros(0, int))
+
+    def in_own_places(self, is_scaled: bool) -> ConeProgram:
+        """The program in the places of `named`, with each column what it is called."""
+        signs, program = self.named().signs, self.program
+        if is_scaled:
+            program = scaled(program, self.origin, self.unit, 1.0).program
+        edges = np.array([program.lower, program.upper])
+        lower, upper = np.where(signs < 0, -edges[::-1], edges)
+        slack = program.slack
+        slack = Affine(
+            slack.rows, slack.columns, slack.values * signs[slack.columns], slack.constant
+        )
+        return replace(program, c=program.c * signs, slack=slack, lower=lower, upper=upper)
+
+    def problem(self, is_scaled: bool) -> cp.Problem:
+        vectors = [cp.vec(variable, order="C") for variable in self.declared]
+        first = sum(vector.size for vector in vectors)
+        if is_scaled:
+            form, integers = standard_form(self._scaled()), self._scaled_integers()
+            sizes = [("recourse", self.shown.size - first), *self.sizes]
+        else:
+            program, layout, integers = self._plain()
+            form = standard_form(program, distant=np.inf)
+            sizes = [(group.stem, group.length) for group in layout.columns[len(vectors) :]]
+        for name, size in sizes:
+            whole = integers[(integers >= first) & (integers < first + size)] - first
+            if size:
+                vectors.append(
+                    cp.Variable(size, name=name, integer=(whole,) if len(whole) else False)
+                )
+            first += size
+        minimised, constraints = in_cvxpy(form, cp.hstack(vectors))
+        objective = cp.Maximize(-minimised) if self.maximize else cp.Minimize(minimised)
+        return cp.Problem(objective, constraints)
+
+    def export_model(self, is_scaled: bool, holds_bounds: bool) -> ExportModel:
+        if is_scaled:
+            return self._model(standard_form(self._scaled()), self._scaled_integers())
+        program, layout, integers = self._plain()
+        if holds_bounds:
+            free, bounds = np.full(len(program.c), np.inf), np.array([program.lower, program.upper])
+            form = standard_form(replace(program, lower=-free, upper=free))
+            return replace(self._model(form, integers), layout=layout, bounds=bounds)
+        form = standard_form(program, distant=np.inf)
+        return replace(self._model(form, integers), layout=_with_bound_rows(layout, program, form))
+
+    def _model(self, form: ConeForm, integers: Array) -> ExportModel:
+        return ExportModel(
+            form,
+            self.maximize,
+            tuple(self.variables),
+            tuple(integers.tolist()),
+            (self.title, *(f"{label}: {fact}" if label else fact for label, fact in self.facts)),
+            clarabel.PATIENT if form.cones.exp else {},
+        )
+
+    def _plain(self) -> tuple[ConeProgram, Layout, Array]:
+        """The program, its layout and its integer columns, with the groups one after another."""
+        program, layout = self.in_own_places(False), self.named().layout
+        order = np.concatenate([group.places for group in layout.columns])
+        places, slack = np.argsort(order, kind="stable"), program.slack
+        program = replace(
+            program,
+            c=program.c[order],
+            slack=Affine(slack.rows, places[slack.columns], slack.values, slack.constant),
+            lower=program.lower[order],
+            upper=program.upper[order],
+        )
+        columns = tuple(replace(group, places=places[group.places]) for group in layout.columns)
+        return program, replace(layout, columns=columns), places[self.integers]
 
     def _scaled(self) -> ConeProgram:
-        """The named quantities in the user's units, tied to the scaled columns that follow."""
-        whole, count = self.whole, self.shown.size
-        inner = scaled(whole.program, whole.origin, whole.unit, 1.0).program
-        own = self.shown.shifted(whole.origin, whole.unit)
+        """What is `shown`, in the user's units, tied to the scaled columns that follow."""
+        count = self.shown.size
+        inner = scaled(self.program, self.origin, self.unit, 1.0).program
+        own = self.shown.shifted(self.origin, self.unit)
         rows = stacked([own / np.abs(own.values), inner.slack])
         moved = Affine(rows.rows, rows.columns + count, rows.values, rows.constant)
         ties = (Affine.of_columns(0, count) / np.abs(own.values)).summed(
@@ -58,69 +130,27 @@ class Source:
             equalities=inner.equalities + count,
         )
 
-    def problem(self) -> cp.Problem:
-        form, columns = standard_form(self._scaled()), self.whole.parts.columns
-        leading = [cp.vec(variable, order="C") for variable in self.declared]
-        if rest := self.shown.size - sum(vector.size for vector in leading):
-            leading.append(cp.Variable(rest))
-        inner = [cp.Variable(own.size, name=own.name) for own in columns]
-        minimised, constraints = in_cvxpy(form, cp.hstack([*leading, *inner]))
-        objective = cp.Maximize(-minimised) if self.maximize else cp.Minimize(minimised)
-        return cp.Problem(objective, constraints)
-
-    def export_model(self) -> ExportModel:
-        form = standard_form(self._scaled())
-        return ExportModel(
-            form,
-            self.maximize,
-            tuple(self.named),
-            tuple(np.flatnonzero(self.integers).tolist()),
-            (self.title, *(f"{label}: {fact}" if label else fact for label, fact in self.facts)),
-            clarabel.PATIENT if form.cones.exp else {},
-        )
+    def _scaled_integers(self) -> Array:
+        return self.shown.rows[np.isin(self.shown.columns, self.integers)]
 
 
-def main_source(method: Method, setting: Setting, plan: Plan) -> Source:
-    model, count = setting.model, plan.objective.sample.count
-    declared, whole = model.declaration, compile_objective(plan.objective).whole
-    whole = replace(
-        whole, program=replace(whole.program, offset=whole.program.offset + model.offset)
+def _with_bound_rows(layout: Layout, program: ConeProgram, form: ConeForm) -> Layout:
+    """The standard form starts with the fixed columns, and ends its linear rows with the bounds."""
+    fixed = form.cones.zero - program.equalities
+    end, added = fixed + program.linear, len(form.b) - program.slack.size
+    rows = [
+        replace(group, places=group.places + (fixed if group.places[0] < program.linear else added))
+        for group in layout.rows
+    ]
+    rows += [
+        Group("fixed", "the columns whose bounds are equal", np.arange(fixed), cone=ZERO),
+        Group(
+            "bounds",
+            "lower bounds by column, then upper",
+            end + np.arange(added - fixed),
+            cone=NONNEG,
+        ),
+    ]
+    return replace(
+        layout, rows=tuple(sorted((g for g in rows if g.length), key=lambda g: g.places[0]))
     )
-    named = [Columns(v.name(), v.shape) for v in declared.variables]
-    places, start = [np.arange(sum(v.size for v in declared.variables))], model.x.size
-    for variable in declared.recourse:
-        named.append(Columns(variable.name(), (count, *variable.shape)))
-        own = np.arange(start, start := start + variable.size)
-        places.append((np.arange(count)[:, None] * model.y.size + own).ravel())
-    shown = Affine.of_columns(0, len(whole.unit))[np.concatenate(places)]
-    facts, maximize = _facts(method, setting, plan), model.sign < 0
-    return Source(
-        "Cone program", facts, whole, maximize, named, shown, declared.variables, model.integers
-    )
-
-
-def calibration_source(facts: Sequence[tuple[str, str]], draws: Draws) -> Source:
-    observed, found = draws.observed, draws.calibration
-    x, (level, parts) = found.decision, calibration.program(observed, found)
-    note = (
-        "The optimum is the mean radius. A block that no distribution makes the decision optimal "
-        "for stops at 1 above its covering radius, which is the one that bdro uses."
-    )
-    if found.noise.any():
-        note += " A constant takes the estimated sampling noise off each radius."
-    facts = [*facts, ("calibrated at", f"the sample-average decision {_brief(x)}"), ("note", note)]
-    whole, radii = assemble(parts, level.sum() / level.size), Columns("radius", (level.size,))
-    return Source("Calibration program for min-kl", facts, whole, True, [radii], -level)
-
-
-def _facts(method: Method, setting: Setting, plan: Plan) -> list[tuple[str, str]]:
-    facts = [*declaration_rows(setting.model.declaration), ("method", repr(method))]
-    if hasattr(method, "radius"):
-        facts.append(("radius", radius_text(plan.radii, method.radius)))
-    blocks, count = plan.nominal.blocks.weights.shape
-    seed = f", seed {setting.seed}" if hasattr(method, "family") else ""
-    return [*facts, ("scenarios", f"{blocks:,} x {count:,}{seed}")]
-
-
-def _brief(values: Array) -> str:
-    return np.array2string(values, precision=6, threshold=8, max_line_width=200)

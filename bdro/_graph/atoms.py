@@ -6,10 +6,15 @@ from typing import Any
 
 import cvxpy as cp
 import numpy as np
+from cvxpy.atoms.affine.add_expr import AddExpression
+from cvxpy.atoms.affine.promote import Promote
+from cvxpy.atoms.affine.unary_operators import NegExpression
 from cvxpy.atoms.elementwise.elementwise import Elementwise
 from cvxpy.atoms.suppfunc import SuppFuncAtom
 
 from bdro._arrays import Array
+
+_LONGEST_NAME = 32
 
 
 def is_elementwise(atom: Any) -> bool:
@@ -26,6 +31,37 @@ def short_name(atom: Any) -> str | None:
     if name == "power" and atom.p.value == 2:
         return "square"
     return {"pnorm": "norm", "quad_over_lin": "square", "quadform": "square"}.get(name, name)
+
+
+def telling_name(atom: Any) -> str | None:
+    """`short_name`, with the arguments if these are a few names: pos_order_minus_demand."""
+    name = short_name(atom)
+    if name is None:
+        return None
+    spoken = [_spoken(arg, 3) for arg in atom.args]
+    told = "_".join([name, *filter(None, spoken)])
+    return told if None not in spoken and len(told) <= _LONGEST_NAME else name
+
+
+def _spoken(term: Any, depth: int) -> str | None:
+    """Empty for a constant, and None for anything but a short sum of named quantities."""
+    if not term.args:
+        return "" if isinstance(term, cp.Constant) else term.name()
+    if (
+        not depth
+        or len(term.args) > 3
+        or not isinstance(term, AddExpression | NegExpression | Promote)
+    ):
+        return None
+    inner = [_spoken(arg, depth - 1) for arg in term.args]
+    if isinstance(term, Promote):
+        return inner[0]
+    if not all(inner) or (
+        isinstance(term, NegExpression) and isinstance(term.args[0], AddExpression)
+    ):
+        return None
+    text = "_plus_".join(filter(None, inner)).replace("_plus_minus_", "_minus_")
+    return f"minus_{text}" if isinstance(term, NegExpression) else text
 
 
 def value(atom: Any, args: Sequence[Array]) -> Array:

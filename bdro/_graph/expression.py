@@ -76,7 +76,7 @@ class Expresser:
         count = max(a.size // child.size for a, child in zip(args, node.children, strict=True))
         if node.affine or isinstance(node, Linear):
             return args, Site(self.parts, "", "", node.size, count, {}, self.typical)
-        name = atoms.short_name(node.source) or type(node).__name__.lower()
+        name = atoms.telling_name(node.source) or type(node).__name__.lower()
         self._names[name] += 1
         name += str(self._names[name]) * (self._names[name] > 1)
         index = self.index(node, count)

@@ -71,6 +71,8 @@ class TransportObjective(Objective):
         if link == _PATH:
             self._transport = ItemTransport(*ball, counts=grouped.counts, weights=weights)
             self._pieces = math.prod(grouped.counts)
+        # The uncertain entry behind each group and term of the cone program.
+        self.coordinates = self._places.T if link == _PATH else self._places
         self._evaluator = Evaluator(self.roots[:2], sample.outcomes)
 
     @property

@@ -1,7 +1,7 @@
 """What a divergence provides."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -20,6 +20,7 @@ class Support:
     weights: Array
     block: Array
     places: Array
+    block_index: Index = field(default_factory=dict)
 
     @cached_property
     def counts(self) -> Array:

@@ -29,8 +29,8 @@ class Burg(SmoothDivergence):
     def penalty(self, excess: Affine, multiplier: Affine, support: Support, parts: Parts) -> Affine:
         # λ φ*(s/λ) = −λ log(1 − s/λ).
         by_outcome = multiplier[support.block]
-        meaning = "−λ·log(1 − (t − μ)/λ) for each outcome"
+        meaning = "−λ·log(1 − (cost − μ)/λ) for each outcome"
         u = parts.variable("u", excess.size, meaning, index=support.index)
         cones = exp_cones(-u, by_outcome, by_outcome - excess)
-        parts.require("logarithm", cones, "λ·exp(−u/λ) ≤ λ − (t − μ)", support.index)
+        parts.require("logarithm", cones, "λ·exp(−u/λ) ≤ λ − (cost − μ)", support.index)
         return support.sums(support.weights * u)

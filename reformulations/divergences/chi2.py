@@ -30,9 +30,9 @@ class ChiSquared(SmoothDivergence):
     def penalty(self, excess: Affine, multiplier: Affine, support: Support, parts: Parts) -> Affine:
         # λ φ*(s/λ) is the least v + v²/4λ over v ≥ s.
         size, index, counts = excess.size, support.index, support.counts[support.block]
-        v = parts.variable("v", size, "t − μ, raised to −2λ where it is lower", index=index)
+        v = parts.variable("v", size, "cost − μ, raised to −2λ where it is lower", index=index)
         u = parts.variable("u", size, "n·p·v²/4λ for each outcome", index=index)
-        parts.require("excess", at_most(excess, v), "v ≥ t − μ", index)
+        parts.require("excess", at_most(excess, v), "v ≥ cost − μ", index)
         root = np.sqrt(support.weights * counts) / 2 * v
         cones = power_cones([u, multiplier[support.block]], ROTATED, root)
         parts.require("square", cones, "n·p·v² ≤ 4λu", index)

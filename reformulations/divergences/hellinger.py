@@ -30,9 +30,9 @@ class Hellinger(SmoothDivergence):
     def penalty(self, excess: Affine, multiplier: Affine, support: Support, parts: Parts) -> Affine:
         # λ φ*(s/λ) = s + s²/(λ − s).
         index, counts = support.index, support.counts[support.block]
-        meaning = "n·p·(t − μ)²/(λ − (t − μ)) for each outcome"
+        meaning = "n·p·(cost − μ)²/(λ − (cost − μ)) for each outcome"
         u = parts.variable("u", excess.size, meaning, index=index)
         root = np.sqrt(support.weights * counts) * excess
         cones = power_cones([u, multiplier[support.block] - excess], ROTATED, root)
-        parts.require("ratio", cones, "n·p·(t − μ)² ≤ u·(λ − (t − μ))", index)
+        parts.require("ratio", cones, "n·p·(cost − μ)² ≤ u·(λ − (cost − μ))", index)
         return support.sums(support.weights * excess + u / counts)

@@ -66,12 +66,14 @@ class KullbackLeibler(SmoothDivergence):
         # At the best μ the penalty is zero: Σ p λ exp(excess/λ) ≤ λ. With log(n p) inside the
         # exponent, every u stays near λ however small its weight.
         index, by_outcome = support.index, multiplier[support.block]
-        u = parts.variable("u", excess.size, "n·p·λ·exp((t − μ)/λ) for each outcome", index=index)
+        u = parts.variable(
+            "u", excess.size, "n·p·λ·exp((cost − μ)/λ) for each outcome", index=index
+        )
         log_weights = np.log(support.weights * support.counts[support.block])
         cones = exp_cones(excess + log_weights * by_outcome, by_outcome, u)
-        parts.require("tilt", cones, "λ·exp((t − μ)/λ + log np) ≤ u", index)
+        parts.require("tilt", cones, "λ·exp((cost − μ)/λ + log np) ≤ u", index)
         total = at_most(support.sums(u), support.counts * multiplier)
-        parts.require("normalisation", total, "Σ u ≤ n·λ in each block")
+        parts.require("normalisation", total, "Σ u ≤ n·λ in each block", support.block_index)
         return zeros(multiplier.size)
 
 

@@ -34,10 +34,10 @@ class TotalVariation(Divergence):
     def penalty(self, excess: Affine, multiplier: Affine, support: Support, parts: Parts) -> Affine:
         # λ φ*(s/λ) = max(s, −λ) for s ≤ λ.
         index, by_outcome = support.index, multiplier[support.block]
-        u = parts.variable("u", excess.size, "max(t − μ, −λ) for each outcome", index=index)
-        parts.require("excess", at_most(excess, u), "u ≥ t − μ", index)
+        u = parts.variable("u", excess.size, "max(cost − μ, −λ) for each outcome", index=index)
+        parts.require("excess", at_most(excess, u), "u ≥ cost − μ", index)
         parts.require("floor", at_most(-by_outcome, u), "u ≥ −λ", index)
-        parts.require("ceiling", at_most(excess, by_outcome), "t − μ ≤ λ", index)
+        parts.require("ceiling", at_most(excess, by_outcome), "cost − μ ≤ λ", index)
         return support.sums(support.weights * u)
 
 

@@ -116,9 +116,7 @@ def numbers_read(path):
         return content["q"][:-1], content["q"][-1], matrix, content["b"][:-1]
     lp = read_with_highs(path).getLp()
     matrix = sp.csc_array((lp.a_matrix_.value_, lp.a_matrix_.index_, lp.a_matrix_.start_))
-    if path.suffix == ".lp":
-        return lp.col_cost_[:-1], lp.col_cost_[-1], matrix.toarray()[:, :-1], lp.row_upper_
-    return lp.col_cost_, lp.offset_, matrix.toarray(), lp.row_upper_
+    return lp.col_cost_[:-1], lp.col_cost_[-1], matrix.toarray()[:, :-1], lp.row_upper_
 
 
 @pytest.mark.parametrize("extension", MACHINE)

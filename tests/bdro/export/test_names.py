@@ -48,7 +48,7 @@ def test_random_names_and_notes_are_inert(tmp_path_factory, extension, names, no
 def test_columns_are_named_after_variables(tmp_path, extension):
     path = written(tmp_path, extension, NAMED)
     lp = read_with_highs(path).getLp()
-    assert lp.sense_ == highspy.ObjSense.kMaximize
+    assert (lp.sense_ == highspy.ObjSense.kMaximize) == (extension == ".lp")
     assert lp.col_names_[:9] == [
         *["order_size(0,0)", "order_size(0,1)", "order_size(1,0)", "order_size(1,1)"],
         *["lambda", "order_size_2(0)", "_inflow", "aux(0)", "aux(1)"],
@@ -62,14 +62,16 @@ def test_mosek_too_reads_the_sense_and_a_negative_constant(tmp_path, extension):
     with read_with_mosek(written(tmp_path, extension, NAMED)) as task:
         keys, lower, _ = task.getvarboundslice(0, task.getnumvar())
         fixed = [j for j, key in enumerate(keys) if key == mosek.boundkey.fx]
-        assert task.getcfix() + sum(task.getcj(j) * lower[j] for j in fixed) == -2
-        assert task.getobjsense() == mosek.objsense.maximize
+        constant = task.getcfix() + sum(task.getcj(j) * lower[j] for j in fixed)
+        assert (constant, task.getobjsense()) == (
+            (-2, mosek.objsense.maximize) if extension == ".lp" else (2, mosek.objsense.minimize)
+        )
 
 
 @pytest.mark.parametrize("extension", [".cbf", *LINEAR])
 def test_comments_hold_the_version_the_columns_and_the_notes(tmp_path, extension):
     text = written(tmp_path, extension, NAMED).read_text()
-    assert text[2:].startswith("bdro export format 1\n")
+    assert text[2:].startswith("bdro export format 2\n")
     for part in ["0 to 3: 'order size', shape (2, 2)", "6: 'inflow', scalar", "7 to 8: auxiliary"]:
         assert part in text
     assert "radius 0.1" in text
@@ -77,7 +79,7 @@ def test_comments_hold_the_version_the_columns_and_the_notes(tmp_path, extension
 
 def test_json_describes_the_way_back(tmp_path):
     about = json.loads(written(tmp_path, ".json", NAMED).read_bytes())["bdro"]
-    assert about["format"] == "bdro export format 1"
+    assert about["format"] == "bdro export format 2"
     assert (about["sense"], about["objective_factor"]) == ("maximize", -1)
     assert about["constant_column"] == 9
     assert about["variables"][:2] == [

@@ -8,7 +8,7 @@ import pytest
 
 import bdro
 import problems
-from tests.readers import solve_file
+from tests.readers import solve_file, values_by_name
 from tests.references import DEMAND
 
 pytestmark = pytest.mark.filterwarnings("ignore::bdro.ResultWarning")
@@ -37,14 +37,20 @@ CONIC = [
 
 @pytest.mark.parametrize(
     ("method", "extension"),
-    [(m, e) for m in LINEAR for e in ("mps", "lp.gz")]
+    [(m, e) for m in LINEAR for e in ("mps.gz", "lp")]
     + [(m, e) for m in [LINEAR[0], *CONIC] for e in ("cbf", "json")],
 )
-def test_the_file_has_the_users_optimum_and_variables(tmp_path, method, extension):
+@pytest.mark.parametrize("scaled", [False, True])
+def test_the_file_has_the_users_optimum_and_variables(tmp_path, method, extension, scaled):
     stock, problem = profit()
     solution = problem.solve(method, DATA, seed=0, algorithm="conic")
-    problem.compile(method, DATA, seed=0).write(path := tmp_path / f"model.{extension}")
+    problem.compile(method, DATA, seed=0).write(
+        path := tmp_path / f"model.{extension}", scaled=scaled
+    )
     value, columns = solve_file(path)
+    if extension == "lp" and not scaled:
+        found = values_by_name(path)
+        columns = np.array([found[f"stock({i},{j})"] for i, j in np.ndindex(2, 3)])
     assert value == pytest.approx(solution.value, rel=1e-6)
     pinned = bdro.Problem(problem.objective, [stock == columns[:6].reshape(2, 3)])
     assert pinned.solve(method, DATA, seed=0).value == pytest.approx(value, rel=1e-6)
@@ -87,13 +93,14 @@ def test_the_calibration_program_is_exported(tmp_path):
         _ = problem.compile(bdro.Empirical(), DEMAND).calibration
 
 
-def test_the_listing_is_short_at_paper_size_and_a_refusal_loses_nothing(tmp_path):
+def test_the_listing_shows_one_block_at_paper_size_and_a_refusal_loses_nothing(tmp_path):
     program = problems.newsvendor(3, 8).compile(
         bdro.BayesianDRO(bdro.Exponential(), 0.1), DEMAND, seed=0
     )
     program.write(path := tmp_path / "model.txt.gz")
     text = gzip.decompress(path.read_bytes()).decode()
-    assert text.startswith(program.summary()) and len(text.splitlines()) < 60
+    assert text.startswith(program.summary())
+    assert text.count("tilt(b0,") == 100 and "(b1,s0):" not in text and len(text.splitlines()) < 500
     assert all(word in text for word in ("demand", "BayesianDRO", "10,000 exponential", "lambda"))
     (path := tmp_path / "model.mps").write_text("earlier")
     with pytest.raises(bdro.ModelError, match="exponential"):

@@ -72,7 +72,7 @@ def test_gz_holds_the_plain_file_in_any_letter_case(tmp_path, extension):
 
 def test_text_is_utf8_and_states_the_version_once(tmp_path):
     write(str(tmp_path / "a.txt"), never, lambda: "ε ≤ 1\n")
-    assert (tmp_path / "a.txt").read_bytes() == "bdro export format 1\n\nε ≤ 1\n".encode()
-    signed = "ε ≤ 1 (bdro export format 1)\n"
+    assert (tmp_path / "a.txt").read_bytes() == "bdro export format 2\n\nε ≤ 1\n".encode()
+    signed = "ε ≤ 1 (bdro export format 2)\n"
     write(tmp_path / "a.txt.gz", never, lambda: signed)
     assert gzip.decompress((tmp_path / "a.txt.gz").read_bytes()) == signed.encode()

@@ -1,0 +1,115 @@
+"""From a method's plan to the `Program` that a user inspects."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from bdro._arrays import Array
+from bdro._calibration import radii as calibration
+from bdro._declaring.nesting import room_to_compile
+from bdro._declaring.support import Support
+from bdro._display.declaration_report import declaration_rows
+from bdro._display.solution_report import radius_text
+from bdro._export.groups import Group
+from bdro._export.indexing import Indexing
+from bdro._export.later import Later
+from bdro._export.model import Columns
+from bdro._export.naming import Named, declared_groups, named
+from bdro._export.program import Program
+from bdro._export.source import Source
+from bdro._methods.base import Method, Plan, Setting
+from bdro._methods.bayesian_dro import BayesianDRO
+from bdro._methods.drawing import Draws
+from bdro._objectives.base import Objective
+from bdro._objectives.scenario import ScenarioObjective
+from bdro._programs.assembly import Assembled, assemble
+from bdro._programs.compiling import compile_objective
+from bdro._scenarios.blocks import Blocks
+from reformulations.affine import Affine
+
+Facts = Sequence[tuple[str, str]]
+
+
+def compiled(method: Method, setting: Setting, plan: Plan) -> Program:
+    # The model's support is replaced by the next solve, so it is read now.
+    facts, objective, support = _facts(method, setting, plan), plan.objective, setting.model.support
+    itemised = radii = None
+    if isinstance(objective, ScenarioObjective) and not objective.itemises:
+        itemised = Later(partial(_main_source, facts, objective.itemised(), support))
+    if isinstance(method, BayesianDRO) and method.radius == "min-kl":
+        radii = Later(partial(_calibration_source, facts, method._draws(setting), support))
+    return Program(_main_source(facts, objective, support), itemised, radii)
+
+
+def _main_source(facts: Facts, objective: Objective, support: Support) -> Source:
+    model, count = objective.sample.model, objective.sample.count
+    with room_to_compile(model.depth):
+        declared, whole = model.declaration, compile_objective(objective).whole
+    program = replace(whole.program, offset=whole.program.offset + model.offset)
+    variables = [Columns(v.name(), v.shape) for v in declared.variables]
+    variables += [Columns(v.name(), (count, *v.shape)) for v in declared.recourse]
+    indexing = Indexing(support, objective.sample.blocks, getattr(objective, "coordinates", None))
+    leading, integers = declared_groups(model, count, indexing), np.flatnonzero(model.integers)
+    places = np.concatenate([group.places for group in leading[: len(variables)]])
+    places = np.append(places, np.setdiff1d(integers, places))
+    return _source(
+        "Cone program",
+        facts,
+        replace(whole, program=program),
+        partial(named, whole, leading, indexing, declared.constraints, gain=model.sign < 0),
+        maximize=model.sign < 0,
+        variables=variables,
+        shown=Affine.of_columns(0, len(whole.unit))[places],
+        declared=declared.variables,
+        integers=integers,
+    )
+
+
+def _calibration_source(facts: Facts, draws: Draws, support: Support) -> Source:
+    observed, found = draws.observed, draws.calibration
+    x, (level, parts) = found.decision, calibration.program(observed, found)
+    note = (
+        "The optimum is the mean radius. A block that no distribution makes the decision optimal "
+        "for stops at 1 above its covering radius, which is the one that bdro uses."
+    )
+    if found.noise.any():
+        note += " A constant takes the estimated sampling noise off each radius."
+    facts = [*facts, ("calibrated at", f"the sample-average decision {_brief(x)}"), ("note", note)]
+    whole = assemble(parts, level.sum() / level.size)
+
+    def name() -> Named:
+        # Here every block has outcomes of its own.
+        weights = found.blocks.weights
+        indexing = Indexing(support, Blocks(weights[..., None], weights))
+        axes = indexing.axes({"block": np.arange(level.size)}, level.size)
+        result = named(
+            whole, [Group("radius", "each block's radius", level.columns, axes)], indexing
+        )
+        result.signs[level.columns] = -1.0
+        return result
+
+    title, radii = "Calibration program for min-kl", Columns("radius", (level.size,))
+    return _source(title, facts, whole, name, maximize=True, variables=[radii], shown=-level)
+
+
+def _source(
+    title: str, facts: Facts, whole: Assembled, name: Callable[[], Named], **more: Any
+) -> Source:
+    sizes = [(own.name, own.size) for own in whole.parts.columns]
+    return Source(title, facts, whole.program, whole.origin, whole.unit, sizes, Later(name), **more)
+
+
+def _facts(method: Method, setting: Setting, plan: Plan) -> Facts:
+    facts = [*declaration_rows(setting.model.declaration), ("method", repr(method))]
+    if hasattr(method, "radius"):
+        facts.append(("radius", radius_text(plan.radii, method.radius)))
+    blocks, count = plan.nominal.blocks.weights.shape
+    seed = f", seed {setting.seed}" if hasattr(method, "family") else ""
+    return [*facts, ("scenarios", f"{blocks:,} x {count:,}{seed}")]
+
+
+def _brief(values: Array) -> str:
+    return np.array2string(values, precision=6, threshold=8, max_line_width=200)
