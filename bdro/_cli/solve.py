@@ -65,6 +65,9 @@ def _entries(solution: Solution) -> Iterator[tuple[str, str, float, str]]:
 
 def _json(solution: Solution, short: bool) -> str:
     fields = _plain(solution, _BULKY if short else ())
+    fields["binding"] = [
+        {"constraint": text, "price": _plain(prices)} for text, prices in solution._context.binding
+    ]
     return json.dumps(fields, allow_nan=False, default=str)
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from bdro._arrays import Array
 from bdro._declaring.convexity import shown
 from bdro._display.entries import decision_groups, number, the_rest, worth_showing
+from bdro._display.price_report import binding_rows, radius_price_rows
 from bdro._display.report import Report
 from bdro._display.solved import Solved
 
@@ -39,6 +40,7 @@ def solution_report(solution: Solved) -> Report:
         rows.append(("small-radius reading", f"{number(context.small_radius_value)} ({formula})"))
     if hasattr(solution.method, "radius"):
         rows.append(("radius", radius_text(solution.radii, solution.method.radius)))
+    rows += [*radius_price_rows(solution, label), *binding_rows(solution)]
     side = "more" if context.maximize else "less"
     proof = f"no decision achieves {side} than {number(solution.bound, 8)}"
     rows.append(

@@ -103,7 +103,8 @@ def test_the_names_of_many_bars_do_not_overlap():
 
 def test_short_json_is_the_long_one_without_the_scenarios(tmp_path, capsys):
     (tmp_path / "d.csv").write_text("\n".join(map(str, ["tea", *DEMAND])))
-    rest = "--set holding=3 --set backorder=8 --set max_order=9 --method empirical-dro --radius 0.1"
+    rest = "--set holding=3 --set backorder=8 --set max_order=0.5 --method empirical-dro"
+    rest += " --radius 0.1"
     printed = []
     for flag in ("--json", "--json-short"):
         assert main(["solve", "newsvendor", flag, str(tmp_path / "d.csv"), *rest.split()]) == 0
@@ -111,3 +112,36 @@ def test_short_json_is_the_long_one_without_the_scenarios(tmp_path, capsys):
     long, short = printed
     assert long.pop("scenarios") and long.pop("worst_case")
     assert short == long
+    # Below every observation, one more unit saves a backorder whatever the distribution.
+    (limit,) = short["binding"]
+    assert "order <= 0.5" in limit["constraint"] and limit["price"] == pytest.approx(8, rel=1e-4)
+    assert short["radius_price"] > 0
+
+
+def test_binding_constraints_are_listed_with_their_prices():
+    x, u = cp.Variable(40, name="x"), bdro.Uncertain(40, name="u", labels=NAMES)
+    gains = np.arange(40.0) - 30 + np.array([[-1], [1]])
+
+    def listed(constraints):
+        problem = bdro.Problem(cp.Maximize(u @ x), constraints)
+        found = problem.solve(bdro.Empirical(), gains)._report().rows
+        return [(label.strip(), fact) for label, fact in found if "price" in label + fact]
+
+    # Each bound is worth its entry's mean gain.
+    found = listed([x >= 0, 2 * x <= 1, cp.sum(x) <= 99])
+    assert found[:2] == [("price[asset 0]", "30"), ("price[asset 1]", "29")]
+    assert found[5] == ("price[...]", "35 more entries: 25 from 1 to 25, and 10 at 0")
+    assert found[6] == ("price[39]", "4.5") and len(found) == 12
+    *found, rest = listed([x <= 1, *(entry >= 0 for entry in x)])
+    assert found == [("price", str(price)) for price in range(30, 22, -1)]
+    assert rest == ("binding", "23 more constraints, priced at up to 22")
+
+
+def test_the_report_prices_the_radius_and_the_budget():
+    # Moving demand up by one unit costs one backorder.
+    solution = problems.newsvendor(3, 8).solve(bdro.WassersteinDRO(1), DEMAND)
+    assert rows(solution, "price of the radius")[0][1].startswith("8 (")
+    shop = problems.multi_item_newsvendor(3, 8, budget=5, items=2)
+    tight = shop.solve(bdro.Empirical(), np.c_[DEMAND, DEMAND])
+    assert rows(tight, "binding") == [("binding", "Sum(order) <= 5.0")]
+    assert "price" not in repr(problems.newsvendor(3, 8).solve(bdro.Empirical(), DEMAND))
