@@ -6,7 +6,6 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from bdro._arrays import Array
 from bdro._declaring.support import entry_labels
 from bdro._display.entries import labels_for, largest_first, number, the_rest, worth_showing
 from bdro._display.solved import Solved
