@@ -35,6 +35,10 @@ class Mixture:
     def floor(self) -> float:
         return self.thrifty.gain + self.share * (self.lavish.gain - self.thrifty.gain)
 
+    @property
+    def parts(self) -> tuple[tuple[Response, float], ...]:
+        return (self.lavish, self.share), (self.thrifty, 1 - self.share)
+
     def price(self, budget: float) -> float:
         """The gain from one more unit of budget: 0 where some is left over."""
         if self.lavish is self.thrifty:

@@ -31,10 +31,12 @@ class Transport:
     mixture: Mixture
     # The budget that is best spent on an endless move, in radii, by group and piece.
     ray: Array
-    # The points at which that move gains in full from its start.
-    able: Array
     # The slope of the value in the radius.
     price: float
+
+    @property
+    def size(self) -> int:
+        return sum(2 * array.size for array in self.mixture.thrifty.plan)
 
 
 @dataclass
@@ -72,11 +74,8 @@ class BoxTransport:
         def respond(price: float) -> Response:
             piece, move = mover(price)
             gain = base[point, group, piece] + np.vecdot(move, rate[group, piece])
-            lengths = np.linalg.norm(move, self.norm, axis=2)
-            if self.joint:
-                lengths = np.linalg.norm(lengths, self.norm, axis=1)
             plan = (piece, move * sign[group, piece])
-            return Response(price, self._mean(gain), self._mean(lengths**self.p), plan)
+            return Response(price, self._mean(gain), self._mean(self.spending(move)), plan)
 
         ray, steepness = np.zeros(slopes.shape), 0.0
         if self.p == 1:
@@ -89,25 +88,22 @@ class BoxTransport:
 
         left = 1 - mixture.thrifty.spent if mixture.lavish is mixture.thrifty else 0.0
         mass, moment = np.zeros(intercepts.shape), left * self.radius * ray
-        for response, share in (
-            (mixture.lavish, mixture.share),
-            (mixture.thrifty, 1 - mixture.share),
-        ):
+        for response, share in mixture.parts:
             piece, move = response.plan
             own = self.weights[:, None] * (share / count)
             np.add.at(mass, (group, piece), own)
             np.add.at(moment, (group, piece), (self.points + self.radius * move) * own[..., None])
         floor = nominal + mixture.floor + left * steepness
-        able, moved = np.ones(count, bool), mixture.thrifty.plan[1]
-        if left * steepness:
-            before, after = (
-                (base + np.vecdot(rate * sign, move[:, :, None])).max(axis=2).sum(axis=1)
-                for move in (moved, moved + left * ray.sum(axis=1))
-            )
-            able = after - before >= left * steepness - 1e-7 * (np.abs(base).mean() + steepness)
         value = max(nominal + mixture.value, floor)
         price = max(mixture.price(1.0), steepness) * self.p / self.radius
-        return Transport(value, floor, mass, moment, mixture, left * ray, able, price)
+        return Transport(value, floor, mass, moment, mixture, left * ray, price)
+
+    def spending(self, move: Array) -> Array:
+        """The transport cost of each point's move."""
+        lengths = np.linalg.norm(move, self.norm, axis=2)
+        if self.joint:
+            return np.linalg.norm(lengths, self.norm, axis=1) ** self.p
+        return (lengths**self.p).sum(axis=1)
 
     def _mean(self, by_point: Array) -> float:
         """The weighted mean over the points, of the sum over the other axes."""
@@ -139,22 +135,11 @@ class BoxTransport:
             ray[group, pieces[group]] = lengths[group] * direction
         return ray, float(lengths @ by_group)
 
-    def moved_points(self, transport: Transport) -> tuple[Array, Array] | None:
-        """The worst-case distribution, or None where mass must escape to infinity."""
-        mixture, count = transport.mixture, len(self.points)
-        (lavish_piece, lavish), (piece, move) = mixture.lavish.plan, mixture.thrifty.plan
-        able = transport.able
-        if not able.any():
-            return None
-        move = move + (able / self._mean(able))[:, None, None] * transport.ray.sum(axis=1)
-        # Two moves against one piece are no better than their average.
-        split = (lavish_piece != piece).any(axis=1) & (mixture.share > 0)
-        move = np.where(split[:, None, None], move, move + mixture.share * (lavish - move))
-        starts = np.concatenate([self.points, self.points[split]])
-        points = starts + self.radius * np.concatenate([move, lavish[split]])
-        own = np.broadcast_to(self.weights, count)
-        weights = np.append(own * (1 - mixture.share * split), own[split] * mixture.share)
-        return np.clip(points, self.lower, self.upper), weights / count
+    @property
+    def shares_prices(self) -> bool:
+        """The box's prices depend on the point unless they can be read off the slope alone."""
+        boxed = np.isfinite(self.lower).any() or np.isfinite(self.upper).any()
+        return not boxed or (self.p == 1 and (self.norm == 1 or self.points.shape[2] == 1))
 
     def cones(self, slopes: Affine, intercepts: Affine, parts: Parts) -> Affine:
         """The worst case as an objective. Both arguments are flat, in row-major order."""
@@ -178,9 +163,7 @@ class BoxTransport:
             intercepts = short
         gain = intercepts[piece] + _dotted(self.points[point, group], slopes, piece)
 
-        # The box's prices depend on the point unless they can be read off the slope alone.
-        boxed = np.isfinite(self.lower).any() or np.isfinite(self.upper).any()
-        shared = not boxed or (self.p == 1 and (self.norm == 1 or width == 1))
+        shared = self.shares_prices
         owner, owned = (
             (piece, np.arange(groups * pieces)) if shared else (np.arange(len(piece)), piece)
         )

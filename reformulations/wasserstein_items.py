@@ -26,16 +26,24 @@ class ItemTransport(BoxTransport):
         path = _Path(base, rate[..., 0], room[..., 0], self.norm)
         return lambda price: path.best(price, self.p)
 
+    @property
+    def choices(self) -> Array:
+        """Every choice of one piece for each item, one a row."""
+        return np.array(np.unravel_index(np.arange(np.prod(self.counts)), self.counts)).T
+
+    @property
+    def whole(self) -> BoxTransport:
+        """The items as one group, whose pieces are the choices."""
+        points = self.points.transpose(0, 2, 1)
+        return BoxTransport(
+            points, self.lower.T, self.upper.T, self.radius, self.p, self.norm, weights=self.weights
+        )
+
     def cones(self, slopes: Affine, intercepts: Affine, parts: Parts) -> Affine:
         """A cone program cannot follow the path, so it holds every choice of pieces."""
         items = len(self.counts)
-        choices = np.array(np.unravel_index(np.arange(np.prod(self.counts)), self.counts)).T
-        rows = (choices + np.arange(items) * (intercepts.size // items)).ravel()
-        points = self.points.transpose(0, 2, 1)
-        whole = BoxTransport(
-            points, self.lower.T, self.upper.T, self.radius, self.p, self.norm, weights=self.weights
-        )
-        return whole.cones(slopes[rows], intercepts[rows].run_sums(items), parts)
+        rows = (self.choices + np.arange(items) * (intercepts.size // items)).ravel()
+        return self.whole.cones(slopes[rows], intercepts[rows].run_sums(items), parts)
 
 
 class _Path:

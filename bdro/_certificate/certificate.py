@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -17,6 +17,8 @@ from bdro._scenarios.sample import Sample
 
 # A value counts as about zero below this share of the numbers in the objective's smallest term.
 NEAR_ZERO = 1e-6
+# The cuts of a search keep about this many numbers of the adversary's replies.
+_KEPT_REPLIES = 10_000_000
 
 
 @dataclass(frozen=True)
@@ -36,14 +38,18 @@ class Evaluation:
     recourse: Array | None = None
     # What the constraints on the recourse contribute to the cut.
     prices: Prices | None = None
+    # What the adversary plays, which the cut stands for. It has a `size`.
+    reply: Any = None
 
     @property
     def usable(self) -> bool:
         return math.isfinite(self.value) and self.gradient is not None
 
     def light(self) -> "Evaluation":
-        """Without what takes memory for each scenario."""
-        return Evaluation(self.point, self.value, self.floor, self.gradient, prices=self.prices)
+        """Without what takes much memory for each scenario."""
+        room = _KEPT_REPLIES / (20 + 4 * len(self.point))
+        reply = self.reply if self.reply is not None and self.reply.size <= room else None
+        return replace(self, detail=None, recourse=None, reply=reply)
 
 
 class Certificate:

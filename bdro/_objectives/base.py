@@ -1,11 +1,13 @@
 """What the algorithms need of an objective."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
-from typing import TypeVar
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any, TypeVar
 
 from bdro._arrays import Array
 from bdro._certificate.certificate import Evaluation
+from bdro._certificate.multipliers import Multipliers
 from bdro._graph.expression import Expresser
 from bdro._graph.node import Node
 from bdro._scenarios.sample import Sample
@@ -14,12 +16,32 @@ from reformulations.parts import Assessment
 from reformulations.wasserstein_box import Transport
 
 Assessed = TypeVar("Assessed", Assessment, Transport)
+_NO_SHARE, _ACCURACY = 1e-11, 1e-11
 
 
 def assessed(assess: Callable[[float], Assessed], accuracy: float) -> Assessed:
     """A risk's accuracy is relative to the costs' range, which a steep penalty makes too coarse."""
     found = assess(accuracy)
     return assess(1e-14) if found.value - found.floor > 30 * accuracy * abs(found.value) else found
+
+
+@dataclass(frozen=True)
+class Adversary:
+    """(blocks or 1, n, entries) outcomes, their joint weights, and the decision's costs in them.
+
+    It is `sure` where no decision is known to do better against it.
+    """
+
+    outcomes: Array
+    weights: Array
+    costs: Array
+    sure: bool
+
+    @classmethod
+    def at(cls, sample: Sample, x: Array, points: Array, weights: Array, sure: bool) -> "Adversary":
+        """One block, on other points than the sample's."""
+        costs = Sample.of(sample.model, points).costs.at(x).values
+        return cls(points[None], weights[None], costs[None], sure)
 
 
 class Objective(ABC):
@@ -70,5 +92,13 @@ class Objective(ABC):
         """The slope of the value in the radius. At an optimum, it is that of the optimum too."""
 
     @abstractmethod
-    def adversary(self, found: Evaluation) -> tuple[Array, Array] | None:
-        """The worst case: (blocks or 1, n, entries) outcomes and their joint weights."""
+    def adversaries(self, found: Evaluation, proof: Multipliers | None) -> Iterator[Adversary]:
+        """Distributions in the set that may be worst at the decision, the most promising first."""
+
+    def _replies(self, proof: Multipliers) -> Iterator[tuple[float, Any]]:
+        """What the adversary played at each of the proof's cuts, and its share."""
+        cuts = [(weight, cut) for weight, cut in proof.cuts if weight > _NO_SHARE]
+        total = sum(weight for weight, _ in cuts)
+        for weight, cut in cuts:
+            whole = self.evaluate(cut.point, _ACCURACY) if cut.reply is None else cut
+            yield weight / total, whole.reply

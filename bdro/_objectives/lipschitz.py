@@ -1,17 +1,24 @@
 """A Wasserstein ball with p = 1 whose box never stops the steepest move."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
 from bdro._arrays import Array
 from bdro._certificate.certificate import Evaluation
+from bdro._certificate.multipliers import Multipliers
 from bdro._graph.expression import Expresser
+from bdro._objectives.base import Adversary
 from bdro._objectives.scenario import ScenarioObjective
 from bdro._scenarios.sample import Sample
 from reformulations.affine import Affine
 from reformulations.ball import Ball
 from reformulations.divergences import DIVERGENCES
+
+# A share of the data's range, well above the error in a decision.
+_CLEARANCE = 1e-2
+_SHARES = (1.0, 1 / 8, 1 / 512, 1e-5)
 
 
 class LipschitzObjective(ScenarioObjective):
@@ -33,13 +40,27 @@ class LipschitzObjective(ScenarioObjective):
     def radius_price(self, found: Evaluation) -> float:
         return self._slope
 
-    def adversary(self, found: Evaluation) -> tuple[Array, Array] | None:
+    def adversaries(self, found: Evaluation, proof: Multipliers | None) -> Iterator[Adversary]:
         sample, points = self.sample, self.sample.outcomes.T
-        before = sample.costs.at(found.point).values
-        after = Sample.of(sample.model, points + self._move).costs.at(found.point).values
-        slack = 1e-7 * self._premium + 1e-14 * np.abs(before)
-        able = after - before >= self._premium - slack
-        if not able.any():
-            return None
-        share = np.average(able, weights=sample.weights / sample.weights.max())
-        return (points + np.outer(able / share, self._move))[None], sample.weights[None]
+        before = found.detail.costs[0]
+
+        def gains_in_full(steps: float) -> Array:
+            moved = Sample.of(sample.model, points + steps * self._move)
+            change, full = moved.costs.at(found.point).values - before, steps * self._premium
+            return np.abs(change - full) <= 1e-7 * abs(full) + 1e-14 * np.abs(before)
+
+        def moving(shares: Array, sure: bool) -> Adversary:
+            weights = np.outer(sample.weights, [1, 0]) + np.outer(sample.weights * shares, [-1, 1])
+            ends = np.stack([points, points + self._move / weights[:, 1].sum()], axis=1)
+            kept = weights > 0
+            return Adversary.at(sample, found.point, ends[kept], weights[kept], sure)
+
+        if not (able := gains_in_full(1.0)).any():
+            return
+        # Clear of any kink, a move adds the same to the cost of all decisions nearby.
+        steps = float(np.ptp(points @ self._move) / (self._move @ self._move or 1))
+        if (clear := able & gains_in_full(-_CLEARANCE * (steps or 1))).any():
+            yield moving(clear, True)
+        # On a kink, only some of a point's mass counts as beyond it.
+        for share in _SHARES:
+            yield moving(able * share, False)

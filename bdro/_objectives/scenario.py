@@ -1,7 +1,7 @@
 """A risk measure of the scenarios' costs."""
 
 import copy
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property, partial
 
@@ -9,13 +9,14 @@ import numpy as np
 
 from bdro._arrays import Array
 from bdro._certificate.certificate import Evaluation
+from bdro._certificate.multipliers import Multipliers
 from bdro._graph.elementwise import Elementwise
 from bdro._graph.expression import Expresser
 from bdro._graph.linear import Linear
 from bdro._graph.node import Node, in_order
 from bdro._graph.product import Product
 from bdro._graph.reductions import LogSumExp
-from bdro._objectives.base import Objective, assessed
+from bdro._objectives.base import Adversary, Objective, assessed
 from bdro._recourse.costs import NoRecourseError, cost_oracle
 from bdro._scenarios.blocks import Blocks
 from bdro._scenarios.costs import Costs
@@ -23,6 +24,9 @@ from bdro._scenarios.sample import Sample
 from reformulations.across_blocks import AcrossBlocks
 from reformulations.affine import Affine
 from reformulations.ball import Ball
+from reformulations.divergences import DIVERGENCES
+from reformulations.duals import lagrangian_slopes, marking, of_the_risk
+from reformulations.mean_variance import MeanVariance
 from reformulations.parts import Parts, Risk
 from reformulations.program import at_most, equal
 from reformulations.shared_ball import SharedBall
@@ -71,7 +75,9 @@ class ScenarioObjective(Objective):
             gradient = gradient if np.isfinite(gradient).all() else None
         detail = Weighed(table, found.weights, found.price)
         prices = None if costs.prices is None else costs.prices(weights)
-        return Evaluation(x, found.value, floor, gradient, detail, costs.recourse, prices)
+        return Evaluation(
+            x, found.value, floor, gradient, detail, costs.recourse, prices, found.weights
+        )
 
     def coarse(self) -> Objective | None:
         sample, risk, blocks = self.sample, self.risk, self.sample.blocks
@@ -149,7 +155,8 @@ class ScenarioObjective(Objective):
             link = (equal if varying.affine or self.is_mean else at_most)(costs, bounds)
             parts.require("cost", link, "what each scenario costs", index)
             costs = bounds
-        risk = self.risk.cones(costs.tiled(sample.blocks.weights.size), parts)
+        with marking(parts):
+            risk = self.risk.cones(costs.tiled(sample.blocks.weights.size), parts)
         return risk + express.weighted_sum(fixed, np.ones(1))
 
     def radius_price(self, found: Evaluation) -> float:
@@ -160,9 +167,30 @@ class ScenarioObjective(Objective):
             price += risk.opening_price(costs)
         return float(price * self._budget_rate)
 
-    def adversary(self, found: Evaluation) -> tuple[Array, Array] | None:
-        weights = found.detail.weights
-        return None if weights.min() < -1e-12 else (self.sample.blocks.outcomes, weights.clip(0))
+    def adversaries(self, found: Evaluation, proof: Multipliers | None) -> Iterator[Adversary]:
+        outcomes, costs, own = self.sample.blocks.outcomes, found.detail.costs, found.detail.weights
+        # Mean-variance is the worst case of no set, though its slopes may look like weights.
+        if isinstance(getattr(self.risk, "outer", None), MeanVariance):
+            yield Adversary(outcomes, own.clip(0), costs, True)
+            return
+        plain = self.is_mean or not self.roots[0].varies
+        if proof and not plain:
+            yield Adversary(outcomes, self._proving_weights(proof), costs, True)
+        yield Adversary(outcomes, own.clip(0), costs, plain)
+
+    def _proving_weights(self, proof: Multipliers) -> Array:
+        nominal = self.sample.blocks.weights
+        if proof.cuts:
+            weights = sum(share * reply for share, reply in self._replies(proof))
+        else:
+            weights = lagrangian_slopes(self.risk.cones, nominal.size, of_the_risk(proof.rows))
+        weights = np.reshape(weights, nominal.shape).clip(0)
+        return weights / weights.sum()
+
+
+def mean_objective(sample: Sample) -> ScenarioObjective:
+    """The expected cost in a single block."""
+    return ScenarioObjective(sample, Ball(DIVERGENCES["kl"], sample.blocks.weights, np.zeros(1)))
 
 
 def set_level(parts: Parts, costs: Array, fixed: Array) -> None:

@@ -1,12 +1,14 @@
 """The worst case over a Wasserstein ball within a box."""
 
 import math
+from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
 
 from bdro._arrays import Array
 from bdro._certificate.certificate import Evaluation
+from bdro._certificate.multipliers import Multipliers
 from bdro._declaring.convexity import shown
 from bdro._declaring.model import Model
 from bdro._errors import ModelError
@@ -16,15 +18,17 @@ from bdro._graph.maxima import MAX_PIECES, TooManyPiecesError
 from bdro._graph.node import Node, magnitude
 from bdro._graph.pieces import Grouped, NotPiecewiseAffineError, Structure
 from bdro._graph.steepness import open_steepest
-from bdro._objectives.base import Objective, assessed
+from bdro._objectives.base import Adversary, Objective, assessed
 from bdro._objectives.lipschitz import LipschitzObjective
 from bdro._objectives.scenario import set_level
 from bdro._scenarios.blocks import MAX_NUMBERS
 from bdro._scenarios.sample import Sample
 from reformulations.affine import Affine
+from reformulations.duals import marking, of_the_risk
 from reformulations.moves import DUAL_NORM, steepest_direction
 from reformulations.wasserstein_box import BoxTransport
 from reformulations.wasserstein_items import ItemTransport
+from reformulations.wasserstein_plans import Plan, mixed, moved_points, priced
 
 _ALTERNATIVES = "Use EmpiricalDRO or BayesianDRO, or declare a finite support with values=."
 
@@ -108,7 +112,7 @@ class TransportObjective(Objective):
             }
             gradient = self._evaluator.backward(values, seeds, None).get(source, 0 * x).ravel()
             gradient = gradient if np.isfinite(gradient).all() else None
-        return Evaluation(x, found.value, found.floor, gradient, found)
+        return Evaluation(x, found.value, found.floor, gradient, found, reply=found)
 
     def express(self, express: Expresser) -> Affine:
         # A slope may be curved in the decision only where the outcome's sign makes the cost
@@ -118,19 +122,28 @@ class TransportObjective(Objective):
         set_level(parts, express.typical(cost), np.zeros(1))
         rise = self._transport.radius * float(magnitude(express.typical(slopes)).max())
         parts.spread = max(parts.spread / np.sqrt(len(self._places)), rise)
-        return self._transport.cones(express(slopes), express(intercepts), parts)
+        pieces = express(slopes), express(intercepts)
+        with marking(parts):
+            return self._transport.cones(*pieces, parts)
 
     def radius_price(self, found: Evaluation) -> float:
         return float(found.detail.price)
 
-    def adversary(self, found: Evaluation) -> tuple[Array, Array] | None:
-        moved = self._transport.moved_points(found.detail)
-        if moved is None:
-            return None
-        support, real = self.sample.model.support, self._places >= 0
-        outcomes = np.empty((len(moved[1]), support.size))
-        outcomes[:, self._places[real]] = moved[0][:, real]
-        return outcomes[None], moved[1][None]
+    def adversaries(self, found: Evaluation, proof: Multipliers | None) -> Iterator[Adversary]:
+        ball, real = self._transport, self._places >= 0
+        for plan, sure in self._plans(found, proof):
+            if moved := moved_points(ball, plan):
+                points = np.empty((len(moved[1]), self.sample.model.support.size))
+                points[:, self._places[real]] = moved[0][:, real]
+                yield Adversary.at(self.sample, found.point, points, moved[1], sure)
+
+    def _plans(self, found: Evaluation, proof: Multipliers | None) -> Iterator[tuple[Plan, bool]]:
+        ball = self._transport
+        if proof and proof.cuts:
+            yield mixed(ball, list(self._replies(proof))), True
+        elif proof:
+            yield priced(ball, of_the_risk(proof.rows)), True
+        yield mixed(ball, [(1.0, found.detail)]), False
 
 
 def _box(model: Model, grouped: Grouped) -> tuple[Array, Array]:

@@ -18,8 +18,9 @@ from bdro._methods.drawing import Bayesian
 from bdro._methods.empirical import WassersteinDRO
 from bdro._results.diagnosis import diagnose
 from bdro._results.prices import Duals
-from bdro._results.solution import Context, Solution, WorstCase
+from bdro._results.solution import Context, Solution
 from bdro._results.tails import check_tail
+from bdro._results.worst_case import worst_case
 
 _MOSTLY_CENSORED = 0.75
 
@@ -55,7 +56,7 @@ def assemble(
         nominal=users(found.nominal),
         standard_error=found.standard_error,
         scenarios=Scenarios._viewing(nominal.outcomes, nominal.weights, support),
-        worst_case=_worst_case(plan, best),
+        worst_case=worst_case(plan, certificate),
         radius_price=_radius_price(method, plan, best),
         method=method,
         algorithm=result.algorithm,
@@ -114,19 +115,6 @@ def _radius_price(method: Method, plan: Plan, best: Evaluation) -> float | None:
     if not hasattr(method, "radius") or (isinstance(method, WassersteinDRO) and not method.radius):
         return None
     return plan.objective.sample.model.sign * plan.objective.radius_price(best) + 0.0
-
-
-def _worst_case(plan: Plan, best: Evaluation) -> WorstCase | None:
-    found = plan.objective.adversary(best)
-    if found is None:
-        return None
-    outcomes, joint = found
-    mass = joint.sum(axis=1, keepdims=True)
-    weights = joint / np.maximum(mass, 1e-300)
-    if plan.across:
-        weights = plan.nominal.blocks.weights
-    view = Scenarios._viewing(outcomes, weights, plan.objective.sample.model.support)
-    return WorstCase(view.outcomes, view.weights, mass[:, 0] / mass.sum())
 
 
 def _paired(model: Model) -> dict[int, int]:

@@ -56,9 +56,10 @@ class Solution:
     and `bound`. `status` is "optimal" only where their relative `gap` is within the tolerance, and
     otherwise "inaccurate" or "time_limit". `nominal` is the expected objective with no robustness.
     `standard_error` is the Monte Carlo error of `value`, or None where nothing was drawn.
-    `worst_case` is None where no distribution attains it. `columns` name the uncertain entries:
-    by their labels, or else as the data does. `radius_price` is the slope of `value` in the radius,
-    or None for a method without one.
+    `worst_case` gives `value` as its expected objective, and no continuous decision does better
+    against it; it is None where there is no such distribution. `radius_price` is the slope of
+    `value` in the radius, or None for a method without one. `columns` name the uncertain entries:
+    by their labels, or else as the data does.
     """
 
     status: str

@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 
 from reformulations.wasserstein_box import BoxTransport
 from reformulations.wasserstein_items import ItemTransport
+from reformulations.wasserstein_plans import mixed, moved_points
 
 
 @settings(max_examples=120, derandomize=True, deadline=None)
@@ -32,5 +33,5 @@ def test_the_path_finds_what_every_choice_of_pieces_does(seed, ball):
     close = pytest.approx(expected.value, abs=1e-8 * unit * sizes.max())
     assert found.value == close and found.floor == close
     assert np.vdot(found.mass, intercepts) + np.vdot(found.moment, slopes) == close
-    if moved := path.moved_points(found):
+    if moved := moved_points(path, mixed(path, [(1.0, found)])):
         assert moved[1] @ (slopes * moved[0] + intercepts).max(axis=2).sum(axis=1) == close

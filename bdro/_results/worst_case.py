@@ -1,0 +1,57 @@
+"""Choosing, of the distributions that attain the value, one against which the decision is best."""
+
+import contextlib
+
+import numpy as np
+
+from bdro._algorithms.routes import Settings, optimise
+from bdro._certificate.certificate import Certificate
+from bdro._clock import OutOfTimeError
+from bdro._errors import Error
+from bdro._families.scenarios import Scenarios
+from bdro._methods.base import Plan
+from bdro._objectives.base import Adversary
+from bdro._objectives.scenario import mean_objective
+from bdro._recourse.costs import NoRecourseError
+from bdro._results.solution import WorstCase
+from bdro._scenarios.blocks import Blocks
+from bdro._scenarios.sample import Sample
+
+_LEAST_TOL = 1e-7
+
+
+def worst_case(plan: Plan, certificate: Certificate) -> WorstCase | None:
+    best, proven = certificate.incumbent, certificate.proven
+    assert best is not None
+    proof = certificate.multipliers() if proven else None
+    with contextlib.suppress(NoRecourseError, OutOfTimeError):
+        for found in plan.objective.adversaries(best, proof):
+            slack = 2 * max(certificate.tol, _LEAST_TOL) * certificate.scale
+            slack += 1e-11 * float(np.vdot(found.weights, np.abs(found.costs)))
+            if not abs(np.vdot(found.weights, found.costs) - best.value) <= slack:
+                continue
+            # A decision that is whole, or not optimal, need not be the best against any.
+            excused = certificate.whole or not proven
+            if found.sure or excused or _least_cost(found, certificate) >= best.value - slack:
+                return _laid_out(plan, found)
+    return None
+
+
+def _least_cost(found: Adversary, certificate: Certificate) -> float:
+    # The constraints hold in the outcomes of no weight too.
+    blocks = Blocks(found.outcomes, found.weights * len(found.weights) + 1e-100).pooled()
+    objective = mean_objective(Sample(certificate.sample.model, blocks))
+    try:
+        return optimise(objective, Settings(tol=certificate.tol)).certificate.bound
+    except Error:
+        return -np.inf
+
+
+def _laid_out(plan: Plan, found: Adversary) -> WorstCase:
+    mass = found.weights.sum(axis=1)
+    if plan.across:
+        weights, shares = plan.nominal.blocks.weights, mass / mass.sum()
+    else:
+        weights, shares = found.weights / mass[:, None], np.full(len(mass), 1 / len(mass))
+    view = Scenarios._viewing(found.outcomes, weights, plan.objective.sample.model.support)
+    return WorstCase(view.outcomes, view.weights, shares)
