@@ -11,7 +11,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from reformulations.affine import Affine, Array, interleaved, stacked
-from reformulations.parts import Parts, grid
+from reformulations.parts import Index, Parts, grid
 from reformulations.program import EXP, NONNEG, ROTATED, ZERO, Cone, ConeProgram, Membership
 
 _DISTANT = 100.0
@@ -185,16 +185,26 @@ def embed(
     meaning: Any,
     unit: float,
     parts: Parts,
+    first: int | None = None,
 ) -> None:
-    """Require the form's constraints `count` times, on successive runs of the `leading` vectors."""
+    """Require the form's constraints `count` times, on successive runs of the `leading` vectors.
+
+    The runs are the scenarios from `first` on, if there is one.
+    """
+
+    def index(terms: int) -> Index:
+        copy, term = grid(copy=count, term=terms).values()
+        return ({"copy": copy} if first is None else {"scenario": first + copy}) | {"term": term}
+
     own = count * len(form.c) - sum(vector.size for vector in leading)
-    index = grid(copy=count, term=own // count)
-    inner = [parts.variable(name, own, meaning, unit=unit, index=index)] if own else []
+    inner = (
+        [parts.variable(name, own, meaning, unit=unit, index=index(own // count))] if own else []
+    )
     columns, by_rows, start = interleaved([*leading, *inner], count), form.A.tocsr(), 0
     for cone, cones in form.cones.runs():
         rows = slice(start, start := start + cone.size * cones)
         vector = form.b[rows] - columns.mapped(by_rows[rows])
-        parts.require(name, Membership(cone, vector), meaning, grid(copy=count, term=cones))
+        parts.require(name, Membership(cone, vector), meaning, index(cones))
 
 
 def in_cvxpy(form: ConeForm, x: cp.Expression) -> tuple[cp.Expression, list[cp.Constraint]]:

@@ -3,6 +3,9 @@
 import gzip
 import json
 import math
+import re
+import shutil
+import subprocess
 import tempfile
 from pathlib import Path
 
@@ -45,6 +48,65 @@ def values_by_name(path):
     highs = read_with_highs(path)
     highs.run()
     return dict(zip(highs.getLp().col_names_, highs.getSolution().col_value, strict=True))
+
+
+def optimum(reader, path):
+    """The user's optimum of an .mps or .lp file by one of `LINEAR_READERS`; None if infeasible."""
+    value = LINEAR_READERS[reader](Path(path))
+    return None if value is None else way_back(path) * value
+
+
+def _by_highs(path):
+    highs = read_with_highs(path)
+    highs.run()
+    if highs.getModelStatus() == highspy.HighsModelStatus.kInfeasible:
+        return None
+    assert highs.getModelStatus() == highspy.HighsModelStatus.kOptimal
+    return highs.getObjectiveValue()
+
+
+def _by_glpk(path):
+    glpk = pytest.importorskip("swiglpk")
+    glpk.glp_term_out(glpk.GLP_OFF)
+    problem, settings = glpk.glp_create_prob(), glpk.glp_iocp()
+    try:
+        if path.suffix == ".lp":
+            assert glpk.glp_read_lp(problem, None, str(path)) == 0
+        else:
+            assert glpk.glp_read_mps(problem, glpk.GLP_MPS_FILE, None, str(path)) == 0
+        glpk.glp_init_iocp(settings)
+        settings.presolve = glpk.GLP_ON
+        assert glpk.glp_intopt(problem, settings) in (0, glpk.GLP_ENOPFS)
+        if glpk.glp_mip_status(problem) == glpk.GLP_NOFEAS:
+            return None
+        assert glpk.glp_mip_status(problem) == glpk.GLP_OPT
+        return glpk.glp_mip_obj_val(problem)
+    finally:
+        glpk.glp_delete_prob(problem)
+
+
+def _by_scip(path):
+    model = pytest.importorskip("pyscipopt").Model()
+    model.hideOutput()
+    model.readProblem(str(path))
+    model.optimize()
+    assert model.getStatus() in ("optimal", "infeasible")
+    return model.getObjVal() if model.getStatus() == "optimal" else None
+
+
+def _by_cbc(path):
+    if not shutil.which("cbc"):
+        pytest.skip("cbc is not on PATH")
+    answer = path.with_suffix(".sol")
+    answer.unlink(missing_ok=True)
+    log = subprocess.run(["cbc", path, "solve", "solution", answer], capture_output=True, text=True)
+    assert answer.exists() and "invalid" not in log.stdout.lower(), log.stdout
+    status, value = re.match(r"(.*) - objective value (\S+)", answer.read_text()).groups()
+    assert status in ("Optimal", "Infeasible", "Integer infeasible"), log.stdout
+    return float(value) if status == "Optimal" else None
+
+
+LINEAR_READERS = {"highs": _by_highs, "glpk": _by_glpk, "scip": _by_scip, "cbc": _by_cbc}
 
 
 def read_with_mosek(path):

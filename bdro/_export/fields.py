@@ -7,16 +7,16 @@ import numpy as np
 
 from bdro._arrays import Array
 
-_RECORDS_PER_CHUNK = 1 << 15
+_RECORDS_PER_CHUNK = 1 << 12
+_LAST_DIGITS = np.array([form.format(n) for form in ("{}", "{:03}") for n in range(1000)], "S")
 
 
 def indices(values: Array) -> Array:
     """The decimals of non-negative integers."""
-    largest = int(values.max(initial=0))
-    dtype = f"S{len(str(largest))}"
-    if largest < len(values):
-        return np.arange(largest + 1).astype(dtype)[values]
-    return values.astype(dtype)
+    # NumPy spells numbers slowly, so each is looked up as its thousands and its last digits.
+    thousands, rest = np.divmod(values, 1000)
+    heads = np.array(["", *map(str, range(1, int(thousands.max(initial=0)) + 1))], "S")
+    return np.strings.add(heads[thousands], _LAST_DIGITS[rest + 1000 * (thousands > 0)])
 
 
 def joined(*fields: Array | bytes) -> Array:

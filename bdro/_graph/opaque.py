@@ -60,7 +60,10 @@ class Opaque(Node):
         name, meaning = f"{site.name}_part", site.meaning
         if self._template is not None:
             free = [a for a, n in zip(arguments, self.children, strict=True) if _is_open(n)]
-            embed(self._template, [bound, *free], site.count, name, meaning, unit, site.parts)
+            first = 0 if site.count > 1 else None
+            embed(
+                self._template, [bound, *free], site.count, name, meaning, unit, site.parts, first
+            )
             return bound
         for s in range(site.count):
             own = [
@@ -72,7 +75,7 @@ class Opaque(Node):
             if form is None:
                 raise ModelError(f"{self.atom} is not convex for some of the outcomes.")
             free = [a for a, n in pairs if n.decides]
-            embed(form, [own[0], *free], 1, name, meaning, unit, site.parts)
+            embed(form, [own[0], *free], 1, name, meaning, unit, site.parts, s)
         return bound
 
     @cached_property

@@ -155,10 +155,14 @@ def test_an_unproven_answer_has_status_one(run):
     assert status == 1 and "NOT proven optimal" in out
 
 
-def test_export(run, tmp_path):
+@pytest.mark.parametrize(
+    ("flag", "form"), [("", "Plain"), ("--plain", "Plain"), ("--scaled", "Scaled")]
+)
+def test_export(run, tmp_path, flag, form):
     status, out, _ = run(
-        f"export newsvendor d.csv --column tea {COSTS} --method empirical --output m.lp"
+        f"export newsvendor d.csv --column tea {COSTS} --method empirical --output m.lp {flag}"
     )
+    assert f"{form} form" in (tmp_path / "m.lp").read_text()
     assert status == 0 and "m.lp" in out
     assert solve_file(tmp_path / "m.lp")[0] == pytest.approx(newsvendor_costs(29, DEMAND).mean())
 
