@@ -17,8 +17,8 @@ from bdro._scenarios.sample import Sample
 
 # A value counts as about zero below this share of the numbers in the objective's smallest term.
 NEAR_ZERO = 1e-6
-# The cuts of a search keep about this many numbers of the adversary's replies.
-_KEPT_REPLIES = 10_000_000
+# A cut keeps the adversary's reply up to this many numbers. A larger one is found again.
+_LARGEST_REPLY = 2_000_000
 
 
 @dataclass(frozen=True)
@@ -47,8 +47,7 @@ class Evaluation:
 
     def light(self) -> "Evaluation":
         """Without what takes much memory for each scenario."""
-        room = _KEPT_REPLIES / (20 + 4 * len(self.point))
-        reply = self.reply if self.reply is not None and self.reply.size <= room else None
+        reply = None if self.reply is None or self.reply.size > _LARGEST_REPLY else self.reply
         return replace(self, detail=None, recourse=None, reply=reply)
 
 

@@ -1,6 +1,7 @@
 """The piecewise-linear model of the objective, from below."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -8,6 +9,8 @@ from bdro._arrays import Array
 from bdro._certificate.certificate import Evaluation
 
 Oracle = Callable[[Array], Evaluation]
+# The newest cuts, which most often prove the bound, keep this many numbers of their replies.
+_KEPT_REPLIES = 20_000_000
 
 
 class Cuts:
@@ -25,6 +28,8 @@ class Cuts:
         self.points = np.concatenate([self.points, cut.point[None]])
         self._floors = np.append(self._floors, cut.floor)
         self.sources.append(cut.light())
+        if cut.reply is not None and (old := len(self) - 1 - _KEPT_REPLIES // cut.reply.size) >= 0:
+            self.sources[old] = replace(self.sources[old], reply=None)
 
     def keep(self, chosen: Array) -> None:
         self.gradients, self.points = self.gradients[chosen], self.points[chosen]

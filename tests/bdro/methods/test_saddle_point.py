@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from scipy.special import rel_entr
 
 import bdro
-from bdro._certificate import certificate
+from bdro._algorithms.decomposition import cuts
 from tests.bdro.methods.test_wasserstein import check_worst_case
 
 pytestmark = pytest.mark.filterwarnings("ignore::bdro.ResultWarning")
@@ -154,17 +154,32 @@ def test_an_order_at_the_largest_demand_keeps_some_mass_there(algorithm):
 
 @pytest.mark.parametrize("method", [bdro.EmpiricalDRO(1, divergence="tv"), bdro.WassersteinDRO(3)])
 def test_replies_too_large_to_keep_are_found_again(method, monkeypatch):
-    monkeypatch.setattr(certificate, "_KEPT_REPLIES", 0)
+    monkeypatch.setattr(cuts, "_KEPT_REPLIES", 50)
     check_saddle(risk, method, DATA, "decomposition")
 
 
 @pytest.mark.parametrize("algorithm", ALGORITHMS)
 def test_recourse(algorithm):
-    x, u, short = cp.Variable(), bdro.Uncertain(), bdro.Recourse(nonneg=True)
-    problem = bdro.Problem(cp.Minimize(x + 2 * cp.square(short)), [short >= u - x])
-    worst = problem.solve(bdro.EmpiricalDRO(1.9, divergence="tv"), [1, 5], algorithm=algorithm)
-    assert worst.value == pytest.approx(4.875, rel=1e-6)
-    assert worst.worst_case.weights[0] == pytest.approx([0, 1], abs=1e-6)
+    x, u, miss = cp.Variable(), bdro.Uncertain(), bdro.Recourse()
+    problem = bdro.Problem(cp.Maximize(-miss), [miss >= 3 * (u - x), miss >= x - u])
+    solution = problem.solve(bdro.EmpiricalDRO(2, divergence="tv"), [1, 2, 5], algorithm=algorithm)
+    assert solution.value == pytest.approx(-3, rel=1e-6)
+    assert solution.worst_case.weights[0] == pytest.approx([0.75, 0, 0.25], abs=1e-6)
+
+
+def test_many_smooth_decisions():
+    data = np.random.default_rng(1).normal(1, 1, (40, 15))
+    check_saddle(linear, bdro.EmpiricalDRO(0.2), data, "decomposition")
+
+
+@pytest.mark.parametrize("algorithm", ALGORITHMS)
+@pytest.mark.parametrize("method", [bdro.EmpiricalDRO(5), bdro.WassersteinDRO(1, p=2)])
+def test_whole_decisions_get_a_distribution_that_gives_the_value(method, algorithm):
+    x, u = cp.Variable(2, integer=True), bdro.Uncertain(2)
+    problem = bdro.Problem(cp.Minimize(newsvendor(x, u)[0]))
+    solution = problem.solve(method, DATA + 0.4, algorithm=algorithm)
+    worst = solution.worst_case
+    assert worst.weights[0] @ problem.cost(worst.outcomes[0]) == pytest.approx(solution.value)
 
 
 def test_mean_variance_is_the_worst_case_of_no_set():
