@@ -51,12 +51,14 @@ class Parts:
 
     `squares` says how a sum of squares enters the objective: "expanded" into its quadratic part,
     "lifted" there through a variable for each base, or as "cones". Costs are guessed to lie
-    within a few `spread`s of `level`.
+    within a few `spread`s of `level`. A `readable` program keeps the user's numbers apart, where
+    one for a solver folds them together.
     """
 
     squares: str = "cones"
     level: float = 0.0
     spread: float = 1.0
+    readable: bool = False
     width: int = 0
     columns: list[Columns] = field(default_factory=list)
     rows: list[Rows] = field(default_factory=list)

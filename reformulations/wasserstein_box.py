@@ -147,6 +147,8 @@ class BoxTransport:
         pieces = intercepts.size // groups
         point, piece = np.indices((count, groups * pieces)).reshape(2, -1)
         group = piece // pieces
+        # For a solver, distances are measured in radii.
+        length = 1.0 if parts.readable else self.radius
         multiplier = parts.variable("lambda", 1, "price of the transport budget", lower=0)
         where = grid(scenario=count, group=groups)
         meaning = "best net gain from each observation and group"
@@ -169,11 +171,11 @@ class BoxTransport:
         )
         pairs = {"scenario": point, "group": group, "piece": piece % pieces}
         index = {"group": owned // pieces, "piece": owned % pieces} if shared else pairs
-        net = (self.radius * slopes)[(owned[:, None] * width + np.arange(width)).ravel()]
+        net = (length * slopes)[(owned[:, None] * width + np.arange(width)).ravel()]
         for side, edge, sign in (("upper", self.upper, 1.0), ("lower", self.lower, -1.0)):
             (bounded,) = np.nonzero(np.isfinite(edge)[owned // pieces].ravel())
             if len(bounded):
-                room = np.where(np.isfinite(edge), np.abs(edge - self.points), 0) / self.radius
+                room = np.where(np.isfinite(edge), np.abs(edge - self.points), 0) / length
                 # A distant edge has a small price.
                 unit = 1 / np.sqrt(np.maximum(room.mean(axis=0), 1))[owned // pieces].ravel()
                 price = parts.variable(
@@ -206,9 +208,8 @@ class BoxTransport:
         below_norm("slope", net, DUAL_NORM[self.norm], (steepness, parts.spread), parts, index)
         beats = at_most(gain, best[point * groups + group])
         parts.require("pieces", beats, "best ≥ each piece's net gain", pairs)
-        return (
-            multiplier + (best * np.broadcast_to(self.weights, count).repeat(groups)).sum() / count
-        )
+        mean = (best * np.broadcast_to(self.weights, count).repeat(groups)).sum() / count
+        return (self.radius / length) ** self.p * multiplier + mean
 
 
 def _dotted(rows: Array, vector: Affine, run: Array) -> Affine:

@@ -9,12 +9,13 @@ from reformulations.program import at_most
 
 
 class FiniteTransport:
-    """`prices[i, j]` is the cost of moving source i to point j, as a share of the budget."""
+    """Moving source i to point j costs `distances[i, j]`^p, out of a budget of `radius`^p."""
 
     is_polyhedral = True
 
-    def __init__(self, prices: Array, mass: Array) -> None:
-        self._prices, self._mass = prices, mass
+    def __init__(self, distances: Array, mass: Array, radius: float = 1.0, p: int = 1) -> None:
+        self._distances, self._mass, self._radius, self._p = distances, mass, radius, p
+        self._prices = (distances / radius) ** p
         self._price = 0.0
 
     def assess(self, costs: Array, accuracy: float) -> Assessment:
@@ -50,11 +51,14 @@ class FiniteTransport:
             origin=parts.level,
             index=grid(source=len(self._mass)),
         )
-        source, target = np.indices(self._prices.shape).reshape(2, -1)
+        # For a solver, distances are measured in radii.
+        length = 1.0 if parts.readable else self._radius
+        prices = (self._distances / length) ** self._p
+        source, target = np.indices(prices.shape).reshape(2, -1)
         parts.require(
             "transport",
-            at_most(costs[target] - multiplier * self._prices.ravel(), best[source]),
+            at_most(costs[target] - multiplier * prices.ravel(), best[source]),
             "best ≥ cost − λ × transport cost, from each observed point to each of the support",
             {"source": source, "scenario": target},
         )
-        return multiplier + (self._mass * best).sum()
+        return (self._radius / length) ** self._p * multiplier + (self._mass * best).sum()

@@ -45,6 +45,8 @@ def membership(cone: Cone, rows: list[Row]) -> str:
         return f"semidefinite, by upper triangle with off-diagonals × √2: [{'; '.join(texts)}]"
     factors = [f"({text})" if " " in text else text for text in texts]
     if cone.kind == "exp":
+        if texts[1] == "1":
+            return f"exp({texts[0]}) <= {texts[2]}"
         return f"{factors[1]} * exp({factors[0]} / {factors[1]}) <= {texts[2]}"
     heads = len(cone.exponents)
     mean = " * ".join(f"{f}^{number(a)}" for f, a in zip(factors, cone.exponents, strict=False))

@@ -24,7 +24,6 @@ from bdro._methods.base import Method, Plan, Setting
 from bdro._methods.bayesian_dro import BayesianDRO
 from bdro._methods.drawing import Draws
 from bdro._objectives.base import Objective
-from bdro._objectives.scenario import ScenarioObjective
 from bdro._programs.assembly import Assembled, assemble
 from bdro._programs.compiling import compile_objective
 from bdro._scenarios.blocks import Blocks
@@ -36,18 +35,16 @@ Facts = Sequence[tuple[str, str]]
 def compiled(method: Method, setting: Setting, plan: Plan) -> Program:
     # The model's support is replaced by the next solve, so it is read now.
     facts, objective, support = _facts(method, setting, plan), plan.objective, setting.model.support
-    itemised = radii = None
-    if isinstance(objective, ScenarioObjective) and not objective.itemises:
-        itemised = Later(partial(_main_source, facts, objective.itemised(), support))
+    source, radii = partial(_main_source, facts, objective, support), None
     if isinstance(method, BayesianDRO) and method.radius == "min-kl":
         radii = Later(partial(_calibration_source, facts, method._draws(setting), support))
-    return Program(_main_source(facts, objective, support), itemised, radii)
+    return Program(source(False), Later(partial(source, True)), radii)
 
 
-def _main_source(facts: Facts, objective: Objective, support: Support) -> Source:
+def _main_source(facts: Facts, objective: Objective, support: Support, readable: bool) -> Source:
     model, count = objective.sample.model, objective.sample.count
     with room_to_compile(model.depth):
-        declared, whole = model.declaration, compile_objective(objective).whole
+        declared, whole = model.declaration, compile_objective(objective, readable=readable).whole
     program = replace(whole.program, offset=whole.program.offset + model.offset)
     variables = [Columns(v.name(), v.shape) for v in declared.variables]
     variables += [Columns(v.name(), (count, *v.shape)) for v in declared.recourse]

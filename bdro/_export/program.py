@@ -23,10 +23,10 @@ class Program:
     def __init__(
         self,
         source: Source,
-        itemised: Later[Source] | None = None,
+        plain: Later[Source] | None = None,
         calibration: Later[Source] | None = None,
     ) -> None:
-        self._source, self._itemised, self._calibration = source, itemised, calibration
+        self._source, self._plain, self._calibration = source, plain, calibration
 
     @cached_property
     def cvxpy(self) -> cp.Problem:
@@ -70,20 +70,20 @@ class Program:
         )
 
     def _form(self, is_scaled: bool) -> Source:
-        return self._source if is_scaled or self._itemised is None else self._itemised()
+        return self._source if is_scaled or self._plain is None else self._plain()
 
     def _report(self) -> Report:
         source = self._source
         return Report(source.title, [*source.facts, *size_rows(source.program)])
 
     def __getstate__(self) -> dict[str, Any]:
-        sources = self._source, self._itemised, self._calibration
+        sources = self._source, self._plain, self._calibration
         return {"sources": sources, "ids": lin_utils.ID_COUNTER.count}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         # cvxpy tells variables apart by a counter, which starts again in a new process.
         lin_utils.ID_COUNTER.count = max(lin_utils.ID_COUNTER.count, state["ids"])
-        self._source, self._itemised, self._calibration = state["sources"]
+        self._source, self._plain, self._calibration = state["sources"]
 
     def __repr__(self) -> str:
         return self.summary()

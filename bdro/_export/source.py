@@ -10,6 +10,7 @@ from bdro._arrays import Array
 from bdro._export.groups import Group, Layout
 from bdro._export.later import Later
 from bdro._export.model import Columns, ExportModel
+from bdro._export.names import stems
 from bdro._export.naming import Named
 from bdro._programs.scaling import scaled
 from bdro._solvers import clarabel
@@ -58,7 +59,10 @@ class Source:
         first = sum(vector.size for vector in vectors)
         if is_scaled:
             form, integers = standard_form(self._scaled()), self._scaled_integers()
-            sizes = [("recourse", self.shown.size - first), *self.sizes]
+            own = [variable.name() for variable in self.declared]
+            names, lengths = zip(("shown", self.shown.size - first), *self.sizes, strict=True)
+            # No name may hide one of the user's in the problem's var_dict.
+            sizes = list(zip(stems([*own, *names])[len(own) :], lengths, strict=True))
         else:
             program, layout, integers = self._plain()
             form = standard_form(program, distant=np.inf)

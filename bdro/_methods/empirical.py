@@ -107,8 +107,7 @@ class WassersteinDRO(Method):
             "support", None, lambda: Sample(model, Blocks.uniform(support.points()[None]))
         )
         distances = cdist(sources, sample.blocks.outcomes[0], "minkowski", p=self.norm)
-        prices = (distances / self.radius) ** self.p
-        transport = FiniteTransport(prices, counts / counts.sum())
+        transport = FiniteTransport(distances, counts / counts.sum(), self.radius, self.p)
         return ScenarioObjective(sample, transport, self.p / self.radius)
 
 

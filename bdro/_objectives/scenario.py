@@ -44,8 +44,6 @@ class Weighed:
 
 
 class ScenarioObjective(Objective):
-    _itemised = False
-
     def __init__(self, sample: Sample, risk: Risk, budget_rate: float = 1.0) -> None:
         # How fast the risk's budget grows with the radius.
         self._budget_rate = budget_rate
@@ -131,25 +129,13 @@ class ScenarioObjective(Objective):
     def is_polyhedral(self) -> bool:
         return self.risk.is_polyhedral
 
-    @property
-    def itemises(self) -> bool:
-        """Whether the cone program has a column for each scenario's cost."""
-        needed = not self.is_mean and (not self.roots[0].affine or self.sample.blocks.shared)
-        return self._itemised or needed
-
-    def itemised(self) -> "ScenarioObjective":
-        """The same with such columns even where a solver needs none, for a person to read."""
-        same = copy.copy(self)
-        same._itemised = True
-        return same
-
     def express(self, express: Expresser) -> Affine:
         sample, parts, (varying, fixed) = self.sample, express.parts, self.roots
         set_level(parts, express.typical(varying), express.typical(fixed))
-        if (self.is_mean and not self.itemises) or not varying.varies:
+        if (self.is_mean and not parts.readable) or not varying.varies:
             return express.weighted_sum(sample.model.cost, sample.weights)
         costs, count = express(varying).tiled(sample.count), sample.count
-        if self.itemises:
+        if parts.readable or not varying.affine or sample.blocks.shared:
             meaning, index = "the uncertain part of the objective", {"scenario": np.arange(count)}
             bounds = parts.variable("cost", count, meaning, origin=parts.level, index=index)
             link = (equal if varying.affine or self.is_mean else at_most)(costs, bounds)

@@ -95,7 +95,11 @@ def check_size(sample: Sample, cones: int) -> None:
 
 
 def compile_objective(
-    objective: Expressible, squares: str = "cones", units: Units | None = None
+    objective: Expressible,
+    squares: str = "cones",
+    units: Units | None = None,
+    *,
+    readable: bool = False,
 ) -> Compiled:
     sample = objective.sample
     check_size(sample, objective.size)
@@ -103,6 +107,7 @@ def compile_objective(
     express = expresser(sample, [*objective.roots, *(c.stated for c in conditions)], squares, units)
     require(conditions, express)
     parts = express.parts
+    parts.readable = readable
     constraints = replace(parts, columns=list(parts.columns), rows=list(parts.rows), quadratic=[])
     minimised = objective.express(express)
     _clock.check()

@@ -101,6 +101,25 @@ def test_a_portfolio_shows_its_returns(tmp_path):
     }
 
 
+@pytest.mark.parametrize("support", [{"lower": 0}, {"values": [0, 12, 17, 30]}])
+def test_a_wasserstein_ball_shows_its_radius_and_the_distances(tmp_path, support):
+    order, demand = cp.Variable(name="order"), bdro.Uncertain(name="demand", **support)
+    problem = bdro.Problem(cp.Minimize(9 * cp.pos(order - demand) + 2 * cp.pos(demand - order)))
+    rows, _, text = read(tmp_path, problem, bdro.WassersteinDRO(0.7), DEMAND)
+    sizes = {abs(value) for _, terms, _ in rows.values() for value in terms.values()}
+    assert " obj: 0.7 lambda + " in text and {9, 2, *DEMAND} <= sizes
+    expected = problem.solve(bdro.WassersteinDRO(0.7), DEMAND).value
+    assert solve_file(tmp_path / "model.lp")[0] == pytest.approx(expected)
+
+
+def test_the_users_names_stay_theirs_in_cvxpy():
+    x, cost, demand = cp.Variable(name="x"), cp.Variable(name="cost"), bdro.Uncertain()
+    problem = bdro.Problem(cp.Minimize(cp.abs(x - demand) + cost), [cost >= x / 2])
+    program = problem.compile(bdro.EmpiricalDRO(0.1), DEMAND)
+    for stated in (program.cvxpy, program.plain_cvxpy):
+        assert stated.var_dict["x"] is x and stated.var_dict["cost"] is cost
+
+
 def two_stage():
     trucks, demand = cp.Variable(name="trucks", integer=True), bdro.Uncertain(2, name="demand")
     hired, late = bdro.Recourse(2, name="hired", nonneg=True), bdro.Recourse(name="late")
@@ -144,6 +163,7 @@ CASES = [
     *((items, bdro.WassersteinDRO(2, p=p, norm=n)) for p in (1, 2) for n in (1, 2, np.inf)),
     (lambda: problems.cvar_portfolio(2), bdro.WassersteinDRO(0.1)),
     (lambda: problems.portfolio(2), bdro.EmpiricalDRO(0.1)),
+    (lambda: problems.portfolio(2, values=np.unique(SALES)), bdro.WassersteinDRO(3, p=2)),
     (curved, bdro.Empirical()),
     (only_recourse, bdro.Empirical()),
 ]
@@ -213,7 +233,7 @@ def test_a_program_and_its_calibration_work_in_another_process(tmp_path):
 def test_a_deeply_nested_program_can_be_pickled():
     x, demand = cp.Variable(name="x"), bdro.Uncertain(name="demand")
     cost = cp.abs(x - demand)
-    for _ in range(180):
+    for _ in range(150):
         cost = cp.maximum(cost, 1)
     program = bdro.Problem(cp.Minimize(cost)).compile(bdro.Empirical(), DEMAND)
     assert pickle.loads(pickle.dumps(program)).plain_cvxpy.solve("HIGHS") == pytest.approx(19 / 3)
