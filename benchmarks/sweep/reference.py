@@ -12,6 +12,7 @@ import bdro
 from benchmarks import twin
 from benchmarks.sweep.atoms import ATOMS
 from benchmarks.sweep.case import TIME_LIMIT, Case
+from benchmarks.sweep.generator import PENALTY
 from benchmarks.sweep.model import SecondStage
 from benchmarks.sweep.wasserstein import FreeMoves, affine_pieces
 from benchmarks.sweep.worst_case import evaluate
@@ -22,7 +23,10 @@ ATTEMPTS = (
     {"solver": cp.CLARABEL, "time_limit": TIME_LIMIT},
     {"solver": cp.CLARABEL, "time_limit": TIME_LIMIT, "max_step_fraction": 0.8},
     {"solver": cp.ECOS, "max_iters": 300},
+    {"solver": cp.SCS, "time_limit_secs": TIME_LIMIT, "eps": 1e-9},
 )
+# Each attempt counts the costs in these units in turn: a penalty may or may not dominate them.
+UNITS = (1.0, PENALTY**0.5, PENALTY)
 
 
 @dataclass(frozen=True, order=True)
@@ -81,12 +85,17 @@ class Reference:
             need, capacity = stage.need.at(x, self.outcomes), stage.capacity.at(x)
             later, links = stage.written(need, capacity, cp.Variable)
             costs, limits = costs + later, limits + links
-        program = twin.Formulation(costs, self.fixed, limits).program(self.risk)
+        units = UNITS[:1] if isinstance(self.risk, twin.PosteriorVariance) else UNITS
+        programs = [
+            twin.Formulation(costs, self.fixed, limits, unit).program(self.risk) for unit in units
+        ]
         if not model.integers:
-            return min(self._witnesses(program), default=None)
+            return min(self._witnesses(programs), default=None)
         whole, found = cp.Parameter(model.integers), []
-        pinned = cp.Problem(program.objective, [*program.constraints, x[: whole.size] == whole])
-        for whole.value in self._integer_choices(program):
+        pinned = [
+            cp.Problem(p.objective, [*p.constraints, x[: whole.size] == whole]) for p in programs
+        ]
+        for whole.value in self._integer_choices(programs[0]):
             found += self._witnesses(pinned)
         return min(found, default=None)
 
@@ -102,9 +111,9 @@ class Reference:
             twin.solve(program, TIME_LIMIT)
         return [] if whole.value is None else [whole.value.round()]
 
-    def _witnesses(self, program: cp.Problem) -> list[Witness]:
+    def _witnesses(self, programs: list[cp.Problem]) -> list[Witness]:
         model, found = self.model, []
-        for attempt in ATTEMPTS:
+        for attempt, program in itertools.product(ATTEMPTS, programs):
             # cvxpy would carry an earlier value into its auxiliary variables, and may refuse it.
             self.x.value = None
             try:

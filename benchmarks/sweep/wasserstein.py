@@ -1,7 +1,7 @@
 """The two Wasserstein duals that the twins need."""
 
 import itertools
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import cvxpy as cp
 import numpy as np
@@ -41,7 +41,11 @@ class FreeMoves:
 
     def dual(self, costs: cp.Expression) -> Dual:
         if self.p == 1:
-            return cp.mean(cp.max(costs, axis=1)) + self.radius * cp.max(self.steepness), []
+            # For HiGHS, cvxpy bounds the atoms of these expressions, and wrongly pins them to 0.
+            values, slopes = cp.Variable(costs.shape), cp.Variable(self.slopes.shape)
+            steepest = cp.max(replace(self, slopes=slopes).steepness)
+            worst = cp.mean(cp.max(values, axis=1)) + self.radius * steepest
+            return worst, [values == costs, slopes == self.slopes]
         price, gain, steep = cp.Variable(), cp.Variable(costs.shape[1]), cp.Variable(costs.shape[1])
         cone = cp.SOC(gain + price, cp.vstack([steep, gain - price]))  # gain ≥ steep²/4·price
         worst = cp.max(costs + repeated(gain, costs.shape[0]), axis=1)
