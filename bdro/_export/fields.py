@@ -10,6 +10,9 @@ from bdro._arrays import Array
 _RECORDS_PER_CHUNK = 1 << 12
 _LAST_DIGITS = np.array([form.format(n) for form in ("{}", "{:03}") for n in range(1000)], "S")
 
+# A pair is a table of texts and each record's place in it, which spares a copy of long names.
+Field = Array | bytes | tuple[Array, Array]
+
 
 def indices(values: Array) -> Array:
     """The decimals of non-negative integers."""
@@ -24,10 +27,16 @@ def joined(*fields: Array | bytes) -> Array:
     return reduce(np.strings.add, map(np.asarray, fields))
 
 
-def records(*fields: Array | bytes) -> Iterator[bytes]:
+def records(*fields: Field) -> Iterator[bytes]:
     """Entry 0 of every field, then entry 1, and so on. A plain `bytes` is in every record."""
-    columns = np.broadcast_arrays(*map(np.asarray, fields))
-    for start in range(0, len(columns[0]), _RECORDS_PER_CHUNK):
-        chunk = [column[start : start + _RECORDS_PER_CHUNK] for column in columns]
+    length = max(len(f[1]) if isinstance(f, tuple) else np.size(f) * np.ndim(f) for f in fields)
+    for start in range(0, length, _RECORDS_PER_CHUNK):
+        chunk = [_part(field, slice(start, start + _RECORDS_PER_CHUNK)) for field in fields]
         # NumPy pads its strings with zero bytes to a common width.
-        yield np.rec.fromarrays(chunk).tobytes().translate(None, b"\0")
+        yield np.rec.fromarrays(np.broadcast_arrays(*chunk)).tobytes().translate(None, b"\0")
+
+
+def _part(field: Field, chosen: slice) -> Array:
+    if isinstance(field, tuple):
+        return field[0].take(field[1][chosen])
+    return field[chosen] if isinstance(field, np.ndarray) and field.ndim else np.asarray(field)

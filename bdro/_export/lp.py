@@ -7,7 +7,7 @@ import scipy.sparse as sp
 
 from bdro._arrays import Array
 from bdro._export.decimals import distinct_floats, floats
-from bdro._export.fields import joined, records
+from bdro._export.fields import Field, joined, records
 from bdro._export.head import column_lines, head, legend, way_back
 from bdro._export.linear import LinearProgram, linear_program
 from bdro._export.model import ExportModel
@@ -60,17 +60,17 @@ def _constraints(program: LinearProgram, per_line: int) -> Iterator[bytes]:
     yield from records(
         _scattered(labels, matrix.indptr[:-1], matrix.nnz),
         *_terms(matrix.data, place, per_line),
-        program.columns[matrix.indices],
+        (program.columns, matrix.indices),
         _scattered(sides, matrix.indptr[1:] - 1, matrix.nnz),
     )
 
 
-def _terms(values: Array, place: Array, per_line: int) -> tuple[Array, Array]:
+def _terms(values: Array, place: Array, per_line: int) -> tuple[Field, Field]:
     """What precedes the name at each place in its row: a sign, and a number other than 1."""
     signs = np.array([b" + ", b" - ", b"\n   + ", b"\n   - ", b" ", b" - "])
     kinds = np.where(place == 0, 4, 2 * (place % per_line == 0)) + (values < 0)
     sizes, positions = distinct_floats(np.abs(values))
-    return signs[kinds], np.where(sizes == b"1", b"", joined(sizes, b" "))[positions]
+    return (signs, kinds), (np.where(sizes == b"1", b"", joined(sizes, b" ")), positions)
 
 
 def _bounds(program: LinearProgram) -> Iterator[bytes]:
@@ -94,7 +94,7 @@ def _without_empty_rows(matrix: sp.csr_array) -> sp.csr_array:
     return sp.csr_array(stored, shape=matrix.shape)
 
 
-def _scattered(texts: Array, positions: Array, length: int) -> Array:
-    field = np.zeros(length, texts.dtype)
-    field[positions] = texts
-    return field
+def _scattered(texts: Array, positions: Array, length: int) -> Field:
+    places = np.full(length, len(texts))
+    places[positions] = np.arange(len(texts))
+    return np.append(texts, b""), places

@@ -6,7 +6,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from bdro._arrays import Array
-from bdro._export.decimals import floats
+from bdro._export.decimals import distinct_floats, floats
 from bdro._export.fields import records
 from bdro._export.head import column_lines, head, legend, way_back
 from bdro._export.linear import LinearProgram, linear_program
@@ -40,7 +40,7 @@ def _columns(program: LinearProgram, rows: Array) -> Iterator[bytes]:
     stored = program.costs[stated], np.zeros(stated.sum(), int), np.append(0, np.cumsum(stated))
     matrix = sp.vstack([sp.csc_array(stored, shape=(1, len(stated))), program.matrix], format="csc")
     entries = matrix.tocoo()
-    names, places, values = program.columns[entries.col], rows[entries.row], floats(entries.data)
+    numbers, values = distinct_floats(entries.data)
     switches = np.flatnonzero(np.diff(program.integer, prepend=False, append=False))
     edges = [0, *matrix.indptr[switches], matrix.nnz]
     # Runs of continuous and integer columns alternate; the first and the last may be empty.
@@ -48,7 +48,8 @@ def _columns(program: LinearProgram, rows: Array) -> Iterator[bytes]:
         if number:
             yield b" MARKER 'MARKER' '%b'\n" % (b"INTORG" if number % 2 else b"INTEND")
         run = slice(edges[number], edges[number + 1])
-        yield from records(b" ", names[run], b" ", places[run], b" ", values[run], b"\n")
+        column, row = (program.columns, entries.col[run]), (rows, entries.row[run])
+        yield from records(b" ", column, b" ", row, b" ", (numbers, values[run]), b"\n")
 
 
 def _bounds(program: LinearProgram) -> Iterator[bytes]:

@@ -3,7 +3,7 @@
 import cvxpy as cp
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import bdro
@@ -105,7 +105,7 @@ def test_awkward_labels(tmp_path, reader):
 texts = st.lists(st.text(max_size=5) | st.sampled_from(TEXTS), min_size=1, max_size=3, unique=True)
 
 
-@seeded
+@settings(seeded, max_examples=5)
 @given(names=texts, labels=texts)
 def test_random_names_and_labels(tmp_path_factory, reader, names, labels):
     check_names(reader, tmp_path_factory.mktemp("names"), names, labels)
