@@ -92,7 +92,7 @@ class _Path:
         piece = net.argmax(axis=3)
         return piece, np.take_along_axis(move, piece[..., None], axis=3)[..., 0]
 
-    def best(self, price: float, p: int) -> Moves:
+    def best(self, price: float, p: float) -> Moves:
         used, free = self._used, self._free
         with np.errstate(all="ignore"):
             if self._round:

@@ -5,7 +5,7 @@ distribution in the ball that has them is one against which no decision beats th
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -29,7 +29,8 @@ class Plan:
     """Each atom takes `weight` from a `point`, and plays a `move` against each group's `piece`.
 
     `ray` holds, by group and piece, the mean of further moves that never meet the box. Any atoms
-    that play against the piece can make them. Moves are in radii.
+    that play against the piece can make them. Where points have slopes of their own, it is by point
+    too. Moves are in radii.
     """
 
     point: Array
@@ -87,7 +88,8 @@ def _priced(ball: BoxTransport, multipliers: Mapping[str, Array]) -> Plan:
     edge = np.where(moment > 0, ball.upper[:, None], ball.lower[:, None])
     # With p = 1, a solver gives open moves also to points that have no mass to make them.
     loose = ball.shares_prices or (share[..., None] < _LIGHT) & (ball.p == 1)
-    ray = (moment * (np.isinf(edge) & loose)).sum(axis=0)
+    ray = moment * (np.isinf(edge) & loose)
+    ray = ray if ball.own_slopes else ray.sum(axis=0)
     moment = np.where(np.isinf(edge) & loose, 0, moment)
     if ball.shares_prices:
         # The points share a piece's move in proportion to the room that they have for it.
@@ -107,7 +109,11 @@ def _priced(ball: BoxTransport, multipliers: Mapping[str, Array]) -> Plan:
 
 
 def moved_points(ball: BoxTransport, plan: Plan) -> tuple[Array, Array] | None:
-    """The points and their weights, or None where mass must escape to infinity."""
+    """The points and their weights, in their sources' order; None if mass escapes to infinity."""
+    if ball.own_slopes:
+        _, groups, pieces, width = plan.ray.shape
+        ray = plan.ray.swapaxes(0, 1).reshape(groups, -1, width)
+        plan = replace(plan, piece=plan.piece + pieces * plan.point[:, None], ray=ray)
     weight, starts, group = plan.weight, ball.points[plan.point], np.arange(len(plan.ray))
     lengths = np.linalg.norm(plan.ray, ball.norm, axis=2)
     effort = _fitted(weight, plan.piece, lengths) if ball.joint else weight
@@ -116,6 +122,8 @@ def moved_points(ball: BoxTransport, plan: Plan) -> tuple[Array, Array] | None:
     stretch = (effort / weight)[:, None] / np.maximum(hosts[group, plan.piece], 1e-100)
     move = plan.move + stretch[..., None] * plan.ray[group, plan.piece]
     move = np.clip(starts + ball.radius * move, ball.lower, ball.upper) - starts
+    if ball.p == np.inf:
+        move /= np.linalg.norm(move / ball.radius, ball.norm, axis=2, keepdims=True).clip(1)
     reach = _ENDLESS * max(ball.radius, float(np.ptp(ball.points, axis=0).max()))
     endless = move * (np.isinf(np.where(move > 0, ball.upper, ball.lower)) & (np.abs(move) > reach))
     if lengths[hosts == 0].sum() + weight @ ball.spending(endless / ball.radius) > _SPARE:

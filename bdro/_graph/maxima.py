@@ -12,7 +12,7 @@ from bdro._graph.dominance import needed
 MAX_PIECES = 4096
 ONE = -1
 # A piece maps (coordinate of the outcome, feature of the decision) to a coefficient. A feature is
-# one entry of a node that does not vary. ONE stands for the constant 1 in either place.
+# what no move of the outcome affects. ONE stands for the constant 1 in either place.
 Key = tuple[int, int]
 Piece = dict[Key, float]
 Term = list[Piece]
@@ -129,7 +129,7 @@ def _rounded(value: float) -> float:
 
 def _as_rows(term: Term) -> tuple[Array, list[Key]]:
     """The pieces' coefficients, and the key of each column. The constant comes first."""
-    keys = sorted({(ONE, ONE)}.union(*term))
+    keys = [(ONE, ONE), *sorted(set().union(*term) - {(ONE, ONE)})]
     return np.array([[piece.get(key, 0.0) for key in keys] for piece in term]), keys
 
 

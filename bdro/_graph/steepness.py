@@ -14,12 +14,12 @@ _SLICE = 2_000_000
 
 
 def open_steepest(
-    cost: Linear, lower: Array, upper: Array, norm: float
+    cost: Linear, lower: Array, upper: Array, norm: float, units: Array
 ) -> tuple[float, Array] | None:
     """The Lipschitz constant, and a unit move that gains as much and never meets the box.
 
     No slope is longer than the vector of each coordinate's steepest slope. None unless one open
-    direction reaches that length, whatever the decision.
+    direction reaches that length, whatever the decision. Lengths are measured in `units`.
     """
     nodes = [node for node in in_order([cost], lambda n: not n.varies) if node.varies]
     if not nodes or not all(map(_has_fixed_slopes, nodes)):
@@ -28,7 +28,9 @@ def open_steepest(
     up, down = (
         np.concatenate(
             [
-                _final_slopes(nodes, sign * np.eye(size, min(step, size - at), -at))
+                _final_slopes(
+                    nodes, sign * units[:, None] * np.eye(size, min(step, size - at), -at)
+                )
                 for at in range(0, size, step)
             ]
         )
@@ -37,7 +39,7 @@ def open_steepest(
     longest = float(np.linalg.norm(np.maximum(up, down), DUAL_NORM[norm]))
     up, down = up.clip(0) * np.isinf(upper), down.clip(0) * np.isinf(lower)
     for slope in (np.where(up >= down, up, -down), np.where(up > down, up, -down)):
-        direction = steepest_direction(slope, norm)
+        direction = steepest_direction(slope, norm) * units
         if _final_slopes(nodes, direction[:, None])[0] >= longest * (1 - 1e-13):
             return longest, direction
     return None

@@ -104,7 +104,7 @@ class Method(ABC):
             value = getattr(self, entry.name)
             if entry.name == "family":
                 shown.append(repr(value))
-            elif isinstance(value, tuple) and len(value) > 6:
+            elif isinstance(value, tuple) and len(value) > 6 and entry.name != "fixed":
                 shown.append(f"{entry.name}=<{len(value)} numbers, mean {np.mean(value):g}>")
             elif entry.default is MISSING or value != entry.default or not entry.kw_only:
                 shown.append(f"{entry.name}={value!r}")

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any, TypeVar
 
 from bdro._arrays import Array
-from bdro._certificate.certificate import Evaluation
+from bdro._certificate.certificate import Certificate, Evaluation
 from bdro._certificate.multipliers import Multipliers
 from bdro._graph.expression import Expresser
 from bdro._graph.node import Node
@@ -90,6 +90,11 @@ class Objective(ABC):
     @abstractmethod
     def radius_price(self, found: Evaluation) -> float:
         """The slope of the value in the radius. At an optimum, it is that of the optimum too."""
+
+    def proven_price(self, certificate: Certificate) -> float:
+        """The optimum's slope in the radius. Where the radius moves kinks, it takes the proof."""
+        assert certificate.incumbent is not None
+        return self.radius_price(certificate.incumbent)
 
     @abstractmethod
     def adversaries(self, found: Evaluation, proof: Multipliers | None) -> Iterator[Adversary]:

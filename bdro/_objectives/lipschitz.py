@@ -27,6 +27,8 @@ class LipschitzObjective(ScenarioObjective):
     is_smooth = False
 
     def __init__(self, sample: Sample, radius: float, slope: float, direction: Array) -> None:
+        # A sample of its own, so that the result is not diagnosed as a reweighting.
+        sample = Sample(sample.model, sample.blocks)
         super().__init__(sample, Ball(DIVERGENCES["kl"], sample.blocks.weights, np.zeros(1)))
         self._slope, self._premium, self._move = slope, radius * slope, radius * direction
 
@@ -55,6 +57,8 @@ class LipschitzObjective(ScenarioObjective):
             kept = weights > 0
             return Adversary.at(sample, found.point, ends[kept], weights[kept], sure)
 
+        if not self._slope:
+            yield Adversary(points[None], sample.weights[None], before[None], True)
         if not (able := gains_in_full(1.0)).any():
             return
         # Clear of any kink, a move adds the same to the cost of all decisions nearby.

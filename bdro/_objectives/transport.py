@@ -7,19 +7,19 @@ from functools import partial
 import numpy as np
 
 from bdro._arrays import Array
-from bdro._certificate.certificate import Evaluation
+from bdro._certificate.certificate import Certificate, Evaluation
 from bdro._certificate.multipliers import Multipliers
 from bdro._declaring.convexity import shown
 from bdro._declaring.model import Model
 from bdro._errors import ModelError
-from bdro._graph.evaluation import Evaluator
+from bdro._graph.evaluation import Evaluator, Values
 from bdro._graph.expression import Expresser
 from bdro._graph.maxima import MAX_PIECES, TooManyPiecesError
 from bdro._graph.node import Node, magnitude
 from bdro._graph.pieces import Grouped, NotPiecewiseAffineError, Structure
 from bdro._graph.steepness import open_steepest
 from bdro._objectives.base import Adversary, Objective, assessed
-from bdro._objectives.lipschitz import LipschitzObjective
+from bdro._objectives.moving import ALTERNATIVES, Moves
 from bdro._objectives.scenario import set_level
 from bdro._scenarios.blocks import MAX_NUMBERS
 from bdro._scenarios.sample import Sample
@@ -30,32 +30,15 @@ from reformulations.wasserstein_box import BoxTransport
 from reformulations.wasserstein_items import ItemTransport
 from reformulations.wasserstein_plans import Plan, mixed, moved_points, priced
 
-_ALTERNATIVES = "Use EmpiricalDRO or BayesianDRO, or declare a finite support with values=."
-
-
 # How the groups share the transport cost: as a sum, by the Lipschitz constant, or along a path.
 _SUM, _JOINT, _PATH = "sum", "joint", "path"
 
 
-def box_objective(sample: Sample, radius: float, p: int, norm: float) -> Objective:
-    model = sample.model
-    if model.y.size or any(condition.node.varies for condition in model.conditions):
-        raise ModelError(
-            "WassersteinDRO takes recourse and uncertain constraints on a finite support only. "
-            + _ALTERNATIVES
-        )
-    if p == 1 and (found := model.kept(f"steepest {norm}", None, lambda: _steepest(model, norm))):
-        # A sample of its own, so that the result is not diagnosed as a reweighting.
-        own = Sample(model, sample.blocks)
-        return LipschitzObjective(own, radius, *found)
-    return TransportObjective(sample, radius, p, norm)
-
-
 class TransportObjective(Objective):
-    def __init__(self, sample: Sample, radius: float, p: int, norm: float) -> None:
-        self.sample, model = sample, sample.model
+    def __init__(self, sample: Sample, moves: Moves) -> None:
+        self.sample, self._moves, model = sample, moves, sample.model
         self.has_cuts = model.has_subgradients
-        grouped, link = _kept_groups(model, p, norm)
+        grouped, link = _kept_groups(model, moves)
         self._grouped, self._places = grouped, grouped.coordinates
         numbers = grouped.slopes.size * (_turns(grouped) if link == _PATH else 1)
         if sample.count * numbers > MAX_NUMBERS:
@@ -63,14 +46,20 @@ class TransportObjective(Objective):
                 f"Observations × pieces × coordinates is more than the limit of {MAX_NUMBERS:,}. "
                 "Use fewer observations, or p=1 with norm=1, or p=2 with norm=2."
             )
-        lower, upper = _box(model, grouped)
+        lower, upper = _box(model, grouped, moves)
         if link == _JOINT:
             lower, upper = np.full(lower.shape, -np.inf), np.full(upper.shape, np.inf)
-        points = sample.outcomes.T[:, self._places] * (self._places >= 0)
-        ball = points, lower, upper, radius, p, norm
+        points = moves.scaled(sample.outcomes.T)[:, self._places] * (self._places >= 0)
+        if moves.p == np.inf:
+            # An edge that no ball reaches needs no price.
+            lower = np.where(points.min(axis=0) - moves.radius < lower, lower, -np.inf)
+            upper = np.where(points.max(axis=0) + moves.radius > upper, upper, np.inf)
+        ball = points, lower, upper, moves.radius, moves.p, moves.norm
         weights = sample.weights / sample.weights.max()
         weights /= weights.mean()
-        self._transport = BoxTransport(*ball, joint=link == _JOINT, weights=weights)
+        self._transport = BoxTransport(
+            *ball, joint=link == _JOINT, weights=weights, own_slopes=grouped.slopes.varies
+        )
         self._pieces = grouped.intercepts.size
         if link == _PATH:
             self._transport = ItemTransport(*ball, counts=grouped.counts, weights=weights)
@@ -93,7 +82,7 @@ class TransportObjective(Objective):
     def is_polyhedral(self) -> bool:
         transport = self._transport
         single = transport.points.shape[2] == 1 and not transport.joint
-        return transport.p == 1 and (transport.norm != 2 or single)
+        return transport.p != 2 and (transport.norm != 2 or single)
 
     def evaluate(self, x: Array, accuracy: float, y: Array | None = None) -> Evaluation:
         source = self.sample.model.x
@@ -101,18 +90,25 @@ class TransportObjective(Objective):
         slopes, intercepts = (values[root] for root in self.roots[:2])
         if not np.isfinite(slopes.sum() + intercepts.sum()):
             return Evaluation(x, np.inf)
-        groups, width = self._places.shape
-        pieces = slopes.reshape(groups, -1, width), intercepts.reshape(groups, -1)
+        pieces = self._tables(values)
         found = assessed(partial(self._transport.assess, *pieces), accuracy)
         gradient = None
         if self.has_cuts:
-            seeds = {
-                self.roots[0]: found.moment.reshape(-1, 1),
-                self.roots[1]: found.mass.reshape(-1, 1),
-            }
-            gradient = self._evaluator.backward(values, seeds, None).get(source, 0 * x).ravel()
+            tables = zip(self.roots, (found.moment, found.mass), strict=False)
+            seeds = {root: table.reshape(-1, root.size).T for root, table in tables}
+            pulled = self._evaluator.backward(values, seeds, np.ones(self.sample.count))
+            gradient = pulled.get(source, 0 * x).ravel()
             gradient = gradient if np.isfinite(gradient).all() else None
         return Evaluation(x, found.value, found.floor, gradient, found, reply=found)
+
+    def _tables(self, values: Values) -> tuple[Array, Array]:
+        """The slopes and intercepts. Those that fixed entries affect are by observation first."""
+        (groups, width), count = self._places.shape, self.sample.count
+        slopes, intercepts = (
+            values[root].T.reshape(*[count] * root.varies, groups, -1, *last)
+            for root, last in zip(self.roots, ([width], []), strict=False)
+        )
+        return slopes, intercepts
 
     def express(self, express: Expresser) -> Affine:
         # A slope may be curved in the decision only where the outcome's sign makes the cost
@@ -129,12 +125,23 @@ class TransportObjective(Objective):
     def radius_price(self, found: Evaluation) -> float:
         return float(found.detail.price)
 
+    def proven_price(self, certificate: Certificate) -> float:
+        if self._moves.p < np.inf or (best := certificate.incumbent) is None:
+            return super().proven_price(certificate)
+        plan, _ = next(self._plans(best, certificate.multipliers()))
+        slopes, _ = self._tables(
+            self._evaluator.forward({self.sample.model.x: best.point[:, None]})
+        )
+        played = plan.point[:, None], np.arange(len(self._places)), plan.piece
+        return float(plan.weight @ self._transport.widening(slopes)[played].sum(axis=1))
+
     def adversaries(self, found: Evaluation, proof: Multipliers | None) -> Iterator[Adversary]:
-        ball, real = self._transport, self._places >= 0
+        ball, real, support = self._transport, self._places >= 0, self.sample.model.support
         for plan, sure in self._plans(found, proof):
             if moved := moved_points(ball, plan):
-                points = np.empty((len(moved[1]), self.sample.model.support.size))
-                points[:, self._places[real]] = moved[0][:, real]
+                points, places = self.sample.outcomes.T[np.sort(plan.point)], self._places[real]
+                points[:, places] = moved[0][:, real] * self._moves.units[places]
+                points = points.clip(support.lower, support.upper)
                 yield Adversary.at(self.sample, found.point, points, moved[1], sure)
 
     def _plans(self, found: Evaluation, proof: Multipliers | None) -> Iterator[tuple[Plan, bool]]:
@@ -146,11 +153,11 @@ class TransportObjective(Objective):
         yield mixed(ball, [(1.0, found.detail)]), False
 
 
-def _box(model: Model, grouped: Grouped) -> tuple[Array, Array]:
+def _box(model: Model, grouped: Grouped, moves: Moves) -> tuple[Array, Array]:
     places, support = grouped.coordinates, model.support
     return (
-        np.where(places >= 0, support.lower[places], -np.inf),
-        np.where(places >= 0, support.upper[places], np.inf),
+        np.where(places >= 0, moves.scaled(support.lower)[places], -np.inf),
+        np.where(places >= 0, moves.scaled(support.upper)[places], np.inf),
     )
 
 
@@ -159,48 +166,58 @@ def _turns(grouped: Grouped) -> int:
     return 3 * max(grouped.counts) ** 2
 
 
-def _kept_groups(model: Model, p: int, norm: float) -> tuple[Grouped, str]:
-    return model.kept(f"pieces {p} {norm}", None, lambda: _grouped(model, p, norm))
+def _kept_groups(model: Model, moves: Moves) -> tuple[Grouped, str]:
+    return model.kept("pieces", moves.key, lambda: _grouped(model, moves))
 
 
-def _grouped(model: Model, p: int, norm: float) -> tuple[Grouped, str]:
+def _grouped(model: Model, moves: Moves) -> tuple[Grouped, str]:
     """The pieces, and what links their groups."""
+    p, norm = moves.p, moves.norm
     try:
-        structure = Structure(model.cost, model.support.lower, model.support.upper)
+        structure = Structure(model.cost, model.support.lower, model.support.upper, moves.units)
         grouped = structure.grouped(separate=True)
         if p == norm or len(grouped.coordinates) == 1:
             return grouped, _SUM
-        unbounded = np.isinf(_box(model, grouped)).all()
-        if p == 1 and (unbounded or _steepest_piece(model, grouped, norm)):
+        if p == np.inf or grouped.slopes.varies:
+            return structure.grouped(separate=False), _SUM
+        unbounded = np.isinf(_box(model, grouped, moves)).all()
+        if p == 1 and (unbounded or _steepest_piece(model, grouped, moves)):
             return grouped, _JOINT
         pays = math.prod(grouped.counts) > min(_turns(grouped) * max(grouped.counts), MAX_PIECES)
-        if norm != 1 and grouped.coordinates.shape[1] == 1 and pays:
+        if (
+            norm != 1
+            and grouped.coordinates.shape[1] == 1
+            and pays
+            and not grouped.intercepts.varies
+        ):
             return grouped, _PATH
         return structure.grouped(separate=False), _SUM
     except NotPiecewiseAffineError as failure:
         raise ModelError(
             "WassersteinDRO needs a cost that is a sum of maxima of pieces affine in the uncertain "
-            f"quantity, and the term {shown(failure.source)} is not. {_ALTERNATIVES}"
+            f"quantity, and the term {shown(failure.source)} is not. {ALTERNATIVES}"
         ) from None
     except TooManyPiecesError:
-        hint = "" if p == norm else "With p=1 and norm=1, or p=2 and norm=2, the items separate. "
+        hint = "" if p == norm else "With p=1 and norm=1, or any p equal to norm, items separate. "
         raise ModelError(
             f"WassersteinDRO would expand {shown(model.declaration.objective.args[0], 100)} into "
-            f"too many affine pieces; the limit is {MAX_PIECES:,}. {hint}{_ALTERNATIVES}"
+            f"too many affine pieces; the limit is {MAX_PIECES:,}. {hint}{ALTERNATIVES}"
         ) from None
 
 
-def _steepest(model: Model, norm: float) -> tuple[float, Array] | None:
+def steepest(model: Model, moves: Moves) -> tuple[float, Array] | None:
     """A Lipschitz constant that no decision changes, and an open unit move that gains it."""
-    found = open_steepest(model.cost, model.support.lower, model.support.upper, norm)
-    return found or _steepest_piece(model, _kept_groups(model, 1, norm)[0], norm)
+    found = open_steepest(
+        model.cost, model.support.lower, model.support.upper, moves.norm, moves.units
+    )
+    return found or _steepest_piece(model, _kept_groups(model, moves)[0], moves)
 
 
-def _steepest_piece(model: Model, grouped: Grouped, norm: float) -> tuple[float, Array] | None:
+def _steepest_piece(model: Model, grouped: Grouped, moves: Moves) -> tuple[float, Array] | None:
     """The same from the pieces, if the box never stops a move along each group's steepest one."""
-    if grouped.slopes.decides:
+    if grouped.slopes.terms:
         return None
-    (lower, upper), places = _box(model, grouped), grouped.coordinates
+    (lower, upper), places, norm = _box(model, grouped, moves), grouped.coordinates, moves.norm
     slopes = grouped.slopes.constant.reshape(len(lower), -1, lower.shape[1])
     open_slopes = slopes * np.isinf(np.where(slopes > 0, upper[:, None], lower[:, None]))
     every, opened = (np.linalg.norm(s, DUAL_NORM[norm], axis=2) for s in (slopes, open_slopes))
@@ -209,4 +226,6 @@ def _steepest_piece(model: Model, grouped: Grouped, norm: float) -> tuple[float,
     slope = np.zeros(model.support.size)
     chosen = open_slopes[np.arange(len(places)), opened.argmax(axis=1)]
     slope[places[places >= 0]] = chosen[places >= 0]
-    return float(np.linalg.norm(slope, DUAL_NORM[norm])), steepest_direction(slope, norm)
+    return float(np.linalg.norm(slope, DUAL_NORM[norm])), steepest_direction(
+        slope, norm
+    ) * moves.units

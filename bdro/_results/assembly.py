@@ -7,7 +7,7 @@ import numpy as np
 from bdro import _clock
 from bdro._algorithms.routes import Result
 from bdro._arrays import Array
-from bdro._certificate.certificate import Certificate, Evaluation
+from bdro._certificate.certificate import Certificate
 from bdro._declaring.model import Model
 from bdro._families.regression.family import Regression
 from bdro._families.scenarios import Scenarios
@@ -15,7 +15,7 @@ from bdro._graph.linear import Linear
 from bdro._graph.node import in_order
 from bdro._methods.base import Method, Plan, Setting
 from bdro._methods.drawing import Bayesian
-from bdro._methods.empirical import WassersteinDRO
+from bdro._methods.wasserstein import WassersteinDRO
 from bdro._results.diagnosis import diagnose
 from bdro._results.prices import Duals
 from bdro._results.solution import Context, Solution
@@ -57,7 +57,7 @@ def assemble(
         standard_error=found.standard_error,
         scenarios=Scenarios._viewing(nominal.outcomes, nominal.weights, support),
         worst_case=worst_case(plan, certificate),
-        radius_price=_radius_price(method, plan, best),
+        radius_price=_radius_price(method, plan, certificate),
         method=method,
         algorithm=result.algorithm,
         solver=result.solver,
@@ -110,11 +110,11 @@ def _status(certificate: Certificate) -> tuple[str, tuple[str, ...]]:
     return "inaccurate", (f"The decision is feasible but not proven optimal: {fact}. {remedy}",)
 
 
-def _radius_price(method: Method, plan: Plan, best: Evaluation) -> float | None:
+def _radius_price(method: Method, plan: Plan, certificate: Certificate) -> float | None:
     # At radius 0 a transport ball is solved as the sample average, which knows no distances.
     if not hasattr(method, "radius") or (isinstance(method, WassersteinDRO) and not method.radius):
         return None
-    return plan.objective.sample.model.sign * plan.objective.radius_price(best) + 0.0
+    return plan.objective.sample.model.sign * plan.objective.proven_price(certificate) + 0.0
 
 
 def _paired(model: Model) -> dict[int, int]:

@@ -15,7 +15,8 @@ from bdro._families.regression.family import Regression
 from bdro._methods.base import Method
 from bdro._methods.bayesian_dro import BayesianAverage, BayesianDRO
 from bdro._methods.bayesian_sets import BayesianSetDRO
-from bdro._methods.empirical import Empirical, EmpiricalDRO, WassersteinDRO
+from bdro._methods.empirical import Empirical, EmpiricalDRO
+from bdro._methods.wasserstein import WassersteinDRO
 from bdro._problem import Problem
 from bdro._studies.windows import in_time_order
 

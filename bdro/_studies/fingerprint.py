@@ -104,5 +104,7 @@ def _object_parts(value: Any) -> list[Any]:
     if hasattr(value, "func") and hasattr(value, "keywords"):
         return [value.func, value.args, value.keywords]
     if is_dataclass(value):
-        return [(entry.name, getattr(value, entry.name)) for entry in fields(value)]
+        # A field that came later counts only once it is set, so that older checkpoints resume.
+        own = [(entry, getattr(value, entry.name)) for entry in fields(value)]
+        return [(e.name, v) for e, v in own if not (e.metadata.get("later") and v == e.default)]
     return sorted(vars(value).items()) if hasattr(value, "__dict__") else [repr(value)]

@@ -1,0 +1,57 @@
+"""The worst way to move the observations."""
+
+import math
+from dataclasses import KW_ONLY, dataclass, field
+from typing import Any
+
+import numpy as np
+
+from bdro._arrays import Array
+from bdro._errors import ModelError
+from bdro._methods.base import Method, Plan, Setting
+from bdro._methods.distances import entry_units, fixed_names, frozen_scale
+from bdro._methods.empirical import Empirical, plain_radius
+from bdro._objectives.moving import Moves
+from bdro._objectives.transport_routes import transport_objective
+
+
+@dataclass(frozen=True, repr=False)
+class WassersteinDRO(Method):
+    """The worst way to move the observations, within the support, with E‖move‖ᵖ ≤ `radius`ᵖ.
+
+    `p` is 1, 2 or inf, where no observation moves by more than the radius. `norm` is 1, 2 or inf.
+    `fixed` holds the `Uncertain`s, or names, that do not move, such as labels. The distance is the
+    norm of move / `scale`: a number for each entry, a mapping by `Uncertain` or name, or "std" for
+    the data's standard deviations. Without it, the radius is in the data's units.
+
+    The worst case is exact, and a cost for which it cannot be is refused.
+    See Mohajerin Esfahani and Kuhn, Mathematical Programming 171, 2018.
+    """
+
+    radius: float
+    _: KW_ONLY
+    p: float = 1
+    norm: float = 2
+    fixed: Any = field(default=(), metadata={"later": True})
+    scale: Any = field(default=None, metadata={"later": True})
+    _weighs = True
+
+    def __post_init__(self) -> None:
+        self._set("radius", plain_radius(self))
+        for name in ("p", "norm"):
+            if np.ndim(value := getattr(self, name)) or value not in (1, 2, math.inf, "inf"):
+                raise ModelError(f"{name} must be 1, 2 or inf, not {value!r}.")
+            self._set(name, int(value) if value in (1, 2) else math.inf)
+        self._set("fixed", fixed_names(self.fixed))
+        self._set("scale", frozen_scale(self.scale))
+
+    def _units(self, setting: Setting) -> Array:
+        """Each entry's scale, and 0 for a fixed one."""
+        return entry_units(self.fixed, self.scale, setting.observed())
+
+    def _plan(self, setting: Setting) -> Plan:
+        moves = Moves(self.radius, self.p, float(self.norm), self._units(setting))
+        if self.radius == 0:
+            return Empirical()._plan(setting)
+        observed = setting.observed()
+        return Plan(transport_objective(observed, moves), np.array([self.radius]), observed)
