@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from reformulations.min_kl import covering_radii
+from reformulations.min_kl_steps import QUICK_STEPS, unreduced
 from reformulations.parts import Array
 
 _MAX_STEPS = 200
@@ -108,7 +109,7 @@ def radii(pieces: Array, weights: Array, walls: Array, ridge: Array) -> Found:
     d = np.zeros((blocks, size, 1))
     slack = np.ones((blocks, len(walls), 1))
     price = 0.1 * slack
-    for _ in range(_MAX_STEPS):
+    for steps in range(_MAX_STEPS):
         scores = log_p + slopes.at(d)
         top = scores.max(axis=1, keepdims=True)
         q = np.exp(scores - top)
@@ -144,8 +145,11 @@ def radii(pieces: Array, weights: Array, walls: Array, ridge: Array) -> Found:
         hessian[:, diagonal, diagonal] += 1e-14 * (1 + hessian[:, diagonal, diagonal])
         pull = (aim[:, None, None] + price * trespass) / slack - price
         step = np.linalg.solve(hessian, -stationarity - walls.T @ pull)
-        slack_step = -trespass - walls @ step
         price_step = pull + price / slack * (walls @ step)
+        if steps >= QUICK_STEPS and count == 1:
+            roots = centred * np.sqrt(q)[..., None]
+            step, price_step = unreduced(roots, ridge, walls, price / slack, stationarity, pull)
+        slack_step = -trespass - walls @ step
         change = (centred @ step)[..., 0]
         # Outcomes that are already negligible may sink as far as they like, and rise until felt.
         felt = np.where(

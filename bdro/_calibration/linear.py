@@ -49,12 +49,14 @@ def between_kinks(observed: Sample, x: Array, blocks: Blocks) -> Array:
     return radii
 
 
-def by_newton(tangent: Tangent, blocks: Blocks, pieces: Array | None = None) -> Found:
+def by_newton(
+    tangent: Tangent, blocks: Blocks, pieces: Array | None = None, chance: float = 0.0
+) -> Found:
     """Each block's radius, or NaN where this fails, and the direction that proves it.
 
     `pieces`, as (scenarios, pieces, decisions), are more subgradients, in the tangent's units.
     """
-    count, linearised = len(blocks.weights), tangent.linearised()
+    count, linearised = len(blocks.weights), tangent.linearised(chance)
     if linearised is None:
         return Found(np.full(count, np.nan), np.zeros((count, 0)), np.zeros(count))
     gradients, walls, planes, ridge, sizes = linearised

@@ -8,15 +8,11 @@ import numpy as np
 from bdro import _clock
 from bdro._algorithms.routes import Settings, optimise
 from bdro._arrays import Array
+from bdro._calibration.drift import drift_at, is_polyhedral, tangent_at
 from bdro._calibration.linear import between_kinks, by_newton, on_a_line, with_fixed_recourse
 from bdro._calibration.tangent import Tangent
 from bdro._declaring.model import Model
 from bdro._errors import SolverError
-from bdro._graph.linear import Linear
-from bdro._graph.maximum import Maximum
-from bdro._graph.node import in_order
-from bdro._graph.product import Product
-from bdro._graph.reductions import Largest
 from bdro._objectives.scenario import ScenarioObjective
 from bdro._programs.assembly import assemble
 from bdro._programs.compiling import check_size
@@ -34,7 +30,6 @@ from reformulations.parts import Parts
 _ANCHOR_EFFORT = 1e-4
 # A block's radius is rounding below this.
 _ROUNDING = 1e-8
-_MAGNIFY = 1e4
 # Active constraints that repeat each other make the solver's equations singular.
 _REGULARISED = clarabel.CAREFUL | {"static_regularization_constant": 1e-7}
 # Blocks are calibrated in slices of about this many numbers.
@@ -72,8 +67,13 @@ def anchor(observed: Sample) -> Array:
 
 
 def calibrate(
-    observed: Sample, blocks: Blocks, x: Array | None = None, correct: bool = False
+    observed: Sample,
+    blocks: Blocks,
+    x: Array | None = None,
+    correct: bool = False,
+    chance: float = 0.0,
 ) -> Calibration:
+    """A share `chance` of the outcomes may be taken to lie on a kink by accident."""
     x, covering = anchor(observed) if x is None else x, min_kl.covering_radii(blocks.weights)
     drift = drift_at(observed, x)
     radii, noise = np.full(len(covering), np.nan), np.zeros(len(covering))
@@ -90,17 +90,18 @@ def calibrate(
                 few = part.merged()
                 radii[chosen] = on_a_line(Tangent(observed, x, few, drift), few)
             if np.isnan(radii[chosen]).any():
-                radii[chosen], _, noise[chosen] = by_newton(Tangent(observed, x, part, drift), part)
+                tangent = Tangent(observed, x, part, drift)
+                radii[chosen], _, noise[chosen] = by_newton(tangent, part, chance=chance)
         elif observed.model.has_subgradients and has_fixed_recourse(Sample(observed.model, part)):
             radii[chosen], _, noise[chosen] = with_fixed_recourse(observed, x, part, drift)
     by_solver = 0
     for block in np.flatnonzero(np.isnan(radii)).tolist():
         _clock.check()
         single = blocks.part(chosen := slice(block, block + 1))
-        tangent = Tangent(observed, x, single, drift)
+        tangent = tangent_at(observed, x, single, drift)
         # One outcome that falls on a kink by chance must not send a whole slice to the solver.
         if not observed.model.y.size:
-            radii[chosen], _, noise[chosen] = by_newton(tangent, single)
+            radii[chosen], _, noise[chosen] = by_newton(tangent, single, chance=chance)
         if np.isnan(radii[block]):
             check_size(observed, single.weights.size)
             radii[block], by_solver = _by_cones(tangent, single.weights), by_solver + 1
@@ -111,31 +112,8 @@ def calibrate(
     return Calibration(radii - noise, covered, blocks, x, noise, quick)
 
 
-def _is_polyhedral(model: Model) -> bool:
-    nodes = in_order([model.cost, *(condition.node for condition in model.conditions)])
-    return all(n.affine or isinstance(n, Linear | Product | Maximum | Largest) for n in nodes)
-
-
 def _is_hinged(model: Model) -> bool:
-    return _is_polyhedral(model) and not any(c.node.varies for c in model.conditions)
-
-
-def drift_at(observed: Sample, x: Array) -> Array | None:
-    """What is left of the sample's optimality condition at x, for a problem that is curved.
-
-    A solver finds a smooth optimum to five digits. In a direction that no outcome affects, the
-    rest would read as proof that x is optimal under no distribution at all.
-    """
-    model = observed.model
-    if model.kept("polyhedral", model.cost, lambda: _is_polyhedral(model)):
-        return None
-    parts = Parts("expanded")
-    slopes, direction, unit = Tangent(observed, x, observed.blocks).cones(parts)
-    # The least of derivative + ‖d‖²/2k lies at d = −k × the least subgradient.
-    length = parts.sum_of_squares("length", np.full(len(x), 0.5), direction, 1.0, {})
-    program = assemble(parts, _MAGNIFY * slopes.sum() / slopes.size + length).program
-    answer = clarabel.solve(program, {"tol_gap_abs": 1e-11})
-    return -answer.x[: len(x)] * unit / _MAGNIFY if answer.is_solved else None
+    return is_polyhedral(model) and not any(c.node.varies for c in model.conditions)
 
 
 def program(observed: Sample, found: Calibration) -> tuple[Affine, Parts]:
@@ -145,7 +123,7 @@ def program(observed: Sample, found: Calibration) -> tuple[Affine, Parts]:
     shape = (*blocks.weights.shape, blocks.outcomes.shape[2])
     separate = Blocks(np.broadcast_to(blocks.outcomes, shape), blocks.weights)
     parts = Parts()
-    slopes, _, _ = Tangent(observed, x, separate, drift_at(observed, x)).cones(parts)
+    slopes, _, _ = tangent_at(observed, x, separate, drift_at(observed, x)).cones(parts)
     slopes += np.repeat(found.noise, shape[1])
     return min_kl.negated_radii(slopes, blocks.weights, parts), parts
 
@@ -166,6 +144,8 @@ def _by_cones(tangent: Tangent, weights: Array) -> float:
         # What each row's slack, or its violation, is worth.
         worth = answer.z * slack / 100
         doubt = np.abs(worth[: program.linear]).sum() + abs(worth[program.linear :].sum())
+        if form is steadied:
+            doubt += abs(form.value(answer.x) / 100 - least)
         if answer.is_solved and doubt < max(1e-5, -least - covering):
             return 0.0 if least > -1e-7 else -least
     raise SolverError(

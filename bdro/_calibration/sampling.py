@@ -5,6 +5,7 @@ On n outcomes, k decisions find a radius of about k/2n in the noise alone.
 
 from collections.abc import Callable
 
+from bdro._arrays import Array
 from bdro._calibration.radii import Calibration, anchor, calibrate
 from bdro._calibration.tangent import Tangent
 from bdro._scenarios.blocks import Blocks
@@ -17,6 +18,9 @@ _GROWTH = 4
 _MOST_NUMBERS = 6_000_000
 # The same for one block's gradients, where a cone solver has to take them.
 _MOST_FOR_SOLVER = 20_000
+# Among that many, a few outcomes land on a kink by accident. Up to this share of them do not call
+# for the solver: the side that they take moves a radius far less than the draw itself does.
+_CHANCE = 0.01
 # So many blocks are measured again on half their outcomes, to see whether the count matters.
 _TRIAL = 20
 # From this mean radius on, a worst case rests on a small share of the outcomes.
@@ -35,12 +39,17 @@ def calibrate_drawn(
     count = min(max(least, size * (_EACH_WITH_RECOURSE if model.y.size else _EACH)), most)
     x, drawn, fewer = anchor(observed), draw(count), max(_MOST_FOR_SOLVER // size, least)
     crowded = count > fewer and not model.y.size
-    if crowded and Tangent(observed, x, drawn.part(slice(1))).linearised() is None:
+    if crowded and Tangent(observed, x, drawn.part(slice(1))).linearised(_CHANCE) is None:
         return calibrate(observed, draw(fewer), x, independent)
-    found = calibrate(observed, drawn, x, independent)
+    found = _measure(observed, drawn, x, independent)
     if found.quick and most >= 2 * count and not _is_settled(found, observed, independent):
-        return calibrate(observed, draw(min(_GROWTH * count, most)), x, independent)
+        return _measure(observed, draw(min(_GROWTH * count, most)), x, independent)
     return found
+
+
+def _measure(observed: Sample, blocks: Blocks, x: Array, independent: bool) -> Calibration:
+    crowded = blocks.weights.shape[1] * len(x) > _MOST_FOR_SOLVER
+    return calibrate(observed, blocks, x, independent, _CHANCE * crowded)
 
 
 def _is_settled(found: Calibration, observed: Sample, independent: bool) -> bool:
@@ -49,7 +58,7 @@ def _is_settled(found: Calibration, observed: Sample, independent: bool) -> bool
         return False
     outcomes = found.blocks.outcomes
     half = Blocks.uniform(outcomes[:_TRIAL, : outcomes.shape[1] // 2])
-    rough = calibrate(observed, half, found.decision, independent).radii.mean()
+    rough = _measure(observed, half, found.decision, independent).radii.mean()
     return bool(rough <= 1.1 * found.radii[:_TRIAL].mean() + 0.02)
 
 

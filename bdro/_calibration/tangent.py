@@ -93,7 +93,11 @@ class Tangent:
                 node = linear(move) if condition.equality else times(active, move)
                 self._limits.append(Condition(node, condition.equality, condition.origin))
 
-    def cones(self, parts: Parts) -> tuple[Affine, Affine, float]:
+    def take_off_recourse(self, drift: Array) -> None:
+        """Lower the cost's gradient in the recourse, by a column for each scenario."""
+        self._slope = difference(self._slope, times(drift, self._dy, 1))
+
+    def cones(self, parts: Parts, ridged: bool = True) -> tuple[Affine, Affine, float]:
         """Each scenario's directional derivative, the direction of each block, and the divisor."""
         blocks, count, n = len(self._blocks.weights), self._count, self._d.size
         d = parts.variable(
@@ -124,11 +128,21 @@ class Tangent:
             holds = (equal if limit.equality else at_most)(rows, 0.0)
             parts.require("active", holds, f"to first order, {limit}")
         # The derivative is homogeneous, so dividing it only rescales the direction.
-        unit = max(float(np.abs(express.typical(self._slope)).mean()), 1e-2 * self.scale)
+        # The recourse stays put here: a best move avoids the penalties that any other would pay.
+        still = [self._sample(sign) | {self._dy: np.zeros((self._dy.size, 1))} for sign in (1, -1)]
+        typical = np.mean([np.abs(evaluator.forward(move)[self._slope]).mean() for move in still])
+        unit = max(float(typical), 1e-2 * self.scale)
         meaning, index = "the cost's directional derivative", grid(scenario=count)
         slopes = parts.variable("t", count, meaning, index=index)
-        derivative = express(self._slope) / unit
-        if self._ridge:
+        fixed = self._slope.only(lambda term: not term.varies)
+        if fixed.decides and self._slope.varies:
+            # What no outcome affects may hold every decision, so it is written once a block.
+            common = parts.variable("common", blocks, "the part of t that all outcomes share")
+            parts.require("common", at_most(by_block(fixed) / unit, common), "defines common")
+            derivative = express(self._slope.only(lambda term: term.varies)) / unit + common[block]
+        else:
+            derivative = express(self._slope) / unit
+        if self._ridge and ridged:
             ridge = parts.variable("ridge", blocks, "a slight charge for a long direction")
             root = np.sqrt(self._ridge) * self.scale / unit * d
             parts.require("ridge", power_cones([ridge, 1.0], ROTATED, root), "defines ridge")
@@ -139,7 +153,7 @@ class Tangent:
         return slopes, d, unit
 
     def _sample(self, sign: float) -> Values:
-        d, dy = (sign * (0.5 + np.arange(n.size)[:, None] * 0.618 % 1) for n in (self._d, self._dy))
+        d, dy = sign * _uneven(self._d), sign * _uneven(self._dy)
         return {self._d: d, self._dy: np.repeat(dy, self._count, axis=1)}
 
     def along(self, sign: float) -> tuple[Array, Array, float]:
@@ -154,25 +168,32 @@ class Tangent:
         sizes = np.abs(slopes)
         return slopes * (sizes > max(1e-13 * sizes.max(), 1e-8)), allowed, self._ridge
 
-    def linearised(self) -> tuple[Array, Array, Array, Array, Array] | None:
+    def linearised(self, chance: float = 0.0) -> tuple[Array, Array, Array, Array, Array] | None:
         """Gradients by scenario, walls·z ≤ 0, planes·z = 0, the ridge, and z's divisors, if linear.
 
         z is the direction, followed by a bound on each kink that is the same in all scenarios.
+        A share `chance` of the scenarios may lie on kinks of their own, and take one side's slope.
         """
-        nodes = in_order([self._slope])
-        curved = [node for node in nodes if node.decides and not node.affine]
-        hinges = [node for node in curved if isinstance(node, Hinge)]
-        simple = all(not h.varies and h.children[0].affine for h in hinges)
-        if not simple or any(not isinstance(n, Linear | Product | Hinge) for n in curved):
+        curved = [node for node in in_order([self._slope]) if node.decides and not node.affine]
+        hinges = [
+            n for n in curved if isinstance(n, Hinge) and not n.varies and n.children[0].affine
+        ]
+        bends = [n for n in curved if not isinstance(n, Linear | Product) and n not in hinges]
+        if bends and not (chance and all(node.varies for node in bends)):
             return None
         if any(limit.node.varies or not limit.node.affine for limit in self._limits):
             return None
         evaluator = Evaluator([self._slope], self._blocks.columns, given=hinges)
         inputs: Values = {node: np.zeros((node.size, 1)) for node in (self._d, *hinges)}
+        if bends:
+            inputs = {node: _uneven(node) for node in inputs}
+            back = {node: -move for node, move in inputs.items()}
+            rise, fall = (evaluator.forward(moves)[self._slope] for moves in (inputs, back))
+            if np.mean(~np.isclose(rise, -fall, rtol=1e-12, atol=0)) > chance:
+                return None
         pulled = evaluator.backward(evaluator.forward(inputs), {self._slope: np.ones((1, 1))}, None)
         columns = [
-            np.broadcast_to(pulled.get(node, zero), (node.size, self._count))
-            for node, zero in inputs.items()
+            np.broadcast_to(pulled.get(node, 0.0), (node.size, self._count)) for node in inputs
         ]
         felt = [column.any(axis=1) for column in columns[1:]]
         gradients = np.vstack([columns[0], *(c[f] for c, f in zip(columns[1:], felt, strict=True))])
@@ -198,6 +219,10 @@ class Tangent:
 
     def _matrix(self, node: Node) -> Array:
         return dense(linear(node).terms.get(self._d, np.zeros((node.size, self._d.size))))
+
+
+def _uneven(node: Node) -> Array:
+    return 0.5 + np.arange(node.size)[:, None] * 0.618 % 1
 
 
 def _unit_rows(groups: list[Array], sizes: Array) -> Array:

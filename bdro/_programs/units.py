@@ -102,10 +102,11 @@ def _rows(sample: Sample) -> tuple[Affine, Array, Array]:
     table[~np.isfinite(table)] = 0
     level = table.mean(axis=1)
     spread = np.abs(table - level[:, None]).mean(axis=1)
+    spread = np.where(spread > _NOISE * np.abs(level), spread, 0.0)
     level = np.where(np.abs(level) > _NOISE * largest, level, 0)
     rows = Affine(slopes.rows, slopes.columns, slopes.values, level)
     is_limit = np.arange(rows.size) >= rows.size - 1 - sum(node.size for node in limits)
-    return rows, np.where(spread > 1e-13 * np.abs(level), spread, 0.0), is_limit
+    return rows, spread, is_limit
 
 
 def _bends(order: Sequence[Node]) -> Iterator[Bend]:

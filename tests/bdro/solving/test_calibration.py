@@ -178,3 +178,37 @@ def test_repeated_equalities_do_not_stall_the_cone_program(monkeypatch):
     # On its own seven outcomes a block, this model's equations are singular.
     monkeypatch.setattr("bdro._calibration.sampling._EACH_WITH_RECOURSE", 0)
     assert trial(draw_case(385)).outcome == "proven"
+
+
+@pytest.mark.parametrize("penalty", [1e2, 1e4, 1e7])
+def test_a_penalty_that_is_never_paid_leaves_the_radius_alone(penalty):
+    rng = np.random.default_rng(9)
+    data, outcomes = rng.normal(10, 2, (15, 6)), rng.normal(10.5, 2, (2, 60, 6))
+    x, demand = cp.Variable(6), bdro.Uncertain(6)
+    made, short = bdro.Recourse(6), bdro.Recourse(6, nonneg=True)
+    later = cp.sum_squares(made) + penalty * cp.sum(short)
+    staged = bdro.Problem(cp.Minimize(cp.sum(x) + later), [made + short >= demand - x])
+    plain = bdro.Problem(cp.Minimize(cp.sum(x) + cp.sum_squares(cp.pos(demand - x))))
+    assert radii(staged, outcomes, data) == pytest.approx(radii(plain, outcomes, data), abs=1e-3)
+
+
+def test_newton_follows_flat_directions_beside_stiff_walls(monkeypatch):
+    case = draw_case(499)
+    with monkeypatch.context() as patch:
+        patch.setattr("bdro._calibration.radii._by_cones", None)
+        patch.setattr("reformulations.min_kl_newton._noise", lambda q, *_: np.zeros(len(q)))
+        patch.setattr("bdro._calibration.sampling._is_settled", lambda *_: True)
+        found = case.solve().radii
+    monkeypatch.setattr("reformulations.min_kl_newton._MAX_STEPS", 0)
+    assert found == pytest.approx(case.solve().radii, abs=1e-4)
+
+
+def test_an_outcome_on_a_kink_by_accident_needs_no_solver(monkeypatch):
+    rng = np.random.default_rng(10)
+    problem, data = problems.multi_item_newsvendor(3, 8, items=40), rng.normal(100, 15, (60, 40))
+    method = bdro.BayesianDRO(bdro.Normal(), n_posterior=2, n_samples=20)
+    exact = problem.solve(method, data, seed=0).radii
+    # So wide a kink catches an outcome or two in each block.
+    monkeypatch.setattr("bdro._calibration.tangent._NEARNESS", 2e-5)
+    monkeypatch.setattr("bdro._calibration.radii._by_cones", None)
+    assert problem.solve(method, data, seed=0).radii == pytest.approx(exact, abs=1e-3)
