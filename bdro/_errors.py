@@ -22,11 +22,12 @@ class InfeasibleError(Error):
     def __init__(self, *args: object, constraints: Iterable[Any] = ()) -> None:
         super().__init__(*args)
         self.constraints = list(constraints)
-        # The sample that was proven infeasible, and whether that needed whole numbers.
-        self._evidence: tuple[Any, bool] | None = None
+        # The objective that was proven infeasible, and whether that needed whole numbers.
+        self._objective: Any = None
+        self._whole = False
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), self.args, {**vars(self), "_evidence": None}
+        return type(self), self.args, {**vars(self), "_objective": None}
 
 
 class UnboundedError(Error):

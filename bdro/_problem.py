@@ -17,8 +17,9 @@ from bdro._algorithms.routes import ALGORITHMS, Settings, optimise
 from bdro._arguments import choice, number, seed_number
 from bdro._arrays import Array
 from bdro._declaring.convexity import check_declaration
+from bdro._declaring.declaration import Declaration
 from bdro._declaring.features import with_given
-from bdro._declaring.model import Declaration, Model
+from bdro._declaring.model import Model
 from bdro._declaring.nesting import room_to_compile
 from bdro._declaring.observations import observations
 from bdro._declaring.parts import parts
@@ -39,6 +40,8 @@ from bdro._results.prices import Duals, duals
 from bdro._results.realised import realised_costs, realised_recourse
 from bdro._results.solution import Solution
 from bdro._results.tails import check_tail
+from bdro._sets.counterpart import with_counterparts
+from bdro._sets.region import region_of
 from bdro._solvers.installed import solver_name
 
 
@@ -140,7 +143,7 @@ class Problem:
         """The cone program that `solve` minimises for the same method, data and seed."""
         setting, _ = self._setting(method, data, seed, given)
         with room_to_compile(setting.model.depth):
-            plan = method._plan(setting)
+            plan = method._planned(setting)
             program = compiled(method, setting, plan)
         _warn(unread(method, given) + plan.warnings + check_tail(plan, _typical_decision(plan)))
         return program
@@ -176,7 +179,8 @@ class Problem:
 
     def _flat(self, decisions: Mapping[str, Array]) -> Array:
         flat = [np.ravel(decisions[v.name()]) for v in self._declaration.variables]
-        return np.concatenate(flat or [np.zeros(1)]).astype(float)
+        hidden = self._model().x.size - sum(map(len, flat))
+        return np.concatenate([*flat, np.zeros(hidden)])
 
     def _costs(self, decisions: Mapping[str, Array], rows: Array) -> tuple[Array, tuple[str, ...]]:
         """The objective of `decisions` on checked, flat outcomes, and any warnings."""
@@ -206,15 +210,15 @@ class Problem:
         with room_to_compile(setting.model.depth):
             enter("drawing and calibrating")
             try:
-                plan = method._plan(setting)
+                plan = method._planned(setting)
                 plan = replace(plan, warnings=unread(method, given) + plan.warnings)
                 enter("solving")
                 result = optimise(plan.objective, settings)
             except InfeasibleError as error:
-                if not explain or error._evidence is None:
+                if not explain or error._objective is None:
                     raise
                 enter("finding the conflict")
-                raise explained(*error._evidence, setting.rows) from None
+                raise explained(error._objective, error._whole, setting.rows) from None
             enter("checking")
             # The search may have used up the grace, and its decision must not be lost.
             with _clock.limited(max(_clock.remaining(), 0)):
@@ -235,12 +239,18 @@ class Problem:
             seen = observations(data, model.support, gaps=method._forecasts)
             # Every message about an entry takes its name from the model's support.
             model.support, rows, past = seen.support, seen.rows, seen.past
+        if model.declaration.within:
+            complete = rows if rows is None else rows[~np.isnan(rows).any(axis=1)]
+            region_of(model).admit(
+                np.zeros((0, model.support.size)) if complete is None else complete, "Observation"
+            )
         past = past_for(method, past if given is None else with_given(past, given))
         return Setting(model, rows, seed_number(seed), past), model.support.columns
 
     def _model(self) -> Model:
         if self._lowered is None or self._lowered.state != self._declaration.parameter_state():
-            self._lowered = Model(self._declaration)
+            model = Model(self._declaration)
+            self._lowered = with_counterparts(model, model.robust)
         return self._lowered
 
     def __getstate__(self) -> dict[str, Any]:

@@ -2,6 +2,8 @@
 
 from bdro._declaring.history import History
 from bdro._declaring.leaves import Recourse, Uncertain
+from bdro._declaring.risks import cvar, expectation, probability
+from bdro._declaring.robust import robust
 from bdro._errors import (
     DataError,
     Error,
@@ -26,6 +28,7 @@ from bdro._methods.bayesian_dro import BayesianAverage, BayesianDRO
 from bdro._methods.bayesian_sets import BayesianSetDRO
 from bdro._methods.empirical import Empirical, EmpiricalDRO
 from bdro._methods.posterior_risk import BayesianRisk, PosteriorDRO
+from bdro._methods.sets import MomentDRO, WorstCase
 from bdro._methods.wasserstein import WassersteinDRO
 from bdro._planning.plan import plan
 from bdro._problem import Problem
@@ -52,6 +55,7 @@ __all__ = [
     "InfeasibleError",
     "LogNormal",
     "ModelError",
+    "MomentDRO",
     "MultivariateNormal",
     "Normal",
     "Poisson",
@@ -68,9 +72,14 @@ __all__ = [
     "UnboundedError",
     "Uncertain",
     "WassersteinDRO",
+    "WorstCase",
     "backtest",
+    "cvar",
+    "expectation",
     "plan",
+    "probability",
     "read_data",
+    "robust",
     "simulate",
     "tune",
 ]

@@ -54,7 +54,7 @@ class Affine:
 
     def __add__(self, other: "Affine | Array | float") -> "Affine":
         right = Affine.of(other)
-        size = max(self.size, right.size)
+        size = max(self.size, right.size) if self.size and right.size else 0
         left, right = self.tiled(size), right.tiled(size)
         if not len(right.rows):
             return Affine(left.rows, left.columns, left.values, left.constant + right.constant)

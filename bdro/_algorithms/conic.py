@@ -88,7 +88,7 @@ class ConeSolve:
     def _attempts(self, compiled: Compiled) -> Iterator[tuple[Compiled, Scaled, Settings]]:
         certificate, program = self._certificate, compiled.whole.program
         if (program.lower > program.upper).any():
-            raise verdicts.infeasible(certificate.sample)
+            raise verdicts.infeasible()
         if self._solver != CLARABEL:
             check_solver(self._solver, needs(program))
         # Exponential cones need scaling from the start. Otherwise a guess can only do harm.
@@ -119,7 +119,7 @@ class ConeSolve:
             self.multipliers = answer.z
         if answer.status == "infeasible" and certificate.incumbent is None:
             if answer.has_duals and contradiction(program, answer.z):
-                raise verdicts.infeasible(certificate.sample)
+                raise verdicts.infeasible()
         elif answer.status == "unbounded" and len(answer.x):
             # An interior-point method's ray has noise where it should have zeros.
             sizes = np.abs(answer.x / unit) / np.abs(answer.x / unit).max()
@@ -151,7 +151,7 @@ class ConeSolve:
             form = scaled(feasible.program, feasible.origin, feasible.unit, 1.0)
             found = clarabel.solve(form.program, clarabel.TIGHT).plain(form)
             if found.status == "infeasible" and contradiction(feasible.program, found.z):
-                raise verdicts.infeasible(certificate.sample)
+                raise verdicts.infeasible()
             if found.has_point:
                 offer(self._objective, certificate, compiled, Repair(feasible).near(found.x))
         if certificate.incumbent is not None:

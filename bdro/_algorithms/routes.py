@@ -12,10 +12,12 @@ from bdro._algorithms.conic import ConeSolve
 from bdro._algorithms.decomposition.search import decompose
 from bdro._algorithms.integer.cutting import CuttingPlanes
 from bdro._algorithms.integer.outer import OuterApproximation
+from bdro._algorithms.penalty import search_within_limits
 from bdro._algorithms.verdicts import check_feasible
 from bdro._certificate.certificate import Certificate
-from bdro._errors import Error, ModelError, SolverError
+from bdro._errors import Error, InfeasibleError, ModelError, SolverError
 from bdro._objectives.base import Objective
+from bdro._objectives.limited import Limited
 from bdro._programs.compiling import size_fault
 from bdro._recourse.costs import has_fixed_recourse
 from bdro._solvers.installed import CLARABEL, HIGHS, own_options
@@ -56,6 +58,8 @@ def _first_algorithm(objective: Objective, whole: bool) -> str:
     most = min(max(40, sample.count // 10), _MAX_DECOMPOSED)
     table = [
         (not objective.has_cuts, CONIC),
+        # The dual of a worst case leaves no scenarios to take apart.
+        (sample.count == 1 and bool(model.hidden), CONIC),
         (size_fault(sample, objective.size) is not None, DECOMPOSITION),
         # One integer lies next to the minimum on an interval.
         (whole and size == 1 and not model.y.size and not curved_limits, DECOMPOSITION),
@@ -81,6 +85,14 @@ def _first_algorithm(objective: Objective, whole: bool) -> str:
 
 def optimise(objective: Objective, settings: Settings) -> Result:
     """Run the first algorithm, and the others for as long as nothing is proven."""
+    try:
+        return _optimised(objective, settings)
+    except InfeasibleError as error:
+        error._objective = objective
+        raise
+
+
+def _optimised(objective: Objective, settings: Settings) -> Result:
     sample = objective.sample
     certificate = Certificate(sample, settings.tol, settings.relaxed, settings.effort)
     certificate.report = settings.report
@@ -141,10 +153,10 @@ def _run(
     with np.errstate(all="ignore"):
         if algorithm == DECOMPOSITION:
             try:
-                if whole:
-                    CuttingPlanes(objective, certificate).run()
+                if isinstance(objective, Limited):
+                    search_within_limits(objective, certificate, _by_cuts)
                 else:
-                    decompose(objective, certificate)
+                    _by_cuts(objective, certificate)
             except SolverError as error:
                 return str(error), None
             return "it found no start", None
@@ -157,6 +169,13 @@ def _run(
         cones = ConeSolve(objective, certificate, settings.solver, options)
         cones.run()
         return cones.status, cones.solver
+
+
+def _by_cuts(objective: Objective, certificate: Certificate) -> None:
+    if certificate.whole:
+        CuttingPlanes(objective, certificate).run()
+    else:
+        decompose(objective, certificate)
 
 
 def _check_unconfigured(settings: Settings, master: str) -> None:

@@ -10,14 +10,17 @@ from bdro._programs.scaling import scaled, unscaled
 from bdro._scenarios.sample import Sample
 from bdro._solvers import clarabel
 
+# A row that has lost its variables is judged here only if it misses by more than rounding could.
+_ROUNDING = 1e-6
 
-def infeasible(sample: Sample, whole: bool = False) -> InfeasibleError:
+
+def infeasible(whole: bool = False) -> InfeasibleError:
     error = InfeasibleError(
         f"The problem is infeasible: no {'whole-number ' * whole}decision meets the constraints "
         "in every scenario. Relax a constraint, or add a recourse variable that absorbs the "
         "shortfall."
     )
-    error._evidence = sample, whole
+    error._whole = whole
     return error
 
 
@@ -27,13 +30,18 @@ def check_feasible(sample: Sample, thorough: bool) -> None:
     if any(not condition.node.decides for condition in model.conditions):
         for condition, _ in sample.kept(Feasibility).broken(np.zeros(model.x.size)):
             if not condition.node.decides:
-                raise infeasible(sample)
+                raise infeasible()
     feasible = sample.kept(first_stage)
     program = feasible.program
-    if (program.lower > program.upper).any():
-        raise infeasible(sample)
+    slack, rows = program.slack, np.arange(program.linear)
+    missed = np.where(
+        rows < program.equalities, np.abs(slack.constant[rows]), -slack.constant[rows]
+    )
+    is_number = np.bincount(slack.rows, minlength=slack.size)[rows] == 0
+    if (program.lower > program.upper).any() or (missed[is_number] > _ROUNDING).any():
+        raise infeasible()
     if thorough:
         for form in (unscaled(program), scaled(program, feasible.origin, feasible.unit, 1.0)):
             answer = clarabel.solve(form.program, clarabel.TIGHT).plain(form)
             if answer.status == "infeasible" and contradiction(program, answer.z):
-                raise infeasible(sample)
+                raise infeasible()

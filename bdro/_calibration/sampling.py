@@ -32,7 +32,7 @@ def calibrate_drawn(
 ) -> Calibration:
     """`draw(n)` gives n outcomes for each block. The noise of `independent` ones is taken off."""
     model = observed.model
-    size = model.x.size
+    size = model.decisions
     if size == 1:
         return calibrate(observed, draw(least))
     most = max(_MOST_NUMBERS // (blocks * max(size, model.support.size)), least)
@@ -66,7 +66,7 @@ def cause(found: Calibration, observed: Sample, drawn: bool) -> str:
     """Why the radii are large, and what to do about it. Empty if they are not."""
     if not found.covered and found.radii.mean() < _LARGE:
         return ""
-    size, seen, count = observed.model.x.size, observed.count, found.blocks.weights.shape[1]
+    size, seen, count = observed.model.decisions, observed.count, found.blocks.weights.shape[1]
     if size > 1 and count < _EACH_WITH_RECOURSE * size:
         remedy = "Raise n_samples" if drawn else "Give more outcomes"
         return (

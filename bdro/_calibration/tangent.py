@@ -207,7 +207,9 @@ class Tangent:
             (planes if limit.equality else walls).append(rows)
         sizes = np.abs(gradients).max(axis=1)
         real = sizes > 1e-8 * self.scale
-        gradients, sizes = gradients * real[:, None], np.where(real, sizes, self.scale)
+        # A variable outside the cost moves about as far as the others, in their units.
+        usual = np.median(sizes[real]) if real.any() else self.scale
+        gradients, sizes = gradients * real[:, None], np.where(real, sizes, usual)
         ridge = np.diag(2 * self._ridge * (self.scale / sizes) ** 2)
         return (
             gradients.T / sizes,

@@ -57,7 +57,7 @@ class Certificate:
     def __init__(
         self, sample: Sample, tol: float, relaxed: bool = False, effort: float = 1.0
     ) -> None:
-        self.sample, self.tol, self._effort = sample, tol, effort
+        self.sample, self.tol, self.effort = sample, tol, effort
         self.whole = not relaxed and bool(sample.model.integers.any())
         # How exactly a risk measure is evaluated, as a share of the range of the costs.
         self.accuracy = 1e-3 * tol * effort
@@ -133,7 +133,7 @@ class Certificate:
     def aim(self) -> float:
         """How close to the value a search should bring the bound. A constant does not loosen it."""
         return (
-            self.tol * self._effort * min(self.scale, max(abs(self.value), NEAR_ZERO * self.scale))
+            self.tol * self.effort * min(self.scale, max(abs(self.value), NEAR_ZERO * self.scale))
         )
 
     @property

@@ -96,10 +96,14 @@ def _into_duals(program: ConeProgram, z: Array) -> Array:
 
 
 def _faint(program: ConeProgram, found: Bound, share: float) -> Array:
-    """The multipliers that matter in no column."""
+    """The multipliers that matter in no column, or pull on one that nothing can balance."""
     slack = program.slack
     shares = np.abs(slack.values * found.z[slack.rows]) / found.terms[slack.columns]
     faint = np.bincount(slack.rows, np.nan_to_num(shares), slack.size) < share
+    one_sided = np.isinf(found.charge) & (np.abs(found.residual) >= found.terms * (1 - BALANCE))
+    if program.P is not None:
+        one_sided[program.P.rows] = False
+    faint[slack.rows[(one_sided & (program.c == 0))[slack.columns]]] = True
     for _, rows in program.runs():
         faint[rows] = faint[rows].all(axis=1, keepdims=True)
     return faint

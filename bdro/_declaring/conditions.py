@@ -22,8 +22,14 @@ from bdro._graph.linear import (
     picked,
     scaled,
     stacked,
+    total,
 )
 from bdro._graph.lowering import Lowering
+from bdro._graph.maximum import Maximum
+from bdro._graph.node import Input, Outcome
+from bdro._graph.product import Product
+from bdro._graph.reductions import Largest
+from reformulations.affine import nonzeros
 from reformulations.program import NONNEG, ZERO, Cone
 
 
@@ -33,6 +39,7 @@ class Condition:
 
     A program states that `vector` lies in `cone`, where there is one. `reading` turns the
     multipliers of what is stated into the constraint's dual values, where the two differ.
+    One that is `auxiliary` only helps to state its origin, and has no part in its price.
     """
 
     node: Linear
@@ -41,6 +48,7 @@ class Condition:
     cone: Cone | None = None
     vector: Linear | None = None
     reading: Matrix | None = None
+    auxiliary: bool = False
 
     @property
     def stated(self) -> Linear:
@@ -136,3 +144,23 @@ def from_attributes(variable: cp.Variable, lower: Lowering) -> Iterator[Conditio
         allowed[np.diag_indices_from(allowed) if has["diag"] else variable.sparse_idx] = True
         if not allowed.all():
             yield Condition(picked(node, np.flatnonzero(~allowed)), True, f"the zeros of {name}")
+
+
+def unrolled(condition: Condition) -> Iterator[Condition]:
+    """A limit on one maximum that varies, as a limit on each of its pieces."""
+    node = condition.node
+    bent = [c for c in node.terms if c.varies and not isinstance(c, Input | Outcome | Product)]
+    if condition.cone or len(bent) != 1 or not isinstance(peak := bent[0], Maximum | Largest):
+        yield condition
+        return
+    rows, columns, factors = nonzeros(node.terms[peak])
+    if condition.equality or not np.array_equal(rows, np.arange(node.size)) or factors.min() < 0:
+        yield condition
+        return
+    run = peak.children[0].size // peak.size
+    wide = condition.only(np.repeat(rows, run))
+    rest = Linear({c: m for c, m in wide.node.terms.items() if c is not peak}, wide.node.constant)
+    places = (columns[:, None] * run + np.arange(run)).ravel()
+    for piece in peak.children:
+        own = scaled(picked(piece, places), np.repeat(factors, run))
+        yield from unrolled(replace(wide, node=total([own, rest])))

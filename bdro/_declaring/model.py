@@ -1,7 +1,8 @@
 """A declaration lowered to graphs, at the current values of its parameters."""
 
 import copy
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
+from dataclasses import replace
 from typing import Any, TypeVar
 
 import cvxpy as cp
@@ -9,13 +10,15 @@ import numpy as np
 
 from bdro._arrays import Array
 from bdro._declaring.conditions import Condition, from_attributes, from_constraint, marked
-from bdro._declaring.leaves import Recourse, Uncertain
+from bdro._declaring.declaration import Declaration
 from bdro._declaring.parts import extent, parts
-from bdro._declaring.support import Support
+from bdro._declaring.risks import Threshold
+from bdro._declaring.robust import Robust
 from bdro._errors import ModelError
 from bdro._graph import atoms
+from bdro._graph.copying import trimmed
 from bdro._graph.elementwise import Elementwise
-from bdro._graph.linear import Linear, dense, linear, picked, scaled
+from bdro._graph.linear import Linear, picked, scaled
 from bdro._graph.lowering import Lowering
 from bdro._graph.node import Input, Node, Outcome, in_order
 from bdro._graph.opaque import Opaque
@@ -23,87 +26,71 @@ from bdro._graph.opaque import Opaque
 Kept = TypeVar("Kept")
 
 
-class Declaration:
-    """The leaves of a problem, each kind in the order in which they were made."""
-
-    def __init__(self, objective: Any, constraints: Sequence[cp.Constraint]) -> None:
-        self.objective, self.constraints = objective, tuple(constraints)
-        items = [objective, *constraints]
-        # cvxpy's own walks revisit shared parts, and miss a parameter under a support function.
-        every = parts(items)
-        variables = {v.id: v for v in every if isinstance(v, cp.Variable)}
-        settings = [getattr(part, name, None) for part in every for name in ("M", "p", "f", "k")]
-        settings += [bound for v in variables.values() for bound in v.bounds or ()]
-        every += parts(each for each in settings if isinstance(each, cp.Expression))
-        parameters = {p.id: p for p in every if isinstance(p, cp.Parameter)}
-        leaves = [leaf for _, leaf in sorted({**variables, **parameters}.items())]
-        self.recourse = [leaf for leaf in leaves if isinstance(leaf, Recourse)]
-        self.uncertains = [leaf for leaf in leaves if isinstance(leaf, Uncertain)]
-        plain = [leaf for leaf in leaves if not isinstance(leaf, Recourse | Uncertain)]
-        self.variables = [leaf for leaf in plain if leaf.id in variables]
-        self.parameters = [leaf for leaf in plain if leaf.id in parameters]
-        if not self.uncertains:
-            raise ModelError(
-                "The problem holds no bdro.Uncertain. Declare the random quantity as one."
-            )
-        if not variables:
-            raise ModelError("The problem holds no variable, so there is nothing to decide.")
-        if any(
-            part.is_complex() for part in every if isinstance(part, cp.Expression) and not part.args
-        ):
-            raise ModelError("Complex numbers are not supported. Use real and imaginary parts.")
-        for group in (self.variables + self.recourse, self.uncertains):
-            names = [leaf.name() for leaf in group]
-            if len(set(names)) < len(names):
-                twice = next(name for name in names if names.count(name) > 1)
-                raise ModelError(f"Two quantities are named {twice!r}. Give each its own name.")
-        self.support = Support(self.uncertains)
-
-    def parameter_state(self) -> tuple[bytes, ...]:
-        for parameter in self.parameters:
-            if parameter.value is None:
-                raise ModelError(
-                    f"The parameter {parameter.name()} has no value. Set its .value, or declare it "
-                    "as a bdro.Uncertain if it is random."
-                )
-        return tuple(np.asarray(dense(p.value), float).tobytes() for p in self.parameters)
-
-
 class Model:
-    """Minimise `cost` + `offset`. The user's objective is `sign` times that."""
+    """Minimise `cost` + `offset`. The user's objective is `sign` times that.
+
+    `x` holds the declared variables, and then the `hidden` ones, listed by name and size. Each of
+    the `limits` is one number whose worst-case expectation must be at most 0. The `robust`
+    conditions wait for their counterparts, and their outcome has the unobserved quantities too.
+    """
+
+    # A sample-average optimum that is known, where the cost holds a solver's multipliers.
+    optimum: Array | None = None
 
     def __init__(self, declaration: Declaration) -> None:
         self.declaration, self.support = declaration, declaration.support
         self.state = declaration.parameter_state()
         self.depth = max(extent(i).depth for i in (declaration.objective, *declaration.constraints))
         variables, recourse = declaration.variables, declaration.recourse
+        thresholds = {
+            id(c): [v for v in parts([c]) if isinstance(v, Threshold)] for c in declaration.limits
+        }
+        self.hidden = [("threshold", v.size) for own in thresholds.values() for v in own]
+        declared = sum(v.size for v in variables)
         # With recourse alone, one idle decision keeps every array non-empty.
-        self.x = Input(max(sum(v.size for v in variables), 1))
+        self.hidden += [("idle", 1)] * (not variables)
+        self.x = Input(declared + sum(size for _, size in self.hidden))
         self.y = Input(sum(v.size for v in recourse), varies=True)
         self.xi = Outcome(self.support.size)
-        leaves = _slices(self.x, variables) | _slices(self.y, recourse)
-        lower = Lowering(leaves | _slices(self.xi, declaration.uncertains))
+        decisions = slices(self.x, variables) | slices(self.y, recourse)
+        leaves = decisions | slices(self.xi, declaration.uncertains)
+        lower, every = Lowering(leaves), [*declaration.uncertains, *declaration.unobserved]
+        lower_robust = lower
+        if declaration.unobserved:
+            lower_robust = Lowering(decisions | slices(Outcome(sum(u.size for u in every)), every))
 
         self.sign = 1.0 if isinstance(declaration.objective, cp.Minimize) else -1.0
+        self.robust: list[Condition] = []
+        self.limits: list[Condition] = []
         with np.errstate(invalid="ignore"):
             whole = scaled(lower(declaration.objective.args[0]), self.sign)
             self.conditions = [
                 c for v in (*variables, *recourse) for c in from_attributes(v, lower)
             ]
-            self.conditions += [
-                c for d in declaration.constraints for c in from_constraint(d, lower)
-            ]
+            for constraint in declaration.constraints:
+                if isinstance(constraint, Robust):
+                    self.robust += from_constraint(constraint, lower_robust)
+                elif (own := thresholds.get(id(constraint))) is not None:
+                    lower_limit = Lowering(leaves | slices(self.x, own, declared))
+                    declared += sum(v.size for v in own)
+                    self.limits += _limits(from_constraint(constraint, lower_limit))
+                else:
+                    self.conditions += from_constraint(constraint, lower)
         if not variables:
-            self.conditions.append(Condition(linear(self.x), True, "an idle decision is 0"))
+            idle = picked(self.x, np.array([declared]))
+            self.conditions.append(Condition(idle, True, "an idle decision is 0"))
         self.offset = float(whole.constant[0])
         self.cost = whole.only(lambda child: True)
         flags = [marked(v, "boolean") | marked(v, "integer") for v in variables]
-        self.integers: Array = np.concatenate(flags or [np.zeros(1, bool)])
+        self.integers: Array = np.concatenate(
+            [*flags, np.zeros(sum(n for _, n in self.hidden), bool)]
+        )
 
-        nodes = in_order([whole, *(condition.node for condition in self.conditions)])
-        _check_finite(nodes)
+        nodes = in_order([whole, *(c.node for c in (*self.conditions, *self.limits))])
+        check_finite(nodes + in_order(c.node for c in self.robust))
         self._with_recourse: dict[Node, bool] = {self.y: True}
-        first_stage = [n for n in in_order([self.cost]) if not self.holds_recourse(n)]
+        minimised = in_order([self.cost, *(limit.node for limit in self.limits)])
+        first_stage = [n for n in minimised if not self.holds_recourse(n)]
         first_stage += in_order(
             child
             for node in nodes
@@ -116,6 +103,11 @@ class Model:
         self.domains = [condition for node in nodes for condition in _domain(node)]
         self.coefficients = coefficients(nodes)
         self._kept: dict[str, tuple[Hashable, Any]] = {}
+
+    @property
+    def decisions(self) -> int:
+        """How many entries the declared variables have, but at least 1."""
+        return max(self.x.size - sum(size for _, size in self.hidden), 1)
 
     def holds_recourse(self, node: Node) -> bool:
         known = self._with_recourse
@@ -146,12 +138,25 @@ class Model:
         }
 
 
-def _slices(node: Node, leaves: Sequence[Any]) -> dict[int, Linear]:
-    ends = np.cumsum([leaf.size for leaf in leaves], dtype=int)
+def slices(node: Node, leaves: Sequence[Any], first: int = 0) -> dict[int, Linear]:
+    ends = first + np.cumsum([leaf.size for leaf in leaves], dtype=int)
     return {
         leaf.id: picked(node, np.arange(end - leaf.size, end))
         for leaf, end in zip(leaves, ends, strict=True)
     }
+
+
+def _limits(conditions: Iterable[Condition]) -> Iterator[Condition]:
+    """One for each entry, and for each side of an equality."""
+    for condition in conditions:
+        for row in range(condition.node.size):
+            one = condition.only(np.array([row]))
+            node = trimmed(one.node) if condition.node.size > 1 else one.node
+            assert one.reading is not None
+            for sign in (1.0, -1.0)[: 1 + condition.equality]:
+                yield replace(
+                    one, node=scaled(node, sign), equality=False, reading=sign * one.reading
+                )
 
 
 def _domain(node: Node) -> list[Condition]:
@@ -173,7 +178,7 @@ def coefficients(roots: Sequence[Node]) -> int:
     return total
 
 
-def _check_finite(nodes: Sequence[Node]) -> None:
+def check_finite(nodes: Sequence[Node]) -> None:
     for node in nodes:
         if isinstance(node, Linear):
             sums = [node.constant.sum(), *(matrix.sum() for matrix in node.terms.values())]

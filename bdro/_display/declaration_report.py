@@ -4,9 +4,9 @@ import cvxpy as cp
 import numpy as np
 
 from bdro._declaring.convexity import shown
+from bdro._declaring.declaration import Declaration
 from bdro._declaring.labels import listed
 from bdro._declaring.leaves import Uncertain
-from bdro._declaring.model import Declaration
 
 _MAX_LINES = 12
 

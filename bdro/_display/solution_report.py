@@ -24,7 +24,7 @@ def solution_report(solution: Solved) -> Report:
     error = solution.standard_error
     noise = "" if error is None else f" (sampling error {number(error, 2)})"
     rows = [*_decision_rows(solution), (label, f"{number(solution.value)}{noise}")]
-    if label != f"expected {noun}":
+    if label != f"expected {noun}" and not np.isnan(solution.nominal):
         price = abs(solution.value - solution.nominal)
         rows.append(
             (
@@ -75,7 +75,7 @@ def radius_text(radii: Array, asked: object) -> str:
 
 def value_name(solution: Solved) -> str:
     noun = "gain" if solution._context.maximize else "cost"
-    if solution.radii.any():
+    if solution.radii.any() or solution.method._needs_no_radius:
         return f"worst-case {noun}"
     return f"{'risk-adjusted' if hasattr(solution.method, 'risk') else 'expected'} {noun}"
 

@@ -17,6 +17,7 @@ from cvxpy.atoms.affine.sum import Sum
 from cvxpy.atoms.affine.transpose import transpose
 from cvxpy.atoms.affine.unary_operators import NegExpression
 from cvxpy.atoms.affine.vstack import Vstack
+from cvxpy.atoms.affine.wraps import Wrap
 from cvxpy.atoms.elementwise.power import Power as PowerAtom
 from cvxpy.atoms.pnorm import Pnorm
 from cvxpy.atoms.quad_form import QuadForm
@@ -263,6 +264,7 @@ def _entrywise(kind: Callable[[Node], Node]) -> Rule:
 _REARRANGING = (index, special_index, Promote, cp.broadcast_to, cp.reshape, transpose)
 _RULES: dict[type, Rule] = {
     **dict.fromkeys((*_REARRANGING, Hstack, Vstack, Concatenate), _rearrange),
+    Wrap: lambda atom, args: args[0],
     AffAtom: _probe,
     AddExpression: lambda atom, args: total(_broadcast(atom, args)),
     NegExpression: lambda atom, args: _negated(args[0]),

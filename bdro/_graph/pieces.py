@@ -77,9 +77,14 @@ class Structure:
         """One entry of a node that is affine in the coordinates."""
         return simplified(self._terms(node, row, 1.0))[0]
 
-    def grouped(self, separate: bool) -> Grouped:
-        """Groups that share no coordinate if `separate`; otherwise a single group."""
-        label = np.arange(self._dimension) * separate
+    def grouped(self, separate: bool | Array) -> Grouped:
+        """Groups that share no coordinate if `separate`; otherwise a single group.
+
+        An array labels the coordinates, from 0, and those of one label stay together.
+        """
+        label = (
+            np.arange(self._dimension) * separate if np.ndim(separate) == 0 else np.array(separate)
+        )
         affine, maxima = self._split
         for term in maxima:
             touched = label[coordinates(term)]

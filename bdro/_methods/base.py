@@ -1,18 +1,28 @@
 """What a method is: a way from data to an objective."""
 
 from abc import ABC, abstractmethod
-from dataclasses import MISSING, dataclass, field, fields
+from collections.abc import Callable
+from dataclasses import MISSING, dataclass, field, fields, replace
+from functools import partial
 
 import numpy as np
 
 from bdro._arrays import Array
 from bdro._declaring.model import Model
 from bdro._declaring.past import NO_PAST, Past
+from bdro._declaring.risks import Chance
 from bdro._errors import DataError
 from bdro._objectives.base import Objective
+from bdro._objectives.limited import Limited
+from bdro._objectives.scenario import same_measure
 from bdro._scenarios.blocks import Blocks
 from bdro._scenarios.sample import Sample
 from reformulations.divergences.base import Divergence
+
+_CONSERVATIVE = (
+    "A probability limit is met through its CVaR bound, which is conservative: the constraint will "
+    "usually hold more often than asked, at some cost."
+)
 
 
 @dataclass(frozen=True)
@@ -79,6 +89,10 @@ class Plan:
     warnings: tuple[str, ...] = ()
     # Why a rule made the radii large, if it did.
     radius_cause: str = ""
+    # The same worst case of another model's cost, if it is not a risk measure on the same sample.
+    measure: Callable[[Model], Objective] | None = None
+    # False where there is no distribution to take an expected cost under, only a typical outcome.
+    has_nominal: bool = True
 
 
 class Method(ABC):
@@ -86,6 +100,8 @@ class Method(ABC):
 
     # Whether it honours unequal weights on the observations.
     _weighs = False
+    # Whether it takes a worst case though it has no radius.
+    _needs_no_radius = False
 
     @property
     def _forecasts(self) -> bool:
@@ -95,6 +111,17 @@ class Method(ABC):
     @abstractmethod
     def _plan(self, setting: Setting) -> Plan: ...
 
+    def _planned(self, setting: Setting) -> Plan:
+        """The plan, with the model's risk limits."""
+        plan = self._plan(setting)
+        chances = [c for c in setting.model.declaration.limits if isinstance(c, Chance)]
+        objective = plan.objective
+        if objective.sample.model.limits:
+            objective = Limited(objective, plan.measure or partial(same_measure, objective))
+        return replace(
+            plan, objective=objective, warnings=plan.warnings + (_CONSERVATIVE,) * bool(chances)
+        )
+
     def _set(self, name: str, value: object) -> None:
         object.__setattr__(self, name, value)
 
@@ -102,6 +129,8 @@ class Method(ABC):
         shown = []
         for entry in fields(self):  # type: ignore[arg-type]
             value = getattr(self, entry.name)
+            if not entry.repr:
+                continue
             if entry.name == "family":
                 shown.append(repr(value))
             elif isinstance(value, tuple) and len(value) > 6 and entry.name != "fixed":

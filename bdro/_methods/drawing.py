@@ -9,6 +9,7 @@ import numpy as np
 
 from bdro._arguments import choice, count
 from bdro._arrays import Array
+from bdro._calibration.lagrangian import priced
 from bdro._calibration.radii import Calibration, calibrate
 from bdro._calibration.sampling import calibrate_drawn
 from bdro._declaring.labels import listed
@@ -23,6 +24,7 @@ from bdro._families.scenarios import Scenarios
 from bdro._methods.base import Method, Sampling, Setting
 from bdro._scenarios.blocks import Blocks, check_size
 from bdro._scenarios.sample import Sample
+from bdro._sets.region import region_of
 
 _POSTERIOR, _OUTCOMES, _CALIBRATION = range(3)
 # Clipping more than this share of the draws changes the family noticeably.
@@ -147,8 +149,8 @@ class Draws:
         model = self.setting.model
         moved = self.source.observed() if isinstance(self.source, Law) else None
         if moved is None:
-            return self.setting.observed()
-        return Sample.of(model, moved.clip(model.support.lower, model.support.upper))
+            return priced(self.setting.observed())
+        return priced(Sample.of(model, moved.clip(model.support.lower, model.support.upper)))
 
     @cached_property
     def calibration(self) -> Calibration:
@@ -164,7 +166,10 @@ class Draws:
         """The blocks, whether their outcomes are random, and the share that was clipped."""
         source, support = self.source, self.setting.model.support
         if isinstance(source, Scenarios):
-            return source._blocks(support), False, 0.0
+            given = source._blocks(support)
+            if self.setting.model.declaration.within:
+                region_of(self.setting.model).admit(given.columns.T, "Outcome")
+            return given, False, 0.0
         blocks = source.table()
         if blocks is None and self._sampling == "quadrature":
             blocks = source.nodes(reach_for(radius))
@@ -172,7 +177,16 @@ class Draws:
         blocks = blocks or source.sample(count, self._sampling, self.setting.rng(stream))
         if not np.isfinite(blocks.outcomes.sum()):
             raise ModelError("The family drew infinite outcomes. Give it a more informative prior.")
-        return blocks, sampled, _clip(blocks, support)
+        clipped = _clip(blocks, support)
+        if self.setting.model.declaration.within:
+            rows = blocks.outcomes.reshape(-1, support.size)
+            rows, moved = region_of(self.setting.model).nearest(rows)
+            share = blocks.by_scenario(blocks.weights) @ moved / len(blocks.weights)
+            blocks, clipped = (
+                Blocks(rows.reshape(blocks.outcomes.shape), blocks.weights),
+                max(clipped, share),
+            )
+        return blocks, sampled, clipped
 
 
 def _clip(blocks: Blocks, support: Support) -> float:

@@ -80,7 +80,8 @@ def _across(draws: Draws, outer: Risk) -> Plan:
 
 
 def _check_affine(model: Model) -> None:
-    curved = [child for child in model.cost.terms if child.varies and not child.affine]
+    terms = [term for node in (model.cost, *(c.node for c in model.limits)) for term in node.terms]
+    curved = [child for child in terms if child.varies and not child.affine]
     if curved or model.y.size:
         part = shown(curved[0].source) if curved else "the recourse"
         raise ModelError(

@@ -7,12 +7,16 @@ from typing import Any
 import numpy as np
 
 from bdro._arrays import Array
+from bdro._declaring.model import Model
 from bdro._errors import ModelError
 from bdro._methods.base import Method, Plan, Setting
 from bdro._methods.distances import entry_units, fixed_names, frozen_scale
 from bdro._methods.empirical import Empirical, plain_radius
+from bdro._methods.sets import transported
+from bdro._objectives.base import Objective
 from bdro._objectives.moving import Moves
 from bdro._objectives.transport_routes import transport_objective
+from bdro._scenarios.sample import Sample
 
 
 @dataclass(frozen=True, repr=False)
@@ -54,4 +58,11 @@ class WassersteinDRO(Method):
         if self.radius == 0:
             return Empirical()._plan(setting)
         observed = setting.observed()
-        return Plan(transport_objective(observed, moves), np.array([self.radius]), observed)
+        if setting.model.declaration.within:
+            return transported(setting, self.radius, self.p, float(self.norm), self._units(setting))
+
+        def measure(model: Model) -> Objective:
+            return transport_objective(Sample(model, observed.blocks), moves)
+
+        objective = transport_objective(observed, moves)
+        return Plan(objective, np.array([self.radius]), observed, measure=measure)

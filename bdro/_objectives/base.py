@@ -91,10 +91,14 @@ class Objective(ABC):
     def radius_price(self, found: Evaluation) -> float:
         """The slope of the value in the radius. At an optimum, it is that of the optimum too."""
 
-    def proven_price(self, certificate: Certificate) -> float:
+    def proven_price(self, certificate: Certificate) -> float | None:
         """The optimum's slope in the radius. Where the radius moves kinks, it takes the proof."""
         assert certificate.incumbent is not None
         return self.radius_price(certificate.incumbent)
+
+    def constrain(self, express: Expresser) -> None:
+        """States any risk limits."""
+        return
 
     @abstractmethod
     def adversaries(self, found: Evaluation, proof: Multipliers | None) -> Iterator[Adversary]:

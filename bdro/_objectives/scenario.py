@@ -10,6 +10,8 @@ import numpy as np
 from bdro._arrays import Array
 from bdro._certificate.certificate import Evaluation
 from bdro._certificate.multipliers import Multipliers
+from bdro._declaring.model import Model
+from bdro._errors import ModelError
 from bdro._graph.elementwise import Elementwise
 from bdro._graph.expression import Expresser
 from bdro._graph.linear import Linear
@@ -172,6 +174,15 @@ class ScenarioObjective(Objective):
             weights = lagrangian_slopes(self.risk.cones, nominal.size, of_the_risk(proof.rows))
         weights = np.reshape(weights, nominal.shape).clip(0)
         return weights / weights.sum()
+
+
+def same_measure(objective: Objective, model: Model) -> Objective:
+    """The risk of another model's cost, on the same scenarios."""
+    if type(objective) is not ScenarioObjective:
+        raise ModelError("This method cannot take risk limits on this problem.")
+    # A risk keeps a warm start for the costs that it last saw.
+    risk = copy.deepcopy(objective.risk)
+    return ScenarioObjective(Sample(model, objective.sample.blocks), risk, objective._budget_rate)
 
 
 def mean_objective(sample: Sample) -> ScenarioObjective:

@@ -83,7 +83,7 @@ def _decide(
             raise DataError("There is no day on which all of these series are known.")
         past = Past(dates[:-1][known], date=dates[-1])
         setting = Setting(model, model.support.admit(job.values[known], "period"), seed, past)
-    plan = method._plan(setting)
+    plan = method._planned(setting)
     certificate = optimise(plan.objective, Settings()).certificate
     best, status = certificate.incumbent, "optimal" if certificate.proven else "inaccurate"
     assert best is not None

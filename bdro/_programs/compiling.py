@@ -37,6 +37,8 @@ class Expressible(Protocol):
     @property
     def size(self) -> int: ...
 
+    def constrain(self, express: Expresser) -> None: ...
+
     def express(self, express: Expresser) -> Affine: ...
 
 
@@ -108,6 +110,7 @@ def compile_objective(
     require(conditions, express)
     parts = express.parts
     parts.readable = readable
+    objective.constrain(express)
     constraints = replace(parts, columns=list(parts.columns), rows=list(parts.rows), quadratic=[])
     minimised = objective.express(express)
     _clock.check()

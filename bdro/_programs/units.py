@@ -85,7 +85,7 @@ def _rows(sample: Sample) -> tuple[Affine, Array, Array]:
     Also how far the outcomes spread each one's constant, and which are constraints.
     """
     model = sample.model
-    limits = [c.node for c in model.conditions if c.node.decides]
+    limits = [c.node for c in (*model.conditions, *model.limits) if c.node.decides]
     evaluator = Evaluator([model.cost, *limits], sample.few)
     inputs: Values = {node: np.zeros((node.size, 1)) for node in (model.x, model.y)}
     at_zero = evaluator.forward(inputs)

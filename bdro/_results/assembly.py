@@ -53,7 +53,7 @@ def assemble(
         gap=certificate.gap,
         decisions=model.split(best.point),
         radii=plan.radii,
-        nominal=users(found.nominal),
+        nominal=users(found.nominal) if plan.has_nominal else np.nan,
         standard_error=found.standard_error,
         scenarios=Scenarios._viewing(nominal.outcomes, nominal.weights, support),
         worst_case=worst_case(plan, certificate),
@@ -114,7 +114,8 @@ def _radius_price(method: Method, plan: Plan, certificate: Certificate) -> float
     # At radius 0 a transport ball is solved as the sample average, which knows no distances.
     if not hasattr(method, "radius") or (isinstance(method, WassersteinDRO) and not method.radius):
         return None
-    return plan.objective.sample.model.sign * plan.objective.proven_price(certificate) + 0.0
+    price = plan.objective.proven_price(certificate)
+    return None if price is None else plan.objective.sample.model.sign * price + 0.0
 
 
 def _paired(model: Model) -> dict[int, int]:

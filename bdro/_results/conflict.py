@@ -5,6 +5,7 @@ proven infeasible, so running out of time makes the answer longer, never wrong.
 """
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any, TypeVar
 
 import numpy as np
@@ -15,49 +16,64 @@ from bdro._arrays import Array
 from bdro._declaring.conditions import Condition
 from bdro._declaring.convexity import shown
 from bdro._declaring.support import Support, decision_labels
-from bdro._errors import Error, InfeasibleError
+from bdro._errors import Error, InfeasibleError, ModelError
 from bdro._graph.linear import zeros
-from bdro._objectives.scenario import ScenarioObjective
+from bdro._objectives.base import Objective
+from bdro._objectives.limited import Limited
+from bdro._objectives.scenario import mean_objective
 from bdro._scenarios.sample import Sample
-from reformulations.ball import Ball
-from reformulations.divergences import DIVERGENCES
+from bdro._sets.expectation import OBJECTIVE
 
 Item = TypeVar("Item")
 _SECONDS = 10.0
 _SHOWN = 6
 
 
-def explained(sample: Sample, whole: bool, observations: Array | None) -> InfeasibleError:
+def explained(objective: Objective, whole: bool, observations: Array | None) -> Error:
     """`whole` says that integers take part."""
+    sample = objective.sample
     model, outcomes = sample.model, sample.outcomes.T
     own = {id(c) for c in model.declaration.constraints}
     conditions = [*model.conditions, *model.domains]
 
-    def fails(some: Sequence[Condition]) -> bool:
-        return _is_infeasible(sample, some, outcomes, whole)
+    def is_stated(condition: Condition) -> bool:
+        return id(condition.origin) in own and not condition.auxiliary
+
+    def by_outcome(condition: Condition) -> bool:
+        return condition.node.varies and (
+            is_stated(condition) or not model.holds_recourse(condition.node)
+        )
+
+    def fails(some: Sequence[Condition], rows: Array | None = None) -> bool:
+        return _is_infeasible(objective, some, outcomes if rows is None else rows, whole)
 
     with _clock.limited(min(_clock.remaining(), _SECONDS)):
-        steady = [
-            c
-            for c in conditions
-            if not c.node.varies or (not own & {id(c.origin)} and model.holds_recourse(c.node))
-        ]
-        if len(steady) == len(conditions) or _is_infeasible(sample, steady, outcomes[:1], whole):
+        steady = [c for c in conditions if not by_outcome(c)]
+        if model.limits and not fails(conditions):
+            conditions += model.limits
+        elif len(steady) == len(conditions) or fails(steady, outcomes[:1]):
             conditions, outcomes = steady, outcomes[:1]
         else:
-            outcomes = _few_outcomes(sample, conditions, whole)
-        whole = whole and not _is_infeasible(sample, conditions, outcomes, False)
+            outcomes = _few_outcomes(outcomes, partial(fails, conditions))
+        whole = whole and not _is_infeasible(objective, conditions, outcomes, False)
         # Attributes come first, so that they are the last to be left out.
-        conditions = smallest(sorted(conditions, key=lambda c: id(c.origin) in own), fails)
+        conditions = smallest(sorted(conditions, key=is_stated), fails)
         for place, condition in enumerate(conditions):
-            if condition.cone is None and condition.node.size > 1:
+            if condition.cone is None and condition.node.size > 1 and not condition.auxiliary:
                 others = conditions[:place] + conditions[place + 1 :]
                 conditions[place] = _few_entries(condition, others, fails)
-    named = {id(c.origin): c.origin for c in conditions}
+    if any(c.origin is OBJECTIVE for c in conditions):
+        return ModelError(
+            "The worst case is infinite for every feasible decision, since the cost grows without "
+            "limit on the support. Bound the support, with lower and upper or with within."
+        )
+    named = {id(c.origin) for c in conditions if not c.auxiliary}
+    conditions = [c for c in conditions if not c.auxiliary or id(c.origin) not in named]
+    named = {id(c.origin) for c in conditions}
     listed = "".join(dict.fromkeys(f"\n  {_described(c, model.support)}" for c in conditions))
     message = f"The problem is infeasible: no {'whole-number ' * whole}decision meets{listed}\n"
     remedy = "Relax a constraint."
-    if any(c not in steady for c in conditions):
+    if any(map(by_outcome, conditions)) and not set(conditions) & set(model.limits):
         cases = [_outcome(row, model.support, observations) for row in outcomes[:_SHOWN]]
         message += f"when {_joined(cases, len(outcomes), ', and also when ')}. "
         remedy = "Relax a constraint, or add a recourse variable that absorbs the shortfall."
@@ -80,19 +96,15 @@ def smallest(items: Sequence[Item], fails: Callable[[list[Item]], bool]) -> list
     return search([], False, list(items))
 
 
-def _few_outcomes(sample: Sample, conditions: Sequence[Condition], whole: bool) -> Array:
-    rows = np.unique(sample.outcomes.T, axis=0)
+def _few_outcomes(outcomes: Array, fails: Callable[[Array], bool]) -> Array:
+    rows = np.unique(outcomes, axis=0)
     # Extreme outcomes are the likeliest cause, and the clearest.
     distance = (np.abs(rows - np.median(rows, axis=0)) / (np.ptp(rows, axis=0) + 1e-300)).max(
         axis=1
     )
     rows = rows[np.argsort(-distance, kind="stable")]
-
-    def fails(places: Sequence[int]) -> bool:
-        return _is_infeasible(sample, conditions, rows[list(places)], whole)
-
-    count = next((n for n in (4, 32, 256, 2048) if n < len(rows) and fails(range(n))), len(rows))
-    return rows[smallest(range(count), fails)]
+    count = next((n for n in (4, 32, 256, 2048) if n < len(rows) and fails(rows[:n])), len(rows))
+    return rows[smallest(range(count), lambda places: fails(rows[places]))]
 
 
 def _few_entries(
@@ -105,16 +117,21 @@ def _few_entries(
 
 
 def _is_infeasible(
-    sample: Sample, conditions: Sequence[Condition], outcomes: Array, whole: bool
+    objective: Objective, conditions: Sequence[Condition], outcomes: Array, whole: bool
 ) -> bool:
     if _clock.expired():
         return False
+    model = objective.sample.model
+    limits, others = (
+        [c for c in conditions if (c in model.limits) == is_limit] for is_limit in (True, False)
+    )
     # With a constant cost of 1, any feasible point is proven optimal at once.
-    model = sample.model.changed(conditions=list(conditions), domains=[], cost=zeros(1), offset=1.0)
-    part = Sample.of(model, outcomes)
-    objective = ScenarioObjective(part, Ball(DIVERGENCES["kl"], part.blocks.weights, np.zeros(1)))
+    model = model.changed(conditions=others, limits=limits, domains=[], cost=zeros(1), offset=1.0)
+    part: Objective = mean_objective(Sample.of(model, outcomes))
+    if limits and isinstance(objective, Limited):
+        part = Limited(part, objective.measure)
     try:
-        optimise(objective, Settings(algorithm=CONIC, tol=0.5, relaxed=not whole))
+        optimise(part, Settings(algorithm="auto" if limits else CONIC, tol=0.5, relaxed=not whole))
     except (Error, _clock.OutOfTimeError) as error:
         return isinstance(error, InfeasibleError)
     return False
@@ -123,11 +140,11 @@ def _is_infeasible(
 def _described(condition: Condition, support: Support) -> str:
     origin: Any = condition.origin
     text = f"the domain of {shown(origin)}" if hasattr(origin, "is_convex") else str(condition)
-    if condition.cone is not None or condition.reading is None:
+    if condition.cone is not None or condition.reading is None or condition.reading.shape[0] == 1:
         return text
     shape = getattr(origin, "shape", condition.reading.shape[:1])
     labels = decision_labels("", shape, support.names)
-    rows = condition.reading.nonzero()[0]
+    rows = np.unique(condition.reading.nonzero()[0])
     return f"{text}, at {_joined([labels[row] for row in rows[:_SHOWN]], len(rows))}"
 
 

@@ -45,7 +45,11 @@ class Duals:
 def duals(objective: Objective, certificate: Certificate) -> Duals:
     model, best = objective.sample.model, certificate.incumbent
     constraints = {c.id: c for c in model.declaration.constraints}
-    stated = [c for c in model.conditions if getattr(c.origin, "id", None) in constraints]
+    stated = [
+        c
+        for c in (*model.conditions, *model.limits)
+        if not c.auxiliary and getattr(c.origin, "id", None) in constraints
+    ]
     if certificate.whole:
         stated = _continuous(stated, objective.sample)
         constraints = {c.origin.id: c.origin for c in stated}

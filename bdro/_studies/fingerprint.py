@@ -62,14 +62,14 @@ def _parts(value: Any) -> list[Any]:
         leaves = [declared.variables, declared.recourse, declared.uncertains]
         return [leaves, declared.objective, declared.constraints]
     if isinstance(value, cp.Variable):
-        return [value.shape, value.attributes]
+        return [value.shape, value.attributes, *([value.of] if hasattr(value, "of") else [])]
     if isinstance(value, cp.Parameter) and hasattr(value, "lower"):
-        return [value.shape, value.lower, value.upper, value.values]
+        return [value.shape, value.lower, value.upper, value.values, *value.within]
     if isinstance(value, cp.Parameter | cp.Constant):
         return [value.value]
     if isinstance(value, cp.Constraint):
         # A constraint's data ends with its serial number.
-        return [value.args, value.get_data()[:-1]]
+        return [value.args, value.get_data()[:-1], *getattr(value, "over", ())]
     if isinstance(value, cp.Expression | cp.Minimize | cp.Maximize):
         return [value.args, value.get_data()]
     if isinstance(value, Mapping):

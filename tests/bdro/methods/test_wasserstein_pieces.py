@@ -7,7 +7,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import bdro
-from bdro._declaring.model import Declaration, Model
+from bdro._declaring.declaration import Declaration
+from bdro._declaring.model import Model
 from bdro._graph.evaluation import Evaluator
 from bdro._graph.pieces import Structure
 from benchmarks import wasserstein

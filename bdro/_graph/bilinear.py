@@ -1,0 +1,49 @@
+"""The slopes in the outcome of a vector that is affine in it, for all entries at once."""
+
+import numpy as np
+
+from bdro._graph.linear import Linear, stacked
+from bdro._graph.node import Node, Outcome, in_order
+from bdro._graph.pieces import NotPiecewiseAffineError
+from bdro._graph.product import Product
+from reformulations.affine import Affine
+
+
+def slopes_of(root: Linear, dimension: int) -> tuple[Linear, Affine, Affine]:
+    """Features of the decision, and in terms of them each entry's slopes and its intercept."""
+    # A column stands for a feature, or for 1, times a coordinate of the outcome, or times 1.
+    stride, features = dimension + 1, list[Node]()
+    found: dict[Node, Affine] = {}
+    for node in in_order([root], lambda n: not n.varies and not isinstance(n, Linear)):
+        if isinstance(node, Outcome):
+            found[node] = Affine.of_columns(0, node.size)
+        elif isinstance(node, Linear):
+            terms = (found[child].mapped(matrix) for child, matrix in node.terms.items())
+            found[node] = sum(terms, Affine.of(node.constant))
+        elif not node.varies:
+            own = Affine.of_columns(1 + sum(known.size for known in features), node.size)
+            found[node] = Affine(
+                own.rows, own.columns * stride + dimension, own.values, own.constant
+            )
+            features.append(node)
+        elif isinstance(node, Product) and not node.children[1].varies:
+            factors, other = (found[child] for child in node.children)
+            found[node] = _product(factors, other, dimension).run_sums(factors.size // node.size)
+        else:
+            raise NotPiecewiseAffineError(node)
+    whole = found[root].merged()
+    feature, coordinate = np.divmod(whole.columns, stride)
+    places, known = whole.rows * stride + coordinate, feature == 0
+    constants = np.bincount(places[known], whole.values[known], root.size * stride).astype(float)
+    constants[dimension::stride] = whole.constant
+    table = Affine(places[~known], feature[~known] - 1, whole.values[~known], constants)
+    is_slope = np.arange(table.size) % stride < dimension
+    return stacked(features), table[is_slope], table[~is_slope]
+
+
+def _product(factors: Affine, other: Affine, dimension: int) -> Affine:
+    pairs = other[factors.rows]
+    columns = pairs.columns - dimension + factors.columns[pairs.rows]
+    values = pairs.values * factors.values[pairs.rows]
+    cross = Affine(factors.rows[pairs.rows], columns, values, np.zeros(factors.size))
+    return cross + other * factors.constant + (factors - factors.constant) * other.constant

@@ -1,0 +1,1 @@
+"""Convex sets of outcomes, and worst cases over them as ordinary constraints."""
