@@ -125,7 +125,7 @@ class TransportObjective(Objective):
     def radius_price(self, found: Evaluation) -> float:
         return float(found.detail.price)
 
-    def proven_price(self, certificate: Certificate) -> float:
+    def proven_price(self, certificate: Certificate) -> float | None:
         if self._moves.p < np.inf or (best := certificate.incumbent) is None:
             return super().proven_price(certificate)
         plan, _ = next(self._plans(best, certificate.multipliers()))
