@@ -55,6 +55,8 @@ class ConeSolve:
         self._free_choice, self.solver = not (solver or options or compiled), self._solver
         self._given, self._fixed = compiled, fixed
         self._latest: tuple[Array, Bound] | None = None
+        # A solver's point that meets its own bound, but that no feasible decision has matched.
+        self._lead: Array | None = None
         self.status = "no attempt was made"
         # Those behind the best bound, or else the last that the solver gave.
         self.multipliers: Array | None = None
@@ -99,7 +101,10 @@ class ConeSolve:
             if self._latest and self._latest[1].value < certificate.value - 1e3 * certificate.aim:
                 yield compiled, _widened(compiled, *self._latest, certificate.scale), {}
             units, best = certificate.sample.kept(guess_units), certificate.incumbent
-            units = units.around(best.point, best.recourse).zoomed(zoom) if best else units
+            if self._lead is not None:
+                units = units.around(*compiled.split(self._lead)).zoomed(zoom)
+            elif best:
+                units = units.around(best.point, best.recourse).zoomed(zoom)
             compiled, self._latest = self._compile("lifted", units), None
             yield compiled, in_units(compiled), settings
 
@@ -135,7 +140,9 @@ class ConeSolve:
             stated = partial(compiled.whole.priced, bound.z, bound.residual)
             certificate.prove(bound.value, Multipliers(stated))
             if certificate.bound == bound.value:
-                self.multipliers = bound.z
+                self.multipliers, claimed = bound.z, program.value(answer.x)
+                leads = abs(claimed - bound.value) < 1e-3 * (certificate.value - claimed)
+                self._lead = answer.x if leads else None
             self._latest = answer.x, bound
             if bound.value == -np.inf:
                 # The solver may have overlooked a faint price that pays off without end.
@@ -189,10 +196,12 @@ def offer_answer(
 ) -> None:
     """Offer a solver's point without its noise or, if that costs anything, as it is."""
     repair = Repair(compiled.feasible_set)
-    offer(objective, certificate, compiled, iter([repair.tidied(point)]))
     claimed = compiled.whole.program.value(point)
-    if not certificate.incumbent or certificate.value > claimed + certificate.aim / 10:
-        offer(objective, certificate, compiled, repair.near(point))
+    # A repair can go far astray where a row's only error is in coefficients that are noise.
+    for points in (map(repair.tidied, [point]), repair.near(point), map(repair.clipped, [point])):
+        offer(objective, certificate, compiled, points)
+        if certificate.incumbent and certificate.value <= claimed + certificate.aim / 10:
+            return
 
 
 def offer(

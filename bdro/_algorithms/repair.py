@@ -20,6 +20,9 @@ class Repair:
         self.program, self.priced = feasible_set.program, feasible_set.priced
         self.origin, self.unit = feasible_set.origin, feasible_set.unit
 
+    def clipped(self, point: Array) -> Array:
+        return np.clip(point[: len(self.unit)], self.program.lower, self.program.upper)
+
     def tidied(self, point: Array) -> Array:
         """With noise taken off the bounds and off 0."""
         point = point[: len(self.unit)]

@@ -109,9 +109,17 @@ def _optimised(objective: Objective, settings: Settings) -> Result:
     # What the user chose is never replaced: the others only seek a bound, or a verdict.
     chosen = named or settings.algorithm == CONIC
     with contextlib.suppress(_clock.OutOfTimeError):
-        status, solver = _run(first, objective, certificate, settings)
-        result = replace(result, solver=solver or result.solver)
-        for algorithm in _second_opinions(objective, first, named):
+        others, status = _second_opinions(objective, first, named), ""
+        # A decomposition that suits the model less than the cone program leaves it half the time.
+        sharing = settings.algorithm == DECOMPOSITION == first and CONIC in others
+        sharing = sharing and _first_algorithm(objective, certificate.whole) == CONIC
+        with _clock.limited(_clock.remaining() / (2 if sharing else 1)):
+            with contextlib.suppress(_clock.OutOfTimeError):
+                status, solver = _run(first, objective, certificate, settings)
+                result = replace(result, solver=solver or result.solver)
+            others += [first] * (sharing and _clock.expired())
+        _clock.check()
+        for algorithm in others:
             if certificate.proven or (_clock.expired() and certificate.incumbent):
                 break
             before, other = certificate.incumbent, certificate

@@ -55,6 +55,11 @@ class Highs:
             if refused:
                 raise SolverError(f"HiGHS does not take the option {name}={value!r}.")
 
+    def make_binary(self, columns: Array) -> None:
+        for column in columns.tolist():
+            self.model.changeColBounds(column, 0, 1)
+            self.model.changeColIntegrality(column, highspy.HighsVarType.kInteger)
+
     def require(self, slack: Affine, equalities: int = 0) -> None:
         """The first `equalities` entries are 0, and the rest not negative."""
         matrix, low = slack.matrix(self.model.getNumCol()), -slack.constant

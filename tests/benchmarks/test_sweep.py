@@ -100,3 +100,20 @@ def test_a_change_keeps_the_best_decision_and_its_cost(change, kind):
     changed = reference_of(replace(case, setting=replace(case.setting, points=model.data)), model)
     assert changed.violation(best / model.units) < 1e-6
     assert changed.value(best / model.units) == pytest.approx(clean.value(best), rel=1e-10)
+
+
+@pytest.mark.parametrize(
+    "seed",
+    [
+        pytest.param(2451, id="the twin's Wasserstein dual on HiGHS"),
+        pytest.param(2433, id="the twin's costs in larger units"),
+        pytest.param(1273, id="min-kl beside a penalty"),
+        pytest.param(2397, id="a constant that is rounding has no spread"),
+        pytest.param(911, id="a blunted binary choice is left out"),
+        pytest.param(2942, id="a blunted choice inside its range is left out"),
+        pytest.param(2436, id="a repair that goes astray"),
+        pytest.param(3496, id="a retry around the solver's own point"),
+    ],
+)
+def test_hard_cases(seed):
+    assert trial(draw_case(seed)).outcome == "proven"

@@ -19,6 +19,9 @@ _TAME = (1e-4, 1e7)
 _LEAST_STRAY = 1e-8
 # Scaled quantities are about this large, so that those tolerances are small beside them.
 _MAGNIFIED = 100.0
+# Choices are excluded one by one, which pays for a few. Over a wider range, HiGHS's tolerance on a
+# switch would let an excluded choice back in.
+_MOST_EXCLUDED, _WIDEST = 50, 1e4
 # For a search that has little to find, and needs only the bound.
 PROVING = {
     "mip_heuristic_run_rins": False,
@@ -47,6 +50,7 @@ class IntegerMaster:
         self._options = options
         self.require(program.slack[head_signs(program)])
         self.status, self.bound = "not solved", -np.inf
+        self._excluded: list[float] = []
 
     def add_columns(self, count: int, unit: float) -> Affine:
         form, free = self._form, np.full(count, np.inf)
@@ -60,6 +64,25 @@ class IntegerMaster:
         slack = slack.merged().shifted(self._form.origin, self._form.unit)
         sizes = _row_sizes(slack, self._whole)
         self._highs.require((slack / sizes)[np.isfinite(slack.constant)])
+
+    def exclude(self, choice: Array, bound: float) -> bool:
+        """Leave out a choice of the integers that is proven to cost at least `bound`, if it can."""
+        lower = np.ceil(self._program.lower[self._whole] - 1e-9)
+        upper = np.floor(self._program.upper[self._whole] + 1e-9)
+        inside, x = (lower < choice) & (choice < upper), Affine.of_columns(0, len(self._program.c))
+        if len(self._excluded) >= _MOST_EXCLUDED or ((upper - lower)[inside] > _WIDEST).any():
+            return False
+        change = x[self._whole] - choice
+        moved = (change * (1.0 * (choice == lower) - (choice == upper))).sum()
+        # An integer inside its range moves up or down only where a switch says so.
+        for sign, room in ((1, choice - lower), (-1, upper - choice)) if inside.any() else ():
+            switches = self.add_columns(int(inside.sum()), _MAGNIFIED)
+            self._highs.make_binary(switches.columns)
+            self.require(sign * change[inside] + room[inside] - switches * (room[inside] + 1))
+            moved += switches.sum()
+        self.require(moved - 1.0)
+        self._excluded.append(bound)
+        return True
 
     def add_planes(self, z: Array) -> int:
         """Each cone's rows, weighted by a vector of its dual, are not negative."""
@@ -94,11 +117,13 @@ class IntegerMaster:
         answer = self._highs.solve()
         self.status = answer.status
         if answer.status in ("solved", "time limit"):
-            self.bound = form.cost_unit * model.getInfo().mip_dual_bound
+            self.bound = min([form.cost_unit * model.getInfo().mip_dual_bound, *self._excluded])
+        elif answer.status == "infeasible" and self._excluded:
+            self.status, self.bound = "solved", min(self._excluded)
         if not answer.has_point:
             return []
         found: list[Any] = [model.getSolution(), *model.getSavedMipSolutions()[::-1][1:3]]
-        points = [form.point(np.array(solution.col_value)) for solution in found]
+        points = [form.point(np.array(one.col_value))[: len(self._program.c)] for one in found]
         for point in points:
             point[self._whole] = np.round(point[self._whole]) + 0.0
         return points

@@ -1,7 +1,8 @@
 """The whole program by outer approximation: what is linear stays exact, and cones become planes.
 
 Each choice of the integers that HiGHS makes is completed by Clarabel, whose multipliers give the
-planes that make the master exact for that choice. A linear program needs one round.
+planes that make the master exact for that choice. A linear program needs one round. A choice that
+comes back shows that rounding has blunted its planes: it is left out, and its own bound counts.
 """
 
 import contextlib
@@ -91,44 +92,45 @@ class OuterApproximation:
         )
         for z in self._multipliers:
             master.add_planes(z)
-        seen: set[bytes] = set()
+        seen: dict[bytes, float] = {}
         stalled, aimless = 0, not program.c.any()
         for _ in range(_MAX_ROUNDS):
             before = master.bound, len(seen)
             best, gap = certificate.incumbent, certificate.tol / 2 * certificate.tightening
             points = master.solve(gap, best.point if best else None)
-            self.status, planes = master.status, 0
+            self.status, planes, excluded = master.status, 0, False
             if "unbounded" in master.status and self._floor > -np.inf and not stalled:
                 cost = Affine.of_matrix(program.c[None], np.array([whole.program.offset]))
                 master.require(cost - self._floor)
                 planes = 1
-            for point in points:
+            certificate.prove(master.bound - offset)
+            for place, point in enumerate(points):
                 self._offer(point, certificate)
-                certificate.prove(master.bound - offset)
                 if certificate.proven or (aimless and certificate.incumbent):
                     return False
                 planes += master.separate(point)
                 if (choice := point[self._whole].tobytes()) not in seen:
-                    seen.add(choice)
-                    found = self._complete(point[self._whole], certificate)
+                    seen[choice], found = self._complete(point[self._whole], certificate)
                     planes += 0 if found is None else master.add_planes(found)
+                elif not place and certificate.value - seen[choice] < certificate.aim:
+                    excluded = master.exclude(point[self._whole], seen[choice] + offset)
             # Planes that no longer raise the bound will not close the gap.
             rise = master.bound - before[0]
             advanced = rise > certificate.tol * abs(master.bound) / 100 or len(seen) > before[1]
-            stalled = 0 if advanced else stalled + 1
-            if certificate.proven or not planes or stalled > 3 or _clock.expired():
+            stalled = 0 if advanced or excluded else stalled + 1
+            if certificate.proven or not (planes or excluded) or stalled > 3 or _clock.expired():
                 break
         return master.status == "infeasible"
 
-    def _complete(self, integers: Array, certificate: Certificate) -> Array | None:
-        """Solve with the integers fixed, and keep the multipliers."""
+    def _complete(self, integers: Array, certificate: Certificate) -> tuple[float, Array | None]:
+        """The bound and the multipliers with the integers fixed. The multipliers are kept."""
         inner = certificate.fresh(certificate.tol / 4)
         cones = ConeSolve(self._objective, inner, compiled=self._compiled, fixed=integers)
         with contextlib.suppress(InfeasibleError):
             cones.run()
         certificate.adopt(inner)
         self._multipliers += [] if cones.multipliers is None else [cones.multipliers]
-        return cones.multipliers
+        return inner.bound, cones.multipliers
 
     def _offer(self, point: Array, certificate: Certificate) -> None:
         compiled = self._compiled.with_integers(point[self._whole])

@@ -228,3 +228,15 @@ def test_the_users_clarabel_settings_win(monkeypatch):
     assert sum(o.get("max_iter") == 3 for o in seen) > 2
     with pytest.raises(bdro.SolverError, match="option max_itr"):
         problems.newsvendor(3, 8).solve(bdro.Empirical(), DEMAND, max_itr=3)
+
+
+def test_a_named_decomposition_leaves_time_for_the_cone_program(monkeypatch):
+    allowed = []
+    monkeypatch.setattr(
+        "bdro._algorithms.routes.decompose", lambda *_: allowed.append(bdro._clock.remaining())
+    )
+    x, data = cp.Variable(20), np.random.default_rng(0).normal(size=(5, 20))
+    problem = bdro.Problem(cp.Minimize(cp.norm1(x - bdro.Uncertain(20))))
+    solution = problem.solve(bdro.Empirical(), data, algorithm="decomposition", time_limit=1000)
+    assert max(allowed) <= 500 and solution.status == "optimal"
+    assert solution.value == pytest.approx(np.abs(data - np.median(data, axis=0)).sum() / 5)
