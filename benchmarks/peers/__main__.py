@@ -61,7 +61,9 @@ def compare(peer, python, examples):
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("pythons", nargs="+", metavar="PYTHON")
-    parser.add_argument("--only", nargs="+", default=[""], help="parts of examples' or peers' names")
+    parser.add_argument(
+        "--only", nargs="+", default=[""], help="parts of examples' or peers' names"
+    )
     options = parser.parse_args()
     print_head("Peer", "Example", "Its value", "bdro's", "Agree", "Its time", "bdro's", "Ratio")
     results = {}

@@ -1,7 +1,6 @@
 """Classifiers and regressions, in bdro."""
 
 import cvxpy as cp
-import numpy as np
 
 import bdro
 from benchmarks.peers.data import labelled
@@ -65,7 +64,11 @@ def wasserstein_median_regression():
 def robust_svm():
     """Each of 60 points may be anywhere in a ball around where it was seen."""
     features, label = labelled.features[:60], labelled.label[:60]
-    slope, intercept, slack = cp.Variable(labelled.width), cp.Variable(), cp.Variable(60, nonneg=True)
+    slope, intercept, slack = (
+        cp.Variable(labelled.width),
+        cp.Variable(),
+        cp.Variable(60, nonneg=True),
+    )
     error = bdro.Uncertain(labelled.width, within=lambda u: [cp.norm(u) <= 0.2])
     margin = cp.multiply(label, features @ slope + intercept) + error @ slope
     cost = cp.sum_squares(slope) / 2 + cp.sum(slack)

@@ -28,7 +28,10 @@ def satisficing_knapsack():
 
 
 def production_inventory():
-    demand, earlier = bdro.Uncertain(24, lower=factories.low, upper=factories.high), np.tri(24, k=-1)
+    demand, earlier = (
+        bdro.Uncertain(24, lower=factories.low, upper=factories.high),
+        np.tri(24, k=-1),
+    )
     rules = [cp.Variable(24) + cp.multiply(earlier, cp.Variable((24, 24))) @ demand for _ in "abc"]
     made = cp.vstack(rules)
     stock = 500 + cp.cumsum(cp.sum(made, axis=0) - demand)

@@ -8,7 +8,9 @@ from benchmarks.peers.data import labelled
 def fit(kind, loss, solver="CLARABEL", **settings):
     model = kind(labelled.width, model_type=loss, solver=solver)
     model.update(settings)
-    model.fit(labelled.features, labelled.label if loss in ("svm", "logistic") else labelled.response)
+    model.fit(
+        labelled.features, labelled.label if loss in ("svm", "logistic") else labelled.response
+    )
     return model.robust_obj
 
 

@@ -37,7 +37,10 @@ def facility_location():
     opened, share = cp.Variable(sites.n, boolean=True), cp.Variable((sites.n, sites.m), nonneg=True)
     u, cost = lropt.UncertainParameter(sites.m, uncertainty_set=lropt.Box(rho=5)), cp.Variable()
     earned = cp.sum(cp.multiply(sites.margin, share), axis=0)
-    limits = [sites.demand @ row + u @ row <= 120 * is_open for row, is_open in zip(share, opened, strict=True)]
+    limits = [
+        sites.demand @ row + u @ row <= 120 * is_open
+        for row, is_open in zip(share, opened, strict=True)
+    ]
     limits += [sites.opening @ opened - sites.demand @ earned + u @ -earned <= cost]
     return solved(cost, [*limits, cp.sum(share, axis=0) <= 1], "SCIPY")
 
@@ -50,7 +53,11 @@ def ellipsoid_portfolio():
 
 
 def robust_svm():
-    slope, intercept, slack = cp.Variable(labelled.width), cp.Variable(), cp.Variable(60, nonneg=True)
+    slope, intercept, slack = (
+        cp.Variable(labelled.width),
+        cp.Variable(),
+        cp.Variable(60, nonneg=True),
+    )
     error = lropt.UncertainParameter(labelled.width, uncertainty_set=lropt.Ellipsoidal(rho=0.2))
     margins = cp.multiply(labelled.label[:60], labelled.features[:60] @ slope + intercept)
     limits = [1 - slack[i] - margins[i] + error @ slope <= 0 for i in range(60)]

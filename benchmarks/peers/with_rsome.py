@@ -5,7 +5,6 @@ import rsome as rso
 from rsome import E, dro, ro
 from rsome import eco_solver as ECOS
 from rsome import lpg_solver as HIGHS
-from rsome import ort_solver as ORTOOLS
 
 from benchmarks.peers import data
 from benchmarks.peers.data import LEVEL, YEAR, funds, kiosk, sack, stocks, stores, taxis, tree
@@ -30,7 +29,9 @@ def reweighted_cvar(near, solver):
     days, assets = YEAR.shape
     weights, threshold, excess = model.dvar(assets), model.dvar(), model.dvar(days)
     chance, gains = model.rvar(days), YEAR @ weights
-    model.minmax(threshold + chance @ excess * (1 / (1 - LEVEL)), (*near(chance), chance.sum() == 1))
+    model.minmax(
+        threshold + chance @ excess * (1 / (1 - LEVEL)), (*near(chance), chance.sum() == 1)
+    )
     model.st(weights >= 0, weights.sum() == 1, chance @ gains >= 5e-4)
     model.st(excess >= 0, excess >= -gains - threshold)
     return solved(model, solver)
@@ -157,7 +158,9 @@ def sample_robust_vehicles():
 
 
 def wasserstein_newsvendor():
-    model, demand, ball = transport(kiosk.demand, kiosk.radius, 2, lambda d: (d >= 0, d <= kiosk.high))
+    model, demand, ball = transport(
+        kiosk.demand, kiosk.radius, 2, lambda d: (d >= 0, d <= kiosk.high)
+    )
     order = model.dvar(2)
     sold_out = np.array([[0, 0], [0, 1], [1, 0], [1, 1]])
     pieces = [-(kiosk.price * s) @ order - (kiosk.price * (1 - s)) @ demand for s in sold_out]

@@ -6,7 +6,10 @@ from skfolio.uncertainty_set import EmpiricalMuUncertaintySet
 
 from benchmarks.peers.data import DECADES, EIGHT, LEVEL, RECENT
 
-MOST_RETURN = {"objective_function": ObjectiveFunction.MAXIMIZE_RETURN, "risk_measure": RiskMeasure.CVAR}
+MOST_RETURN = {
+    "objective_function": ObjectiveFunction.MAXIMIZE_RETURN,
+    "risk_measure": RiskMeasure.CVAR,
+}
 
 
 def fit(kind, returns, solver="CLARABEL", **settings):

@@ -1,0 +1,27 @@
+import ast
+from pathlib import Path
+
+import pytest
+
+from benchmarks import peers
+from benchmarks.peers.examples import EXAMPLES
+
+# Values that the peers give.
+KNOWN = {"budget_portfolio": 1.17089, "production_inventory": 44272.83, "financial_plan": -1.514085}
+WAITING = ("wasserstein_logistic", "wasserstein_least_squares")
+ALL = [e for examples in EXAMPLES.values() for e in examples if e.__name__ not in WAITING]
+
+
+@pytest.mark.parametrize("example", ALL, ids=lambda example: example.__name__)
+def test_bdro_proves_the_example(example):
+    solution = example()
+    assert solution.status == "optimal"
+    if example.__name__ in KNOWN:
+        assert solution.value == pytest.approx(KNOWN[example.__name__], rel=1e-5)
+
+
+@pytest.mark.parametrize("peer", EXAMPLES)
+def test_the_peer_has_a_side_for_each_example(peer):
+    source = Path(peers.__file__).with_name(f"with_{peer}.py").read_text("utf-8")
+    names = {node.name for node in ast.parse(source).body if isinstance(node, ast.FunctionDef)}
+    assert {example.__name__ for example in EXAMPLES[peer]} <= names
