@@ -11,11 +11,17 @@ import numpy as np
 from reformulations.affine import Affine, Array, interleaved
 from reformulations.parts import Parts
 from reformulations.powers import below_norm
-from reformulations.program import ROTATED, Cone, Membership, at_most, equal, power_cones
+from reformulations.program import ROTATED, Cone, Membership, Operand, at_most, equal, power_cones
 from reformulations.supremum import ConvexSet
 
 # The source of the rows whose multipliers price the radius.
 BUDGET = "the budget"
+# A solver needs memory that grows with the fourth power of a semidefinite matrix's order.
+MAX_ORDER = 80
+
+
+class TooLargeError(Exception):
+    pass
 
 
 @dataclass(frozen=True)
@@ -112,6 +118,13 @@ def with_moments(
     if count == 1:
         parts.require("spread", power_cones([np.sqrt(factor)], (1.0,), w), "limits the spread")
         return
+    if count == 2 and not mean_radius:
+        # The two are opposite, so Σ wwᵀ/p is w₁w₁ᵀ/p₁p₂.
+        heads: list[Operand] = [atoms.mass[:1] * factor, atoms.mass[1:]]
+        parts.require("spread", power_cones(heads, ROTATED, w[:rank]), "limits the spread")
+        return
+    if count * rank**4 > 4 * MAX_ORDER**4 and (rank > MAX_ORDER or count > rank / 2 + 2):
+        raise TooLargeError
     # Σ wwᵀ/p ⪯ M where [[M, w], [wᵀ, diag p]] ⪰ 0: one matrix for few atoms, else one for each.
     together = count if count <= rank / 2 + 2 and rank > 1 else 1
     i, j = np.tril_indices(rank)

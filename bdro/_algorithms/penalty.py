@@ -43,7 +43,7 @@ class Penalised(Limited):
         vars(self).update(vars(limited))
         self._rates, self._room, self._certificate = rates, room, certificate
         self._cost = cost or self.main
-        self.sample = self._cost.sample
+        self.sample = (cost or limited).sample
 
     def evaluate(self, x: Array, accuracy: float, y: Array | None = None) -> Evaluation:
         found = self._cost.evaluate(x, accuracy)
@@ -88,7 +88,7 @@ def search_within_limits(objective: Limited, certificate: Certificate, search: S
     )
     for attempt in range(_ROUNDS):
         penalised = Penalised(objective, rates, room, certificate)
-        inner = certificate.fresh(tol, relaxed=not certificate.whole)
+        inner = certificate.fresh(tol, relaxed=tol > final or not certificate.whole)
         if start is not None:
             inner.offer(penalised.evaluate(start, inner.accuracy))
         # A penalty that is too mild may let the cost fall for ever.
@@ -105,7 +105,7 @@ def search_within_limits(objective: Limited, certificate: Certificate, search: S
         start, slack = inner.incumbent.point, max(inner.aim, inner.value - inner.bound)
         excess = np.array([own.value for own in objective.excesses(start, None).values()])
         if (mild := rates * excess > 1.5 * slack).any():
-            if attempt == 1 and certificate.incumbent is None:
+            if attempt in (3, _ROUNDS // 2) and certificate.incumbent is None:
                 _check_feasible(objective, rates, certificate, search)
             rates = np.where(mild, 10 * rates, rates)
             continue

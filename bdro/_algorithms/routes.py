@@ -25,7 +25,7 @@ from bdro._solvers.installed import CLARABEL, HIGHS, own_options
 ALGORITHMS = ("auto", "conic", "decomposition")
 CONIC, DECOMPOSITION = ALGORITHMS[1:]
 # Cuts need a dense master, and a number of steps that grows with the decisions.
-_MAX_DECOMPOSED, _MAX_SMOOTH = 400, 2000
+_MAX_DECOMPOSED, _MAX_SMOOTH, _MAX_MASTER = 400, 2000, 3000
 _EXACT = 3e-8
 
 
@@ -60,6 +60,7 @@ def _first_algorithm(objective: Objective, whole: bool) -> str:
         (not objective.has_cuts, CONIC),
         # The dual of a worst case leaves no scenarios to take apart.
         (sample.count == 1 and bool(model.hidden), CONIC),
+        (size > _MAX_SMOOTH, CONIC),
         (size_fault(sample, objective.size) is not None, DECOMPOSITION),
         # One integer lies next to the minimum on an interval.
         (whole and size == 1 and not model.y.size and not curved_limits, DECOMPOSITION),
@@ -99,6 +100,11 @@ def _optimised(objective: Objective, settings: Settings) -> Result:
     default = HIGHS if certificate.whole else CLARABEL
     if settings.algorithm == DECOMPOSITION:
         _check_unconfigured(settings, default)
+        if objective.has_cuts and (size := sample.model.x.size) > _MAX_MASTER:
+            raise ModelError(
+                f"The decomposition would have {size:,} variables, with those of the robust "
+                f"constraints; the limit is {_MAX_MASTER:,}. Leave out algorithm."
+            )
     sample.costs.check_defined()
     check_feasible(sample, thorough=False)
 

@@ -26,10 +26,6 @@ _MAGNIFY = 1e4
 
 
 def is_polyhedral(model: Model) -> bool:
-    # A cost that holds multipliers counts as curved, since they too are known to a few digits.
-    if model.optimum is not None:
-        return False
-
     def decide() -> bool:
         nodes = in_order([model.cost, *(condition.node for condition in model.conditions)])
         return all(n.affine or isinstance(n, Linear | Product | Maximum | Largest) for n in nodes)

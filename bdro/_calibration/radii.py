@@ -54,8 +54,6 @@ class Calibration:
 
 def anchor(observed: Sample) -> Array:
     """The sample-average decision. Integers are relaxed, for a first-order condition."""
-    if observed.model.optimum is not None:
-        return observed.model.optimum
     mean = Ball(DIVERGENCES["kl"], observed.blocks.weights, np.zeros(1))
     found = optimise(
         ScenarioObjective(observed, mean), Settings(effort=_ANCHOR_EFFORT, relaxed=True)

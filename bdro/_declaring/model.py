@@ -34,9 +34,6 @@ class Model:
     conditions wait for their counterparts, and their outcome has the unobserved quantities too.
     """
 
-    # A sample-average optimum that is known, where the cost holds a solver's multipliers.
-    optimum: Array | None = None
-
     def __init__(self, declaration: Declaration) -> None:
         self.declaration, self.support = declaration, declaration.support
         self.state = declaration.parameter_state()

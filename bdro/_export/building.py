@@ -36,7 +36,8 @@ def compiled(method: Method, setting: Setting, plan: Plan) -> Program:
     # The model's support is replaced by the next solve, so it is read now.
     facts, objective, support = _facts(method, setting, plan), plan.objective, setting.model.support
     source, radii = partial(_main_source, facts, objective, support), None
-    if isinstance(method, BayesianDRO) and method.radius == "min-kl":
+    # With risk limits, no one program gives the radii.
+    if isinstance(method, BayesianDRO) and method.radius == "min-kl" and not setting.model.limits:
         radii = Later(partial(_calibration_source, facts, method._draws(setting), support))
     return Program(source(False), Later(partial(source, True)), radii)
 

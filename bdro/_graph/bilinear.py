@@ -2,11 +2,14 @@
 
 import numpy as np
 
-from bdro._graph.linear import Linear, stacked
+from bdro._graph.linear import Linear, constant, entries, mapped, picked, stacked, total
 from bdro._graph.node import Node, Outcome, in_order
 from bdro._graph.pieces import NotPiecewiseAffineError
 from bdro._graph.product import Product
 from reformulations.affine import Affine
+
+# So few products cost less than collecting them.
+_FEW = 50
 
 
 def slopes_of(root: Linear, dimension: int) -> tuple[Linear, Affine, Affine]:
@@ -39,6 +42,47 @@ def slopes_of(root: Linear, dimension: int) -> tuple[Linear, Affine, Affine]:
     table = Affine(places[~known], feature[~known] - 1, whole.values[~known], constants)
     is_slope = np.arange(table.size) % stride < dimension
     return stacked(features), table[is_slope], table[~is_slope]
+
+
+def collected(root: Linear) -> Linear:
+    """The same with one product for each entry and coordinate, where it had many more.
+
+    A decision rule multiplies the outcome by hundreds of variables, whose sums are all that count.
+    """
+    products = {c: m for c, m in root.terms.items() if _is_bilinear(c)}
+    if not products:
+        return root
+    (outcome,) = next(iter(products)).children[0].children
+    work = sum(len(m.nonzero()[0]) * c.children[0].size // c.size for c, m in products.items())
+    if work <= max(2 * root.size * outcome.size, _FEW):
+        return root
+    features, slopes, intercepts = slopes_of(Linear(products, np.zeros(root.size)), outcome.size)
+    (used,) = np.nonzero(
+        (np.bincount(slopes.rows, minlength=slopes.size) > 0) | (slopes.constant != 0)
+    )
+    if not len(used) or 2 * len(used) > work:
+        return root
+    rows, coordinates = np.divmod(used, outcome.size)
+    product = Product(
+        picked(outcome, coordinates), as_node(slopes[used], features), len(used), lifts=True
+    )
+    product.source = next(iter(products)).source
+    sums = mapped(entries(rows, np.arange(len(used)), 1.0, (root.size, len(used))), product)
+    rest = Linear({c: m for c, m in root.terms.items() if c not in products}, root.constant)
+    return total([rest, sums, as_node(intercepts, features)])
+
+
+def as_node(vector: Affine, columns: Node) -> Linear:
+    """The vector must hold each place once."""
+    matrix = entries(vector.rows, vector.columns, vector.values, (vector.size, columns.size))
+    return total([constant(vector.constant), mapped(matrix, columns)])
+
+
+def _is_bilinear(node: Node) -> bool:
+    if not isinstance(node, Product) or node.children[1].varies or not node.decides:
+        return False
+    below = node.children[0].children
+    return node.affine and len(below) == 1 and isinstance(below[0], Outcome)
 
 
 def _product(factors: Affine, other: Affine, dimension: int) -> Affine:

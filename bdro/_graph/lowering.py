@@ -26,6 +26,7 @@ from bdro._arrays import Array
 from bdro._errors import ModelError
 from bdro._graph import atoms
 from bdro._graph import elementwise as ew
+from bdro._graph.bilinear import collected
 from bdro._graph.linear import (
     Linear,
     constant,
@@ -57,6 +58,7 @@ class Lowering:
         self._leaves = leaves
         # Holding the expression keeps its id from being reused.
         self._seen: dict[int, tuple[cp.Expression, Linear]] = {}
+        self._shorter: dict[Linear, Linear] = {}
 
     def __call__(self, expression: cp.Expression) -> Linear:
         # A stack of its own, since expressions may be nested deeper than Python's allows.
@@ -66,7 +68,12 @@ class Lowering:
                 pending += reversed(waiting)
             elif id(ready := pending.pop()) not in self._seen:
                 self._seen[id(ready)] = (ready, self._lower(ready))
-        return self._seen[id(expression)][1]
+        return self._collected(self._seen[id(expression)][1])
+
+    def _collected(self, node: Linear) -> Linear:
+        if node not in self._shorter:
+            self._shorter[node] = collected(node)
+        return self._shorter[node]
 
     def _lower(self, expression: Any) -> Linear:
         if isinstance(expression, cp.transforms.indicator):
@@ -86,6 +93,8 @@ class Lowering:
                     f"In {expression}, the threshold or exponent {setting} must be a constant or "
                     "an ordinary parameter."
                 )
+        if not isinstance(expression, AffAtom):
+            args = list(map(self._collected, args))
         rule = next((_RULES[kind] for kind in type(expression).__mro__ if kind in _RULES), None)
         node = linear((rule and rule(expression, args)) or Opaque(expression, args, self))
         for child in node.terms:

@@ -4,16 +4,20 @@ from collections.abc import Callable, Sequence
 
 from bdro._arrays import Array
 from bdro._graph.linear import Linear, group_sums, linear, mapped, scaled, zeros
-from bdro._graph.node import Data, Node, Site
+from bdro._graph.node import Data, Node, Site, magnitude
 from reformulations.affine import Affine
+from reformulations.program import equal
 
 
 class Product(Node):
-    """Known factors × another node, entry by entry, summed in `size` equal runs."""
+    """Known factors × another node, entry by entry, summed in `size` equal runs.
 
-    def __init__(self, factors: Node, other: Node, size: int) -> None:
+    One that `lifts` gives the other node variables of its own, so that no scenario repeats it.
+    """
+
+    def __init__(self, factors: Node, other: Node, size: int, lifts: bool = False) -> None:
         super().__init__(size, (factors, other))
-        self.affine = other.affine
+        self.affine, self._lifts = other.affine, lifts
         self._run = factors.size // size
 
     def forward(self, args: Sequence[Array]) -> Array:
@@ -38,6 +42,11 @@ class Product(Node):
     def express(self, args: Sequence[Affine], site: Site) -> Affine:
         factors, other = args
         size = max(factors.size, other.size)
+        if self._lifts and other.size < size:
+            unit = magnitude(site.typical(self.children[1]))
+            slopes = site.parts.variable("slope", other.size, "a slope in the outcome", unit=unit)
+            site.parts.require("slope", equal(slopes, other), "defines slope")
+            other = slopes
         return (other.tiled(size) * factors.tiled(size).constant).run_sums(self._run)
 
     def derivative(

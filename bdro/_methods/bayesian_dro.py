@@ -74,9 +74,9 @@ class BayesianDRO(Bayesian):
         blocks, divergence = drawn.sample.blocks, DIVERGENCES[self.divergence]
         risk = (SharedBall if self.shared_multiplier else Ball)(divergence, blocks.weights, radii)
         reason = ""
-        if self.radius == "min-kl":
-            reason = cause(draws.calibration, draws.observed, drawn.sampling.outcomes)
-            warnings += covered_warning(draws.calibration, reason)
+        if self.radius == "min-kl" and (calibration := draws.min_kl[1]):
+            reason = cause(calibration, draws.observed, drawn.sampling.outcomes)
+            warnings += covered_warning(calibration, reason)
         return Plan(
             ScenarioObjective(drawn.sample, risk),
             radii,
@@ -99,7 +99,7 @@ class BayesianDRO(Bayesian):
                     "from. Pass the observations, or give the radius as a number."
                 )
             relaxed = (_RELAXED,) * bool(draws.setting.model.integers.any())
-            return draws.calibration.radii.copy(), relaxed
+            return draws.min_kl[0].copy(), relaxed
         if isinstance(draws.source, Scenarios):
             raise ModelError(
                 f'The radius {self.radius!r} needs a density, which Scenarios lack. Use "min-kl" '

@@ -1,5 +1,6 @@
 """From a family and data to blocks of outcomes: the step that all Bayesian methods share."""
 
+import contextlib
 from collections.abc import Callable, Hashable
 from dataclasses import KW_ONLY, dataclass
 from functools import cached_property
@@ -9,12 +10,12 @@ import numpy as np
 
 from bdro._arguments import choice, count
 from bdro._arrays import Array
-from bdro._calibration.lagrangian import priced
+from bdro._calibration.limits import OUTCOMES, limit_radii
 from bdro._calibration.radii import Calibration, calibrate
 from bdro._calibration.sampling import calibrate_drawn
 from bdro._declaring.labels import listed
 from bdro._declaring.support import Support
-from bdro._errors import ModelError
+from bdro._errors import ModelError, UnboundedError
 from bdro._families.base import Likelihood
 from bdro._families.law import SAMPLINGS, Design, Law
 from bdro._families.quadrature import reach_for
@@ -22,7 +23,7 @@ from bdro._families.regression.family import Regression
 from bdro._families.regression.law import Fitted
 from bdro._families.scenarios import Scenarios
 from bdro._methods.base import Method, Sampling, Setting
-from bdro._scenarios.blocks import Blocks, check_size
+from bdro._scenarios.blocks import MAX_NUMBERS, Blocks, check_size
 from bdro._scenarios.sample import Sample
 from bdro._sets.region import region_of
 
@@ -144,13 +145,38 @@ class Draws:
         return Drawn(Sample(self.setting.model, blocks), sampling, warnings)
 
     @cached_property
-    def observed(self) -> Sample:
-        """What the sample-average decision of "min-kl" is made from."""
+    def _with_limits(self) -> Sample:
         model = self.setting.model
         moved = self.source.observed() if isinstance(self.source, Law) else None
         if moved is None:
-            return priced(self.setting.observed())
-        return priced(Sample.of(model, moved.clip(model.support.lower, model.support.upper)))
+            return self.setting.observed()
+        return Sample.of(model, moved.clip(model.support.lower, model.support.upper))
+
+    @cached_property
+    def observed(self) -> Sample:
+        """What the sample-average decision of "min-kl" is made from. Risk limits count apart."""
+        sample = self._with_limits
+        if not sample.model.limits:
+            return sample
+        return Sample(sample.model.changed(limits=[]), sample.blocks)
+
+    @cached_property
+    def min_kl(self) -> tuple[Array, Calibration | None]:
+        """The radii, and the cost's own calibration if it has one."""
+        model = self.setting.model
+        if not model.limits:
+            return self.calibration.radii, self.calibration
+        count = max(
+            min(OUTCOMES, MAX_NUMBERS // (4 * self.size * model.support.size)), self._samples
+        )
+        radii = np.zeros(self.size) + limit_radii(
+            self._with_limits, lambda: self._blocks(_CALIBRATION, 1.0, count)[0]
+        )
+        # Without its limits, a problem may have no optimum.
+        with contextlib.suppress(UnboundedError):
+            if model.cost.varies or model.y.size:
+                return np.maximum(radii, self.calibration.radii), self.calibration
+        return radii, None
 
     @cached_property
     def calibration(self) -> Calibration:

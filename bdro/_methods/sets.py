@@ -18,13 +18,12 @@ from bdro._scenarios.sample import Sample
 from bdro._sets.counterpart import with_counterparts
 from bdro._sets.expectation import Ambiguity, DualObjective
 from bdro._sets.region import region_of
-from reformulations.atoms import Atoms, with_moments, within_distance
+from reformulations.atoms import Atoms, TooLargeError, with_moments, within_distance
 from reformulations.ball import Ball
 from reformulations.divergences import DIVERGENCES
 from reformulations.parts import Parts
 
 _MAX_POINTS = 100_000
-_MAX_ORDER = 120
 
 
 @dataclass(frozen=True, repr=False)
@@ -106,11 +105,6 @@ class MomentDRO(Method):
             raise ModelError(
                 "MomentDRO needs a convex support. Declare lower and upper, not values."
             )
-        if support.size > _MAX_ORDER:
-            raise ModelError(
-                f"MomentDRO would need semidefinite matrices of order {support.size:,}; the limit "
-                f"is {_MAX_ORDER}. Declare a few factors as the uncertain quantity."
-            )
         mean, root = self._moments(setting)
         region, centre = region_of(model), mean.clip(support.lower, support.upper)
         if (centre != mean).any() or region.nearest(centre[None])[1][0]:
@@ -119,7 +113,14 @@ class MomentDRO(Method):
             )
 
         def restrict(atoms: Atoms, parts: Parts) -> None:
-            with_moments(atoms, mean, root, self.mean_radius, self.covariance_factor, parts)
+            try:
+                with_moments(atoms, mean, root, self.mean_radius, self.covariance_factor, parts)
+            except TooLargeError:
+                raise ModelError(
+                    f"MomentDRO would need semidefinite matrices of order {root.shape[1]:,} for "
+                    f"{atoms.mass.size:,} pieces, which is past the limit. Declare a few factors "
+                    "as the uncertain quantity."
+                ) from None
 
         return _by_duality(
             setting, _on_whole_support(model), Ambiguity(np.ones(1), restrict, False), mean

@@ -14,6 +14,7 @@ from bdro._certificate.multipliers import Prices
 from bdro._clock import OutOfTimeError
 from bdro._declaring.conditions import Condition
 from bdro._declaring.convexity import shown
+from bdro._declaring.risks import Threshold
 from bdro._errors import Error
 from bdro._graph.evaluation import Evaluator, Values
 from bdro._graph.linear import constant, difference, picked, scaled
@@ -101,7 +102,11 @@ def _continuous(conditions: list[Condition], sample: Sample) -> list[Condition]:
     ends = np.cumsum([v.size for v in model.declaration.variables], dtype=int)
     pairs = zip(model.declaration.variables, ends, strict=True)
     whole = {v.id for v, end in pairs if model.integers[end - v.size : end].all()}
-    return [c for c in conditions if any(v.id not in whole for v in c.origin.variables())]
+    return [
+        c
+        for c in conditions
+        if any(v.id not in whole and not isinstance(v, Threshold) for v in c.origin.variables())
+    ]
 
 
 def _with_integers_fixed(objective: Objective, certificate: Certificate) -> Certificate | None:

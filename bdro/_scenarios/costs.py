@@ -11,12 +11,14 @@ from bdro._declaring.model import Model
 from bdro._errors import DataError
 from bdro._graph.evaluation import Evaluator, Values
 from bdro._graph.folding import folded
+from bdro._graph.linear import dense
 from bdro._graph.node import in_order
 
 # Scenarios are evaluated in slices whose arrays hold about this many numbers, to stay in cache.
 _SLICE = 120_000
 # At most this many numbers of the graph are kept from one pass to the next.
 _KEPT = 20_000_000
+_CANCELLED = 1e-12
 _SEED = np.ones((1, 1))
 
 
@@ -39,6 +41,7 @@ class DirectCosts:
     def __init__(self, model: Model, outcomes: Array) -> None:
         self._model, self._outcomes, self._count = model, outcomes, outcomes.shape[1]
         self._cost = model.kept("folded", model.cost, lambda: folded(model.cost))
+        self._own_prices = np.abs(dense(model.cost.terms.get(model.x, np.zeros((1, 1)))))[0]
         sizes = [node.size for node in in_order([self._cost, model.xi]) if node.varies]
         step = min(max(_SLICE // max(sizes), 500), 25_000, max(_KEPT // sum(sizes), 1))
         self._spans = [slice(at, at + step) for at in range(0, self._count, step)]
@@ -83,6 +86,9 @@ class DirectCosts:
                 seed = _SEED if self._cost.varies else _SEED * weights[span].sum()
                 pulled = evaluator.backward(found, {self._cost: seed}, weights[span])
                 total += pulled[model.x][:, 0] if model.x in pulled else 0
-            return total
+            # Where the rest cancels a variable's own price, as at a quantile, nothing is left.
+            return np.where(
+                np.abs(total) <= _CANCELLED * weights.sum() * self._own_prices, 0, total
+            )
 
         return Costs(values, gradient if y is None else None, recourse=y)

@@ -120,17 +120,35 @@ def test_entries_of_a_probability_hold_together():
     assert values[0] == pytest.approx(values[1])
 
 
-def test_min_kl_is_that_of_the_priced_limit():
-    order, demand = cp.Variable(), bdro.Uncertain(lower=0)
-    data, short = np.random.default_rng(4).gamma(8, 3, 20), cp.pos(demand - order)
-    limit, method = bdro.expectation(short) <= 1.0, bdro.BayesianDRO(bdro.Normal(), n_posterior=10)
-    problem = bdro.Problem(cp.Minimize(order), [limit])
-    problem.solve(bdro.Empirical(), data)
-    start, price = float(order.value), float(limit.dual_value)
-    radii = problem.solve(method, data, seed=0).radii
-    priced = bdro.Problem(cp.Minimize(order + price * short + 1e-3 * cp.square(order - start)))
-    assert radii.mean() > 1e-3
-    assert radii == pytest.approx(priced.solve(method, data, seed=0).radii, abs=2e-3)
+def test_min_kl_is_the_least_tilt_at_which_the_limit_binds():
+    order, demand = cp.Variable(), bdro.Uncertain()
+    rng = np.random.default_rng(4)
+    data, outcomes = rng.gamma(8, 3, 20), rng.normal([[20], [24], [30]], 8, (3, 200))
+    method = bdro.BayesianDRO(bdro.Scenarios(outcomes))
+    limits = [bdro.expectation(cp.pos(demand - order)) <= 1, bdro.expectation(order - demand) <= 99]
+    problem = bdro.Problem(cp.Minimize(order), limits)
+    start = problem.solve(bdro.Empirical(), data).value
+    q, expected = cp.Variable(200), []
+    for block in outcomes:
+        exact = [cp.sum(q) == 1, q @ np.maximum(block - start, 0) == 1]
+        expected.append(
+            cp.Problem(cp.Minimize(np.log(200) - cp.sum(cp.entr(q))), exact).solve(cp.CLARABEL)
+        )
+    assert problem.solve(method, data).radii == pytest.approx(expected, abs=1e-5)
+
+
+def test_min_kl_ignores_a_limit_that_does_not_bind():
+    order, demand = cp.Variable(), bdro.Uncertain()
+    cost = cp.Minimize(3 * cp.pos(order - demand) + 8 * cp.pos(demand - order))
+    data, method = (
+        np.random.default_rng(5).gamma(8, 3, 20),
+        bdro.BayesianDRO(bdro.Normal(), **SMALL),
+    )
+    free, limited = (
+        bdro.Problem(cost, own).solve(method, data, seed=0)
+        for own in ([], [bdro.cvar(demand - order, 0.9) <= 500])
+    )
+    assert limited.radii == pytest.approx(free.radii, abs=1e-6) and free.radii.any()
 
 
 def test_a_limit_may_tie_the_recourse_together():

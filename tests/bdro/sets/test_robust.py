@@ -247,3 +247,18 @@ def test_data_and_draws_stay_within_the_support():
     with pytest.warns(bdro.ResultWarning, match="outside the declared support"):
         solution = problem.solve(bdro.BayesianAverage(bdro.Normal(), n_posterior=5), data, seed=0)
     assert np.linalg.norm(solution.scenarios.outcomes, axis=-1).max() == pytest.approx(1, abs=1e-5)
+
+
+@pytest.mark.parametrize("method", [bdro.Empirical(), bdro.EmpiricalDRO(0.05)], ids=repr)
+def test_a_rule_under_sampled_scenarios_against_cvxpy(method):
+    data, earlier = np.random.default_rng(0).uniform(8, 12, (12, 8)), np.tri(8, k=-1)
+    base, rule, demand = cp.Variable(8), cp.Variable((8, 8), bounds=[0, 0.3]), bdro.Uncertain(8)
+
+    def cost(d):
+        stock = cp.cumsum(base + cp.multiply(earlier, rule) @ d - d)
+        return cp.sum(cp.maximum(stock, -4 * stock)) + stock[-1] / 2
+
+    solution = bdro.Problem(cp.Minimize(cost(demand))).solve(method, data)
+    weights = solution.worst_case.weights[0]
+    expected = cp.Problem(cp.Minimize(weights @ cp.hstack([cost(row) for row in data])))
+    assert solution.value == pytest.approx(expected.solve(cp.CLARABEL), rel=1e-5)
