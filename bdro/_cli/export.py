@@ -11,14 +11,14 @@ from bdro._errors import ModelError
 
 
 def run(args: argparse.Namespace) -> int:
-    if all(map(os.path.exists, (args.output, args.data))) and os.path.samefile(
-        args.output, args.data
-    ):
+    paths = args.output, args.data or ""
+    if all(map(os.path.exists, paths)) and os.path.samefile(*paths):
         raise ModelError(f"--output {args.output} is the data file. Choose another name.")
-    found = inputs.load(args)
+    found = None if args.data is None else inputs.load(args)
+    problem = found.problem if found else inputs.without_data(args)
     with stdout_to_stderr():
-        method = methods.build(args, found.problem)
-        program = found.problem.compile(method, **methods.data_for(args, found), seed=args.seed)
+        method = methods.build(args, problem)
+        program = problem.compile(method, **methods.data_for(args, found), seed=args.seed)
         program = program.calibration if args.calibration else program
     program.write(args.output, scaled=args.scaled)
     if args.json:

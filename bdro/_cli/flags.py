@@ -28,6 +28,8 @@ METHODS = {
     "empirical": "Empirical",
     "empirical-dro": "EmpiricalDRO",
     "wasserstein-dro": "WassersteinDRO",
+    "worst-case": "WorstCase",
+    "moment": "MomentDRO",
 }
 # A yardstick that the library does not export.
 SAME_WEEKDAY = "same-weekday"
@@ -64,6 +66,10 @@ METHOD_FLAGS: dict[str, dict[str, Any]] = {
     "level": {"type": float, "help": "bayesian-risk: the level of CVaR (default 0.95)"},
     "weight": {"type": float, "help": "bayesian-risk: the weight of the risk (default 1)"},
     "kind": {"choices": KINDS, "help": "bayesian-set-dro: the set (default predictive)"},
+    "mean": {"type": parse_value, "help": "moment: the mean as A,B,... (default from the data)"},
+    "covariance": {"type": parse_value, "help": "moment: the matrix row by row, as A,B,..."},
+    "mean_radius": {"type": float, "help": "moment: how far the mean may lie off (default 0)"},
+    "covariance_factor": {"type": float, "help": "moment: multiplies the covariance (default 1)"},
 }
 _SEASON: dict[str, Any] = {
     "metavar": "ROWS",
@@ -97,7 +103,7 @@ def solve(parser: argparse.ArgumentParser) -> None:
 
 
 def compare(parser: argparse.ArgumentParser) -> None:
-    _inputs(parser)
+    _inputs(parser, needs_data=True)
     _meaning(parser)
     add = parser.add_argument_group("comparing").add_argument
     add(
@@ -152,10 +158,13 @@ def export(parser: argparse.ArgumentParser) -> None:
     method(parser)
 
 
-def _inputs(parser: argparse.ArgumentParser) -> None:
+def _inputs(parser: argparse.ArgumentParser, needs_data: bool = False) -> None:
     known = ", ".join(sorted(entry_points(group="bdro.problems").names))
     parser.add_argument("problem", help=f"one of {known}; or FILE.py:NAME for your own")
-    parser.add_argument("data", help="a CSV, TSV or xlsx file, or - for standard input")
+    files = "a CSV, TSV or xlsx file, or - for standard input"
+    files += "; worst-case and moment can do without" * (not needs_data)
+    # With nargs="?", the file could not come after a flag.
+    parser.add_argument("data", help=files).required = needs_data
     add = parser.add_argument
     add("--column", action="append", metavar="NAME", help="a column to use; repeat for several")
     add(

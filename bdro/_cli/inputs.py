@@ -1,6 +1,7 @@
 """The problem and the data that every command starts from."""
 
 import argparse
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,7 +10,7 @@ import numpy as np
 import bdro
 from bdro._arrays import Array
 from bdro._cli import returns, shapes
-from bdro._cli.flags import READING
+from bdro._cli.flags import MEANING, READING, flag
 from bdro._cli.identifiers import role
 from bdro._cli.origin import Origin, warn, words
 from bdro._cli.problem_source import built, find
@@ -18,7 +19,7 @@ from bdro._cli.timeline import Timeline, timeline
 from bdro._cli.values import parse_setting
 from bdro._declaring.labels import listed
 from bdro._declaring.observations import _flat
-from bdro._errors import DataError
+from bdro._errors import DataError, ModelError
 from bdro._files.reading import read_data
 from bdro._files.table import Table, matching_positions
 from bdro._problem import Problem
@@ -77,6 +78,21 @@ def load(args: argparse.Namespace) -> Inputs:
     rows = used(args, rows, origin, time, traded=meaning == "returns" or args.prices)
     _check_bounds(rows, origin, problem)
     return Inputs(problem, rows.table, rows.dates)
+
+
+def without_data(args: argparse.Namespace) -> Problem:
+    for name in ("column", "last", "date", *MEANING, *READING):
+        if (value := getattr(args, name)) is not None and value is not False and value != "error":
+            raise ModelError(f"{flag(name)} needs a data file.")
+    has_moments = args.method == "moment" and None not in (args.mean, args.covariance)
+    if args.method != "worst-case" and not has_moments:
+        raise ModelError(
+            "Name a data file. Only --method worst-case does without, and --method moment with "
+            "both --mean and --covariance."
+        )
+    settings = dict(parse_setting("--set", text) for text in args.set)
+    entries = max(math.isqrt(np.size(args.covariance)), 1)
+    return built(args.problem, find(args.problem), settings, entries)
 
 
 def _declared_names(problem: Problem) -> list[str]:

@@ -67,8 +67,10 @@ def uses_dates(args: argparse.Namespace) -> bool:
     return args.family == "regression" or args.method == SAME_WEEKDAY
 
 
-def data_for(args: argparse.Namespace, found: Inputs) -> dict[str, Any]:
+def data_for(args: argparse.Namespace, found: Inputs | None) -> dict[str, Any]:
     """The arguments of `solve` and `compile` that carry the data."""
+    if found is None:
+        return {}
     if not uses_dates(args):
         if args.date:
             raise ModelError("--date applies only to --family regression and same-weekday.")

@@ -13,7 +13,7 @@ def check_outputs(args: argparse.Namespace) -> None:
     if args.plot:
         picture_format(args.plot)
         new_figure()
-    taken = {os.path.realpath(args.data): "the data file"}
+    taken = {os.path.realpath(args.data): "the data file"} if args.data else {}
     for flag in ("output", "plot", "checkpoint"):
         if not (name := getattr(args, flag, None)):
             continue

@@ -6,6 +6,7 @@ from typing import Any
 from bdro._cli import methods
 from bdro._cli.command_text import command_text, reading_flags
 from bdro._cli.flags import MEANING
+from bdro._studies.ranking import BREAKS
 from bdro._studies.study import Study
 from bdro._studies.table import with_error
 
@@ -31,7 +32,11 @@ def recommended(study: Study) -> tuple[Any, str]:
     close = [label for label, gap in gaps.items() if abs(gap.value) <= gap.standard_error]
     label = min([leader, *close], key=lambda label: study[label].variance)
 
-    if len(tied) == 1:
+    if verdicts[best] == BREAKS:
+        reasons = ["No method met the risk limits, and this one came nearest."]
+    elif len(tied) == 1 and BREAKS in verdicts.values():
+        reasons = ["No other method that meets the risk limits matches its mean."]
+    elif len(tied) == 1:
         reasons = ["No other method matches its mean."]
     else:
         reasons = [f"The data cannot tell the means of {len(tied)} methods apart."]

@@ -31,21 +31,22 @@ def run(args: argparse.Namespace) -> int:
     check_outputs(args)
     if args.output:
         check_table_path(args.output)
-    found = inputs.load(args)
+    found = None if args.data is None else inputs.load(args)
+    problem = found.problem if found else inputs.without_data(args)
     options = dict(parse_setting("--solver-option", text) for text in args.solver_option)
     own = {name: getattr(args, name) for name in _SOLVE_FLAGS}
     if clash := options.keys() & {*own, "method", "data", "given"}:
         raise ModelError(f"{min(clash)} is bdro's own setting, not a solver option. Use its flag.")
-    method, data = methods.build(args, found.problem), methods.data_for(args, found)
+    method, data = methods.build(args, problem), methods.data_for(args, found)
     # The report lists the warnings itself.
     as_json = args.json or args.json_short
     action: Any = "default" if as_json else "ignore"
     with stdout_to_stderr(), warnings.catch_warnings(action=action, category=ResultWarning):
-        solution = found.problem.solve(method, **data, **own, **options)
+        solution = problem.solve(method, **data, **own, **options)
     print(_json(solution, args.json_short) if as_json else solution)
-    support = found.problem._declaration.support
+    support = problem._declaration.support
     # Regression cannot take a finite support, so there would be no remedy to name.
-    if not methods.uses_dates(args) and all(values is None for values in support.values):
+    if found and not methods.uses_dates(args) and all(values is None for values in support.values):
         note = pattern_note(observations(found.data, support).rows, found.dates)
         if note:
             sys.stdout.flush()

@@ -1,5 +1,6 @@
 """Checks on a declaration, with errors that name the offending part."""
 
+import re
 from collections.abc import Sequence
 from typing import Any
 
@@ -14,7 +15,24 @@ from bdro._errors import ModelError
 
 def shown(item: Any, width: int = 200) -> str:
     text = " ".join(_outline(item).split())
+    text = _readable(text) if hasattr(item, "args") else text
     return text if len(text) <= width else text[: width - 1] + "…"
+
+
+def _readable(text: str) -> str:
+    """Without the default arguments and the broadcasting that cvxpy spells out."""
+    text = re.sub(r", (-?\d), False\)", r", axis=\1)", text.replace(", None, False)", ")"))
+    while (start := text.rfind("Promote(")) >= 0:
+        inner, depth = start + len("Promote("), 1
+        for end in range(inner, len(text)):
+            if not (depth := depth + (text[end] == "(") - (text[end] == ")")):
+                break
+        promoted = re.fullmatch(r"(.*), \([\d, ]+\)", text[inner:end]) if not depth else None
+        if promoted is None:
+            break
+        is_sum = re.search(r" [+-] ", promoted[1])
+        text = text[:start] + (f"({promoted[1]})" if is_sum else promoted[1]) + text[end + 1 :]
+    return text
 
 
 def _outline(item: Any, levels: int = 3) -> str:

@@ -43,6 +43,9 @@ class Model:
             id(c): [v for v in parts([c]) if isinstance(v, Threshold)] for c in declaration.limits
         }
         self.hidden = [("threshold", v.size) for own in thresholds.values() for v in own]
+        # The constraint that each hidden variable serves.
+        self.served: list[Any] = [c for c in declaration.limits for _ in thresholds[id(c)]]
+        self.served += [None] * (not variables)
         declared = sum(v.size for v in variables)
         # With recourse alone, one idle decision keeps every array non-empty.
         self.hidden += [("idle", 1)] * (not variables)

@@ -15,12 +15,12 @@ def declaration_rows(declaration: Declaration) -> list[tuple[str, str]]:
     sense = "minimise" if isinstance(declaration.objective, cp.Minimize) else "maximise"
     groups = {
         sense: [shown(declaration.objective.args[0], 400)],
-        "subject to": [
-            shown(constraint) for constraint in declaration.constraints[: _MAX_LINES + 1]
-        ],
+        "subject to": [_constraint(each) for each in declaration.constraints[: _MAX_LINES + 1]],
         "decide": [_variable(v) for v in declaration.variables],
         "recourse": [_variable(v) for v in declaration.recourse],
         "uncertain": [_uncertain(u) for u in declaration.uncertains],
+        "unobserved": [_uncertain(u) for u in declaration.unobserved],
+        "within": [shown(each) for each in declaration.within[: _MAX_LINES + 1]],
         "parameters": [f"{p.name()} = {shown(p.value, 60)}" for p in declaration.parameters],
     }
     rows = []
@@ -29,6 +29,11 @@ def declaration_rows(declaration: Declaration) -> list[tuple[str, str]]:
         if len(lines) > _MAX_LINES:
             rows.append(("", "and more"))
     return rows
+
+
+def _constraint(constraint: cp.Constraint) -> str:
+    over = ", ".join(map(shown, getattr(constraint, "over", ())[:_MAX_LINES]))
+    return shown(constraint) + f" over {shown(over)}" * bool(over)
 
 
 def _named(leaf: cp.Expression) -> str:

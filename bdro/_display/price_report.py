@@ -30,7 +30,7 @@ def binding_rows(solution: Solved) -> Iterator[tuple[str, str]]:
     highest = np.array([np.abs(prices).max() for _, prices in binding])
     kept = worth_showing(highest, _MAX_CONSTRAINTS)
     for text, prices in (binding[place] for place in kept):
-        yield "binding", _readable(text)
+        yield "binding", _shortened(text)
         labels, flat = _labels(solution, text, np.shape(prices)), np.ravel(prices)
         short = len(flat) <= _MAX_PRICES
         places = np.flatnonzero(flat) if short else largest_first(flat, _MAX_PRICES)
@@ -42,10 +42,7 @@ def binding_rows(solution: Solved) -> Iterator[tuple[str, str]]:
         yield "binding", f"{left:,} more constraint{'s' * (left > 1)}, priced at up to {most}"
 
 
-def _readable(text: str) -> str:
-    """Without the default arguments and the broadcasting that cvxpy spells out."""
-    text = re.sub(r", (\d), False\)", r", axis=\1)", text.replace(", None, False)", ")"))
-    text = re.sub(r"Promote\(([^(),]+), \([\d, ]+\)\)", r"\1", text)
+def _shortened(text: str) -> str:
     return text if len(text) <= _WIDTH else f"{text[: _WIDTH - 26]} … {text[-23:]}"
 
 

@@ -34,6 +34,11 @@ def plot_solution(solution: Solved, path: Any) -> Any:
     labels = [label for own, _ in groups.values() for label in own]
     decision = np.concatenate([np.zeros(0), *(values for _, values in groups.values())])
     entries, choice = _chosen(solution, decision, _MAX_HISTORIES if timed else _MAX_PANELS)
+    if not (curves := _curves(solution)):
+        figure, spare = new_figure((7, bars_size(groups)[1] + 0.8))
+        spare.remove()
+        draw_bars(figure, groups)
+        return _finished(figure, solution, [], path)
     paired = context.paired if groups else {}
     beside = {paired[entry] for entry in entries if entry in paired}
 
@@ -47,7 +52,6 @@ def plot_solution(solution: Solved, path: Any) -> Any:
             barred[name] = own, values
 
     figure, main, grid, side = _layout(len(entries), timed, bars_size(barred))
-    curves = _curves(solution)
     across = 1 if timed else grid.ncols
     for count, entry in enumerate(entries):
         name, place = plain(context.entries[entry], 36), paired.get(entry)
@@ -71,11 +75,15 @@ def plot_solution(solution: Solved, path: Any) -> Any:
     if barred:
         draw_bars(side, barred)
 
-    method, value = type(solution.method).__name__, number(solution.value, 5)
-    status = "optimal" if solution.status == "optimal" else "NOT proven optimal"
     notes = [f"{plain(labels[place], 36)} = {number(decision[place], 4)}" for place in written]
     notes += [choice] * bool(choice)
     notes += ["no distribution attains the worst case"] * (solution.worst_case is None)
+    return _finished(figure, solution, notes, path)
+
+
+def _finished(figure: Any, solution: Solved, notes: list[str], path: Any) -> Any:
+    method, value = type(solution.method).__name__, number(solution.value, 5)
+    status = "optimal" if solution.status == "optimal" else "NOT proven optimal"
     lines = textwrap.wrap("; ".join(notes), int(9 * figure.get_figwidth()))
     figure.suptitle("\n".join([f"{method}: {value_name(solution)} {value} ({status})", *lines]))
     if path is not None:
@@ -119,6 +127,9 @@ def _layout(count: int, timed: bool, bars: tuple[float, float]) -> tuple[Any, An
 def _curves(solution: Solved) -> _Curves:
     given, worst = solution.scenarios, solution.worst_case
     curves = {"nominal": (flat_outcomes(given), given.weights / len(given.weights))}
+    if math.isnan(solution.nominal):
+        # The scenarios are only a typical outcome.
+        curves = {}
     # Without a radius, the worst case is the nominal distribution again.
     if worst is not None and not value_name(solution).startswith("expected"):
         curves["worst case"] = (flat_outcomes(worst), worst.weights * worst.block_weights[:, None])
@@ -131,9 +142,8 @@ def _quantiles(outcomes: Array, weights: Array, entry: int, levels: Array) -> Ar
 
 def _distributions(axes: Any, curves: _Curves, entry: int) -> None:
     levels = np.linspace(0.001, 0.995, 1000)
-    for (label, (outcomes, weights)), colour, style in zip(
-        curves.items(), COLOURS, ("-", "--"), strict=False
-    ):
+    for label, (outcomes, weights) in curves.items():
+        colour, style = (COLOURS[0], "-") if label == "nominal" else (COLOURS[1], "--")
         # Quantiles keep the picture light, and the far tail from squeezing it.
         points = _quantiles(outcomes, weights, entry, levels)
         axes.plot(points, levels, color=colour, linestyle=style, label=label)

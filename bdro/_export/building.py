@@ -104,6 +104,8 @@ def _facts(method: Method, setting: Setting, plan: Plan) -> Facts:
     facts = [*declaration_rows(setting.model.declaration), ("method", repr(method))]
     if hasattr(method, "radius"):
         facts.append(("radius", radius_text(plan.radii, method.radius)))
+    if not plan.has_nominal:
+        return facts
     blocks, count = plan.nominal.blocks.weights.shape
     seed = f", seed {setting.seed}" if hasattr(method, "family") else ""
     return [*facts, ("scenarios", f"{blocks:,} x {count:,}{seed}")]

@@ -45,8 +45,13 @@ class Indexing:
                 lines.append(f"{quantity.name()} is of: {', '.join(listed)}")
         return tuple(lines)
 
-    def axes(self, index: Index, size: int, subject: Any = None) -> tuple[Axis, ...]:
-        """`subject` is the variable, expression or constraint whose entries are the items."""
+    def axes(
+        self, index: Index, size: int, subject: Any = None, is_exact: bool = False
+    ) -> tuple[Axis, ...]:
+        """`subject` is the variable, expression or constraint whose entries are the items.
+
+        With `is_exact` they are known to be its entries, even if the last is not among them.
+        """
         if size == 1 and not index:
             return ()
         if not _tells_apart(list(index.values()), size):
@@ -54,7 +59,7 @@ class Indexing:
         axes: list[Axis] = []
         for name, at in index.items():
             if name == "item":
-                axes += self._items(at, subject)
+                axes += self._items(at, subject, is_exact)
             elif self._blocks > 1 and (
                 name == "outcome" or (name == "scenario" and not self._shared)
             ):
@@ -70,9 +75,9 @@ class Indexing:
                 axes.append(_numbered(name, at))
         return tuple(axes)
 
-    def _items(self, at: Array, subject: Any) -> Sequence[Axis]:
+    def _items(self, at: Array, subject: Any, is_exact: bool) -> Sequence[Axis]:
         shape = tuple(getattr(subject, "shape", ()))
-        if math.prod(shape) != at.max() + 1:
+        if math.prod(shape) != at.max() + 1 and not is_exact:
             return [Axis("item", at)]
         if names := self._labels(subject, shape):
             return [Axis("item", at, words=self._words[names])]

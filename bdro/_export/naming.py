@@ -1,6 +1,6 @@
 """Naming every row and column of an assembled program for what it is."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -11,6 +11,7 @@ from bdro._arrays import Array
 from bdro._declaring.conditions import Condition
 from bdro._declaring.convexity import shown
 from bdro._declaring.model import Model
+from bdro._export.entries import by_declared_entry, is_renumbered
 from bdro._export.groups import Group, Layout
 from bdro._export.head import described
 from bdro._export.indexing import Indexing
@@ -18,6 +19,7 @@ from bdro._export.model import Columns
 from bdro._export.names import stems
 from bdro._graph.atoms import short_name
 from bdro._programs.assembly import Assembled
+from bdro._sets.expectation import OBJECTIVE
 from reformulations import parts
 
 
@@ -47,13 +49,23 @@ def declared_groups(model: Model, count: int, indexing: Indexing) -> list[Group]
             Group(variable.name(), meaning, places, indexing.axes(index, len(item), variable))
         )
         first += variable.size
-    hidden = list(getattr(model, "hidden", ()))
-    hidden.append(("idle", model.x.size - start - sum(size for _, size in hidden)))
-    for name, size in hidden:
-        if size:
-            places = np.arange(start, start := start + size)
-            groups.append(Group(name, "an auxiliary decision", places, indexing.axes({}, size)))
+    numbers = _numbers(declared.constraints)
+    for (name, size), origin in zip(model.hidden, model.served, strict=True):
+        places, meaning = np.arange(start, start := start + size), "an auxiliary decision"
+        if origin is not None:
+            name, meaning = f"{_stem(origin, numbers)}_{name}", f"serves {_text(origin)}"
+        groups.append(Group(name, meaning, places, indexing.axes({}, size)))
     return groups
+
+
+def _numbers(constraints: Sequence[Any]) -> dict[int, int]:
+    return {id(constraint): number for number, constraint in enumerate(constraints, start=1)}
+
+
+def _stem(origin: Any, numbers: Mapping[int, int]) -> str:
+    if origin is OBJECTIVE:
+        return "objective"
+    return getattr(origin, "label", None) or f"constraint{numbers.get(id(origin), '')}"
 
 
 def named(
@@ -80,19 +92,19 @@ def named(
         if group.stem != own.name or _is_negated(own.meaning):
             signs[places] = -1.0
         columns.append(group)
-    numbers = {id(constraint): number for number, constraint in enumerate(constraints, start=1)}
-    rows = []
-    for stated, places in _kept_rows(whole):
-        name, meaning = stated.name, stated.meaning
+    numbers, rows = _numbers(constraints), []
+    for stated, places in by_declared_entry(_kept_rows(whole)):
+        name, meaning, is_exact = stated.name, stated.meaning, is_renumbered(stated)
         subject = subjects.get(name, subjects.get(name.rpartition("_")[0]))
         if isinstance(meaning, Condition):
-            subject = meaning.origin
-            name = getattr(subject, "label", None) or f"{name}{numbers.get(id(subject), '')}"
+            subject, name = meaning.origin, _stem(meaning.origin, numbers)
+            if meaning.auxiliary:
+                subject, name, meaning = None, f"{name}_set", f"bounds the worst case: {meaning}"
         elif gain and name == "cost":
             name, meaning = "def_gain", "what each scenario gains"
         elif name in subjects:
             name = f"def_{name}"
-        axes = indexing.axes(stated.index, len(places), subject)
+        axes = indexing.axes(stated.index, len(places), subject, is_exact)
         rows.append(
             Group(name, _text(meaning), places, axes, stated.membership.cone).part(places >= 0)
         )
@@ -121,4 +133,4 @@ def _is_negated(meaning: Any) -> bool:
 def _text(meaning: Any) -> str:
     if isinstance(meaning, cp.minimum) and not _is_negated(meaning):
         return f"minus {_text(shown(meaning))}"
-    return shown(meaning).replace("+ -", "- ").replace(", None, False)", ")")
+    return shown(meaning).replace("+ -", "- ")

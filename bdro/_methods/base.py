@@ -19,7 +19,7 @@ from bdro._scenarios.blocks import Blocks
 from bdro._scenarios.sample import Sample
 from reformulations.divergences.base import Divergence
 
-_CONSERVATIVE = (
+CONSERVATIVE = (
     "A probability limit is met through its CVaR bound, which is conservative: the constraint will "
     "usually hold more often than asked, at some cost."
 )
@@ -119,7 +119,7 @@ class Method(ABC):
         if objective.sample.model.limits:
             objective = Limited(objective, plan.measure or partial(same_measure, objective))
         return replace(
-            plan, objective=objective, warnings=plan.warnings + (_CONSERVATIVE,) * bool(chances)
+            plan, objective=objective, warnings=plan.warnings + (CONSERVATIVE,) * bool(chances)
         )
 
     def _set(self, name: str, value: object) -> None:

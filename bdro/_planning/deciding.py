@@ -20,6 +20,7 @@ from bdro._methods.base import Method, Setting
 from bdro._planning.quantities import quantities
 from bdro._results.diagnosis import nominal_cost
 from bdro._results.realised import realised_costs
+from bdro._sets.region import region_of
 
 _BAND = (0.05, 0.25, 0.5, 0.75, 0.95)
 
@@ -83,12 +84,16 @@ def _decide(
             raise DataError("There is no day on which all of these series are known.")
         past = Past(dates[:-1][known], date=dates[-1])
         setting = Setting(model, model.support.admit(job.values[known], "period"), seed, past)
+    if model.declaration.within:
+        region_of(model).admit(setting.data[~np.isnan(setting.data).any(axis=1)], "Period")
     plan = method._planned(setting)
     certificate = optimise(plan.objective, Settings()).certificate
     best, status = certificate.incumbent, "optimal" if certificate.proven else "inaccurate"
     assert best is not None
     if job.actual is not None:
-        cost = model.sign * realised_costs(model, best.point, job.actual[None])[0][0]
+        cost = (
+            model.sign * realised_costs(model, best.point[: model.x.size], job.actual[None])[0][0]
+        )
         return Decision(job.series, status, cost=float(cost))
     noun = "cost" if model.sign > 0 else "gain"
     costs = {"expected": nominal_cost(plan, best), "worst_case": best.value}

@@ -10,10 +10,11 @@ from typing import Any
 import numpy as np
 
 from bdro import _arguments
+from bdro._declaring.risks import Chance
 from bdro._errors import DataError, Error, ModelError, ResultWarning
 from bdro._families.regression.family import Regression
 from bdro._files.sheet import read_sheet, sheet_of
-from bdro._methods.base import Method
+from bdro._methods.base import CONSERVATIVE, Method
 from bdro._methods.bayesian_dro import BayesianDRO
 from bdro._planning.costs import settings_by_series
 from bdro._planning.orders import Orders
@@ -84,7 +85,9 @@ def plan(
         known = [*maker.arguments, *_parameters(maker)]
         settings, doubts = settings_by_series(sheet_of(costs), whole_panel, known)
         notes += doubts
-    support = _example(maker, whole_panel, settings)._declaration.support
+    declared = _example(maker, whole_panel, settings)._declaration
+    support = declared.support
+    notes += [CONSERVATIVE] * any(isinstance(limit, Chance) for limit in declared.limits)
     whole_panel, remarks = _without_refunds(whole_panel, bool((support.lower == 0).all()))
     last = None if last is None else _arguments.count("last", last)
     recent = whole_panel.part(slice(-(last or 0), None))

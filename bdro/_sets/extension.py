@@ -70,6 +70,7 @@ def extended(model: Model, additions: Sequence[Lifted]) -> tuple[Model, list[Pla
     larger = model.changed(
         x=x,
         hidden=[*model.hidden, *hidden],
+        served=model.served + [a.origin for a in additions for c in a.parts.columns if c.size],
         integers=np.pad(model.integers, (0, x.size - model.x.size)),
         cost=copies[model.cost],
         conditions=moved(model.conditions) + [c for own in placed for c in own.conditions],

@@ -10,12 +10,14 @@ import numpy as np
 from bdro._algorithms.routes import Settings
 from bdro._arrays import Array
 from bdro._declaring.observations import Observations
+from bdro._declaring.robust import Robust
 from bdro._errors import DataError, Error, ModelError
 from bdro._families.regression.family import Regression
 from bdro._methods.base import Method
 from bdro._methods.bayesian_dro import BayesianAverage, BayesianDRO
 from bdro._methods.bayesian_sets import BayesianSetDRO
 from bdro._methods.empirical import Empirical, EmpiricalDRO
+from bdro._methods.sets import MomentDRO, WorstCase
 from bdro._methods.wasserstein import WassersteinDRO
 from bdro._problem import Problem
 from bdro._studies.windows import in_time_order
@@ -60,6 +62,11 @@ def candidates(
         groups.append(
             {f"{sets} expected {r:g}": BayesianSetDRO(family, r, kind="expected") for r in wider}
         )
+    declared, support = problem._declaration, seen.support
+    if declared.limits or any(isinstance(c, Robust) for c in declared.constraints):
+        groups.append({"moment": MomentDRO()})
+        if declared.within or np.isfinite([support.lower, support.upper]).all():
+            groups.append({"worst-case": WorstCase()})
     methods: dict[str, Method] = {}
     left_out: dict[str, list[str]] = {}
     for group in groups:

@@ -7,9 +7,11 @@ from typing import Any
 import cvxpy as cp
 
 from bdro._arrays import Array
+from bdro._declaring.convexity import shown
 from bdro._studies.estimates import Estimate, Noise
+from bdro._studies.gauges import unjudged
 from bdro._studies.performance import Performance, performances
-from bdro._studies.ranking import paired, standings
+from bdro._studies.ranking import BREAKS, paired, standings
 from bdro._studies.running import Run
 
 
@@ -28,7 +30,8 @@ class Comparison(Mapping[Any, Performance]):
         self._labels = run.problem._declaration.support.names
         self._noise, self._results = noise, performances(run, noise, places)
         self._standings = standings(self._results, noise, self.maximize)
-        self.warnings = (*doubts, *self._faults(run.protocol.noun))
+        self._noun = run.protocol.noun
+        self.warnings = (*doubts, *self._faults(self._noun), *self._unmet(run))
 
     def __getitem__(self, label: Any) -> Performance:
         return self._results[label]
@@ -41,7 +44,7 @@ class Comparison(Mapping[Any, Performance]):
 
     @property
     def ranking(self) -> list[Any]:
-        """The labels, best mean first. Methods with more failed solves come later."""
+        """The labels, best mean first. Methods that fail more, or break a limit, come later."""
         return [standing.label for standing in self._standings]
 
     def difference(self, first: Any, second: Any) -> Estimate:
@@ -50,6 +53,19 @@ class Comparison(Mapping[Any, Performance]):
         It is paired by trial, so far more precise than the two means' own errors suggest.
         """
         return paired(self[first], self[second], self._noise)
+
+    def _unmet(self, run: Run) -> Iterator[str]:
+        if (first := self._standings[0]).verdict == BREAKS:
+            rest = " and solves as often" * any(own.failures for own in self.values())
+            yield (
+                f"No candidate meets every risk limit out of sample{rest}. {first.label!r} comes "
+                "nearest. Try larger radii, or more data."
+            )
+        for limit in unjudged(run.problem._declaration):
+            yield (
+                f"{shown(limit)} is not judged, as it holds a Recourse: each outcome is scored by "
+                "its cheapest recourse, whatever that does to the limit."
+            )
 
     def _faults(self, noun: str) -> Iterator[str]:
         for label, own in self.items():

@@ -12,6 +12,7 @@ import numpy as np
 from bdro._display.figures import COLOURS, new_figure, plain, save
 from bdro._studies.comparison import Comparison
 from bdro._studies.fingerprint import fingerprint
+from bdro._studies.ranking import BREAKS
 
 # Shape and dash tell the series apart where colour does not.
 _DASHES = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)))
@@ -41,6 +42,7 @@ def draw(study: Comparison, axes: Any) -> None:
     dashes, markers = itertools.cycle(_DASHES), itertools.cycle(_MARKERS)
     groups = sorted(series(study), key=lambda labels: len(labels) == 1)
     curves = sum(len(labels) > 1 for labels in groups)
+    broken = {standing.label for standing in study._standings if standing.verdict == BREAKS}
     for labels in groups:
         curve = len(labels) > 1
         style = (
@@ -51,6 +53,7 @@ def draw(study: Comparison, axes: Any) -> None:
         members = [study[label] for label in labels]
         name = plain(_curve_name(study, labels) if curve else labels[0], 60)
         name += " (some solves failed)" * any(own.failures for own in members)
+        name += " (breaks a limit)" * broken.issuperset(labels)
         shown = [own for own in members if math.isfinite(own.variance)]
         points, colour = (
             ([own.mean for own in shown], [own.variance for own in shown]),

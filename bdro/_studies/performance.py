@@ -3,7 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,7 @@ import numpy as np
 from bdro._arrays import Array
 from bdro._display.report import Report
 from bdro._studies.estimates import Noise
+from bdro._studies.limits import Held, limits_held
 from bdro._studies.running import Run
 from bdro._studies.trials import Attempt
 
@@ -23,7 +24,8 @@ class Performance:
     simulation, with the true `variances` beside it, and otherwise the objective on each scored row.
     `history` holds the decisions of every trial. These are NaN where a solve failed, and the
     averages leave those trials out: `failures` counts them and `reasons` says why. `warnings`
-    counts the solves' warnings. A censored or missing row has a cost of NaN.
+    counts the solves' warnings. A censored or missing row has a cost of NaN. `limits` says how each
+    risk limit and uncertain constraint held, in the order of the declaration.
     """
 
     method: Any
@@ -41,6 +43,7 @@ class Performance:
     failures: int
     reasons: dict[int, str]
     warnings: dict[str, int]
+    limits: tuple[Held, ...] = ()
 
     def _report(self) -> Report:
         rows = [
@@ -50,6 +53,13 @@ class Performance:
         ]
         for name, value in self.decisions.items():
             rows.append((name, np.array2string(value.ravel(), precision=4, threshold=8)))
+        for held in self.limits:
+            level, limit, share = (
+                np.array2string(np.asarray(each), precision=4, threshold=8)
+                for each in (held.level, held.limit, held.share)
+            )
+            rows.append(("constraint", held.constraint))
+            rows.append(("  reached", f"{level} for {held.sense} {limit}; share of trials {share}"))
         return Report(repr(self.method), [*rows, ("failed solves", str(self.failures))])
 
     def __repr__(self) -> str:
@@ -61,8 +71,12 @@ class Performance:
 
 def performances(run: Run, noise: Noise, places: Sequence[Array] | None) -> dict[Any, Performance]:
     """`places` gives each trial's positions among the scored rows; None means true moments."""
+    held = limits_held(run, noise, places)
     return {
-        label: _performance(run, method, [t.attempts[own] for t in run.trials], noise, places)
+        label: replace(
+            _performance(run, method, [t.attempts[own] for t in run.trials], noise, places),
+            limits=held[own],
+        )
         for own, (label, method) in enumerate(run.methods.items())
     }
 

@@ -8,9 +8,11 @@ from typing import Any
 import numpy as np
 
 from bdro._studies.estimates import Estimate, Noise
+from bdro._studies.limits import shortfalls
 from bdro._studies.performance import Performance
 
 ERROR_RATE = 0.05
+BREAKS = "breaks a limit"
 # Equal decisions differ by the solver's tolerance, and may do so in the same way in every trial.
 _RESOLUTION = 1e-5
 
@@ -33,12 +35,13 @@ def paired(first: Performance, second: Performance, noise: Noise) -> Estimate:
 
 def standings(results: Mapping[Any, Performance], noise: Noise, maximize: bool) -> list[Standing]:
     sign = -1 if maximize else 1
+    missed = dict(zip(results, shortfalls([own.limits for own in results.values()]), strict=True))
 
-    def merit(label: Any) -> tuple[bool, int, float]:
+    def merit(label: Any) -> tuple[bool, int, float, float]:
         # A method that failed may have skipped the hard cases, so it cannot lead on its mean.
         own = results[label]
         finite = math.isfinite(own.mean)
-        return not finite, own.failures, sign * own.mean if finite else 0.0
+        return not finite, own.failures, missed[label], sign * own.mean if finite else 0.0
 
     labels = sorted(results, key=merit)
     best = results[labels[0]]
@@ -56,6 +59,8 @@ def _verdict(own: Performance, best: Performance, behind: Estimate, rate: float)
         return "not solved"
     if math.isinf(own.mean):
         return "infinite"
+    if any(held.is_risk_limit and not np.all(held.holds) for held in own.limits):
+        return BREAKS
     if own is best:
         return "best"
     floor = _RESOLUTION * float(np.nanmean(np.abs(best.costs)))

@@ -3,6 +3,8 @@
 import os
 from typing import Any
 
+import numpy as np
+
 from bdro._declaring.support import decision_labels
 from bdro._errors import ModelError
 from bdro._files.atomic import replacing
@@ -10,6 +12,7 @@ from bdro._files.writing import csv_bytes
 from bdro._studies.comparison import Comparison
 
 _FIGURES = ("mean", "mean_se", "variance", "variance_se", "radius", "radius_se", "failures")
+_OF_A_LIMIT = ("level", "level_se", "limit", "holds", "share", "share_se")
 
 
 def records(study: Comparison) -> list[dict[str, Any]]:
@@ -31,6 +34,16 @@ def records(study: Comparison) -> list[dict[str, Any]]:
             for entry, average, error in entries:
                 # The prefix keeps a variable named "mean" apart from the figure.
                 row |= {f"decision:{entry}": float(average), f"decision_se:{entry}": float(error)}
+        names = [held.constraint for held in own.limits]
+        for place, (name, held) in enumerate(zip(names, own.limits, strict=True)):
+            name += f" ({place + 1})" * (names.count(name) > 1)
+            for entry, index in held.entries():
+                row |= {
+                    f"{figure}:{name} {entry}".rstrip(): np.asarray(getattr(held, figure))[
+                        index
+                    ].item()
+                    for figure in _OF_A_LIMIT
+                }
         rows.append(row)
     return rows
 

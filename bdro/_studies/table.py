@@ -2,14 +2,17 @@
 
 import math
 import textwrap
+from collections.abc import Iterator
+
+import numpy as np
 
 from bdro._display.report import escaped, printable
 from bdro._studies.comparison import Comparison
 from bdro._studies.performance import kind_of
 from bdro._studies.ranking import ERROR_RATE
 
-_WIDTH = 100
-_WORDS = ("method", "verdict")
+_WIDTH, _ENTRIES = 100, 3
+_WORDS = ("method", "verdict", "entry", "holds")
 
 
 class Table(str):
@@ -25,8 +28,17 @@ class Table(str):
 
 
 def ranked_table(study: Comparison) -> Table:
-    rows = _rows(study)
-    head, notes = list(rows[0]), _notes(study)
+    grids, notes = [(study.title, _rows(study)), *_limit_grids(study)], _notes(study)
+    texts, pages = zip(*(_grid(title, rows) for title, rows in grids), strict=True)
+    wrapped = [textwrap.fill(printable(note), _WIDTH, subsequent_indent="  ") for note in notes]
+    table = Table("\n".join([*texts, *wrapped]))
+    table.html = "".join([*pages, *(f"<p>{escaped(note)}</p>" for note in notes)])
+    return table
+
+
+def _grid(title: str, rows: list[dict[str, str]]) -> tuple[str, str]:
+    """As text, and as HTML."""
+    head = list(rows[0])
     cells = [head, *(list(row.values()) for row in rows)]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
     sides = ["<" if name in _WORDS else ">" for name in head]
@@ -34,16 +46,39 @@ def ranked_table(study: Comparison) -> Table:
         "  ".join(f"{c:{s}{w}}" for c, s, w in zip(row, sides, widths, strict=True)).rstrip()
         for row in cells
     ]
-    wrapped = [textwrap.fill(printable(note), _WIDTH, subsequent_indent="  ") for note in notes]
-    table = Table("\n".join([printable(study.title), "", *lines, "", *wrapped]))
     body = "".join(
         "<tr>" + "".join(f"<{tag}>{escaped(cell)}</{tag}>" for cell in row) + "</tr>"
         for tag, row in zip(["th"] + ["td"] * len(rows), cells, strict=True)
     )
-    table.html = f"<table><caption>{escaped(study.title)}</caption>{body}</table>" + "".join(
-        f"<p>{escaped(note)}</p>" for note in notes
-    )
-    return table
+    text = "\n".join([printable(title), "", *lines, ""])
+    return text, f"<table><caption>{escaped(title)}</caption>{body}</table>"
+
+
+def _limit_grids(study: Comparison) -> Iterator[tuple[str, list[dict[str, str]]]]:
+    """A grid for each constraint. Of a long vector, each method shows its worst entry."""
+    for helds in zip(*(study[label].limits for label in study.ranking), strict=True):
+        rows, size = [], np.size(helds[0].level)
+        for label, held in zip(study.ranking, helds, strict=True):
+            entries = list(held.entries())
+            for entry, index in entries if size <= _ENTRIES else [entries[held._excess.argmax()]]:
+                level, error, limit, share, holds = (
+                    np.asarray(each)[index].item()
+                    for each in (held.level, held.level_se, held.limit, held.share, held.holds)
+                )
+                solved = not math.isnan(share)
+                rows.append(
+                    {"method": printable(label)}
+                    | ({"entry": entry} if entry else {})
+                    | {
+                        "reached" if held.is_risk_limit else "share of outcomes": with_error(
+                            level, error
+                        ),
+                        "limit": f"{held.sense} {limit:.6g}" if solved else "-",
+                        "holds": ("no", "yes")[holds] if solved else "-",
+                        f"{study._noun}s held": f"{share:.1%}" if solved else "-",
+                    }
+                )
+        yield helds[0].constraint + f": the worst of {size:,} entries" * (size > _ENTRIES), rows
 
 
 def with_error(value: float, error: float) -> str:

@@ -114,7 +114,7 @@ def _attempt(
     except Error as error:
         failure = f"{type(error).__name__}: {error}"
         return Attempt(failure=failure, mistake=isinstance(error, ModelError))
-    given = getattr(method, "radius", None)
+    given = getattr(method, "radius", getattr(method, "mean_radius", None))
     return Attempt(
         radius=given if isinstance(given, float) else float(solution.radii.mean()),
         decision=[float(x) for value in solution.decisions.values() for x in np.ravel(value)],

@@ -15,6 +15,7 @@ from bdro._declaring.support import Support
 from bdro._display.report import escaped
 from bdro._errors import DataError, ModelError, SolverError
 from bdro._methods.base import Method
+from bdro._methods.sets import MomentDRO
 from bdro._problem import Problem
 from bdro._studies.checkpoint import stored_settings
 from bdro._studies.estimates import Noise
@@ -35,7 +36,7 @@ _STILL_SHUFFLED = (
 class Tuning:
     """The chosen `radius`, the `method` with that radius, and the `study` of all, by radius."""
 
-    radius: float | str
+    radius: Any
     method: Any
     study: Study
 
@@ -50,7 +51,7 @@ def tune(
     problem: Problem,
     method: Method,
     data: Any,
-    radii: Iterable[float | str],
+    radii: Iterable[float | str | tuple[float, float]],
     *,
     folds: int = 5,
     seed: int | np.random.Generator | None = None,
@@ -58,6 +59,9 @@ def tune(
     checkpoint: str | os.PathLike[str] | None = None,
 ) -> Tuning:
     """Pick the one of `radii` whose decisions have the best mean objective on held-out rows.
+
+    Only radii that meet the risk limits on those rows compete. If none does, the nearest is picked,
+    with a warning. For `MomentDRO` each is a `mean_radius`, or that and a `covariance_factor`.
 
     The rows are dealt at random into `folds` groups, and each group is scored by a decision from
     the others. Dated rows are validated forward instead: `folds` stretches in turn, each by a
@@ -118,15 +122,28 @@ def _forward(seen: Observations, folds: int, by_row: bool) -> Windows:
 
 
 def _candidates(method: Any, radii: Any) -> dict[Any, Method]:
-    if not isinstance(method, Method) or not hasattr(method, "radius"):
+    if not isinstance(method, Method) or not (
+        hasattr(method, "radius") or isinstance(method, MomentDRO)
+    ):
         raise ModelError(
             f"tune needs a method with a radius, such as bdro.EmpiricalDRO(0), not {method!r}."
         )
     listed = list(radii) if np.iterable(radii) and not isinstance(radii, str) else []
     if not listed:
         raise ModelError(f"radii must be a list of radii, such as [0, 0.1, 1], not {radii!r}.")
+    if isinstance(method, MomentDRO):
+        return dict(_with_moment_radii(method, each) for each in listed)
     methods = [replace(method, radius=radius) for radius in listed]  # type: ignore[type-var]
     return {each.radius: each for each in methods}
+
+
+def _with_moment_radii(method: MomentDRO, radii: Any) -> tuple[Any, Method]:
+    is_pair = isinstance(radii, tuple | list | np.ndarray) and len(radii) == 2
+    radius, factor = radii if is_pair else (radii, method.covariance_factor)
+    found = replace(method, mean_radius=radius, covariance_factor=factor)
+    # The moments have lost their labels by now.
+    found._set("_labels", method._labels)
+    return (found.mean_radius, found.covariance_factor) if is_pair else found.mean_radius, found
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,143 @@
+"""How each limit and uncertain constraint held out of sample.
+
+The figures follow from the trials' decisions, so a checkpoint need not store them.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from bdro._arrays import Array
+from bdro._declaring.convexity import shown
+from bdro._studies.estimates import Noise
+from bdro._studies.gauges import Gauge, Reading, Spells, gauges
+from bdro._studies.running import Run
+
+
+@dataclass(frozen=True, eq=False)
+class Held:
+    """One constraint out of sample: the `level` reached, which should be `sense` the `limit`.
+
+    The level is a mean, a conditional value at risk, or the probability that a constraint holds.
+    `holds` says whether it meets the limit, and `share` in which share of the trials it did.
+    A vector limit has arrays in its own shape.
+    """
+
+    constraint: str
+    level: Any
+    level_se: Any
+    sense: str
+    limit: Any
+    holds: Any
+    share: Any
+    share_se: Any
+    # Whether it is a risk limit, and so counts in the ranking.
+    is_risk_limit: bool
+    _excess: Array = field(repr=False)
+
+    def entries(self) -> Iterator[tuple[str, tuple[int, ...]]]:
+        """What follows the constraint's name for each entry, and its index."""
+        for index in np.ndindex(np.shape(self.level)):
+            yield f"[{', '.join(map(str, index))}]" * bool(index), index
+
+
+@dataclass
+class _Log:
+    """One method and one gauge: the means in each trial, and what a series pools."""
+
+    means: list[Array] = field(default_factory=list)
+    spells: list[tuple[Array, Array]] = field(default_factory=list)
+    places: list[Array] = field(default_factory=list)
+
+
+def limits_held(run: Run, noise: Noise, places: Sequence[Array] | None) -> list[tuple[Held, ...]]:
+    """For each method. `places` gives each trial's positions among the scored rows, if any."""
+    every = gauges(run.problem._declaration)
+    logs = [[_Log() for _ in every] for _ in run.methods]
+    for trial in run.trials if every else ():
+        split = run.protocol.split(trial.index, run.seed)
+        if not (known := ~np.isnan(split.test).any(axis=1)).any():
+            continue
+        rows, at = split.test[known], None if places is None else places[trial.index][known]
+        weights = split.weights if at is None else noise.on(at).weights
+        weights = np.ones(len(rows)) if weights is None else weights
+        for attempt, own in zip(trial.attempts, logs, strict=True):
+            for gauge, log in zip(every, own, strict=True) if attempt.failure is None else ():
+                spell = np.array(attempt.decision, float), rows
+                log.means.append(_means(gauge.read([spell], weights), weights))
+                if at is not None:
+                    log.spells.append(spell)
+                    log.places.append(at)
+    with np.errstate(invalid="ignore"):
+        return [
+            tuple(_held(g, log, noise) for g, log in zip(every, own, strict=True)) for own in logs
+        ]
+
+
+def _means(reading: Reading, weights: Array) -> Array:
+    with np.errstate(invalid="ignore"):
+        every = np.array([reading.level, reading.bound, reading.slack])
+        return _exact(every @ weights / weights.sum(), every)
+
+
+def _exact(means: Array, values: Array) -> Array:
+    """Averaging would round a constant."""
+    if not values.size:
+        return means
+    return np.where((values == values[..., :1]).all(axis=-1), values[..., 0], means)
+
+
+def _held(gauge: Gauge, log: _Log, noise: Noise) -> Held:
+    size, by_trial = int(np.prod(gauge.shape)), Noise(noise.serial)
+    trials = Reading(*np.reshape(log.means, (-1, 3, size)).transpose(1, 2, 0))
+    shares = _averaged(by_trial, (gauge.excess(trials.level - trials.bound) <= trials.slack) * 1.0)
+    whole, noise = (
+        _pooled(gauge, log.spells, log.places, noise) if log.spells else (trials, by_trial)
+    )
+    level, (limit, _), (slack, _) = (
+        _averaged(noise, values) for values in (whole.level, whole.bound, whole.slack)
+    )
+    limit = _exact(limit, whole.bound)
+    excess = gauge.excess(level[0] - limit) - slack
+
+    def shaped(values: Array) -> Any:
+        return values.reshape(gauge.shape) if gauge.shape else values.item()
+
+    return Held(
+        constraint=gauge.constraint.label or shown(gauge.constraint),
+        level=shaped(level[0]),
+        level_se=shaped(level[1]),
+        sense=gauge.sense,
+        limit=shaped(limit),
+        holds=shaped(excess <= 0),
+        share=shaped(shares[0]),
+        share_se=shaped(shares[1]),
+        is_risk_limit=gauge.is_required,
+        _excess=np.where(np.isnan(excess), np.inf, excess),
+    )
+
+
+def _pooled(
+    gauge: Gauge, spells: Spells, places: Sequence[Array], noise: Noise
+) -> tuple[Reading, Noise]:
+    noise, count = noise.on(np.concatenate(places)), sum(map(len, places))
+    return gauge.read(spells, np.ones(count) if noise.weights is None else noise.weights), noise
+
+
+def _averaged(noise: Noise, values: Array) -> Array:
+    """The mean of each row, and below it the standard error."""
+    return np.array([(e.value, e.standard_error) for e in map(noise.mean, values)]).T
+
+
+def shortfalls(methods: Sequence[Sequence[Held]]) -> Array:
+    """How far each method is from its risk limits: 0 if all hold.
+
+    Limits have units of their own, so each miss counts as a share of the largest by any method.
+    """
+    misses = np.array(
+        [np.concatenate([[0.0], *(h._excess for h in own if h.is_risk_limit)]) for own in methods]
+    ).clip(min=0)
+    largest = np.where(np.isfinite(misses), misses, 0).max(axis=0)
+    return (misses / np.where(largest > 0, largest, 1)).sum(axis=1)
