@@ -13,16 +13,16 @@ _RISK = "the risk"
 
 
 @contextmanager
-def marking(parts: Parts) -> Iterator[None]:
-    """Marks the rows that are stated meanwhile as those of the risk."""
+def marking(parts: Parts, owner: object = _RISK) -> Iterator[None]:
+    """Marks the rows that are stated meanwhile as those of the risk, or of another owner."""
     first = len(parts.rows)
     yield
-    parts.rows[first:] = [replace(group, source=_RISK) for group in parts.rows[first:]]
+    parts.rows[first:] = [replace(group, source=owner) for group in parts.rows[first:]]
 
 
-def of_the_risk(priced: Iterable[tuple[Rows, Array]]) -> dict[str, Array]:
+def of_the_risk(priced: Iterable[tuple[Rows, Array]], owner: object = _RISK) -> dict[str, Array]:
     """The multipliers of the marked rows, by name."""
-    return {group.name: z for group, z in priced if group.source is _RISK}
+    return {group.name: z for group, z in priced if group.source is owner}
 
 
 def lagrangian_slopes(

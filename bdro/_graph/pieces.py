@@ -161,7 +161,7 @@ class Structure:
             raise NotPiecewiseAffineError(node)
         weight, _ = simplified(self._terms(still, row, 1.0))
         # A fixed weight of one sign may stand before a maximum.
-        sign = self._sign(still, row)
+        sign = self.sign(still, row)
         terms = self._terms(moving, row, factor * (sign or 1))
         if any(len(term) > 1 for term in terms) and not sign:
             raise NotPiecewiseAffineError(node)
@@ -177,7 +177,7 @@ class Structure:
             for term in terms
         ]
 
-    def _sign(self, node: Node, row: int) -> int:
+    def sign(self, node: Node, row: int) -> int:
         """That of an entry which is affine in the outcome, all over the support; else 0."""
         if not isinstance(node, Linear) or not all(isinstance(c, Outcome) for c in node.terms):
             return 0

@@ -10,6 +10,7 @@ from bdro._certificate.certificate import Certificate, Evaluation
 from bdro._certificate.multipliers import Multipliers
 from bdro._graph.expression import Expresser
 from bdro._graph.node import Node
+from bdro._recourse.costs import best_costs
 from bdro._scenarios.sample import Sample
 from reformulations.affine import Affine
 from reformulations.parts import Assessment
@@ -40,7 +41,7 @@ class Adversary:
     @classmethod
     def at(cls, sample: Sample, x: Array, points: Array, weights: Array, sure: bool) -> "Adversary":
         """One block, on other points than the sample's."""
-        costs = Sample.of(sample.model, points).costs.at(x).values
+        costs = best_costs(Sample.of(sample.model, points), x).values
         return cls(points[None], weights[None], costs[None], sure)
 
 
@@ -92,7 +93,10 @@ class Objective(ABC):
         """The slope of the value in the radius. At an optimum, it is that of the optimum too."""
 
     def proven_price(self, certificate: Certificate) -> float | None:
-        """The optimum's slope in the radius. Where the radius moves kinks, it takes the proof."""
+        """The optimum's slope in the radius. Where the radius moves kinks, it takes the proof.
+
+        None where even that does not tell.
+        """
         assert certificate.incumbent is not None
         return self.radius_price(certificate.incumbent)
 

@@ -11,6 +11,7 @@ from bdro._certificate.multipliers import Multipliers
 from bdro._graph.expression import Expresser
 from bdro._objectives.base import Adversary
 from bdro._objectives.scenario import ScenarioObjective
+from bdro._recourse.costs import best_costs
 from bdro._scenarios.sample import Sample
 from reformulations.affine import Affine
 from reformulations.ball import Ball
@@ -44,11 +45,11 @@ class LipschitzObjective(ScenarioObjective):
 
     def adversaries(self, found: Evaluation, proof: Multipliers | None) -> Iterator[Adversary]:
         sample, points = self.sample, self.sample.outcomes.T
-        before = found.detail.costs[0]
+        before = best_costs(sample, found.point).values
 
         def gains_in_full(steps: float) -> Array:
             moved = Sample.of(sample.model, points + steps * self._move)
-            change, full = moved.costs.at(found.point).values - before, steps * self._premium
+            change, full = best_costs(moved, found.point).values - before, steps * self._premium
             return np.abs(change - full) <= 1e-7 * abs(full) + 1e-14 * np.abs(before)
 
         def moving(shares: Array, sure: bool) -> Adversary:

@@ -8,7 +8,9 @@ import numpy as np
 from bdro._arrays import Array
 from bdro._declaring.support import Support
 
-ALTERNATIVES = "Use EmpiricalDRO or BayesianDRO, or declare a finite support with values=."
+
+class InexactError(Exception):
+    """One form of the worst case does not apply, for the reason given."""
 
 
 @dataclass(frozen=True, eq=False)

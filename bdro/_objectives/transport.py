@@ -11,15 +11,14 @@ from bdro._certificate.certificate import Certificate, Evaluation
 from bdro._certificate.multipliers import Multipliers
 from bdro._declaring.convexity import shown
 from bdro._declaring.model import Model
-from bdro._errors import ModelError
 from bdro._graph.evaluation import Evaluator, Values
 from bdro._graph.expression import Expresser
 from bdro._graph.maxima import MAX_PIECES, TooManyPiecesError
 from bdro._graph.node import Node, magnitude
 from bdro._graph.pieces import Grouped, NotPiecewiseAffineError, Structure
-from bdro._graph.steepness import open_steepest
 from bdro._objectives.base import Adversary, Objective, assessed
-from bdro._objectives.moving import ALTERNATIVES, Moves
+from bdro._objectives.lipschitz import LipschitzObjective
+from bdro._objectives.moving import InexactError, Moves
 from bdro._objectives.scenario import set_level
 from bdro._scenarios.blocks import MAX_NUMBERS
 from bdro._scenarios.sample import Sample
@@ -34,6 +33,13 @@ from reformulations.wasserstein_plans import Plan, mixed, moved_points, priced
 _SUM, _JOINT, _PATH = "sum", "joint", "path"
 
 
+def piecewise_objective(sample: Sample, moves: Moves) -> Objective:
+    grouped, _ = _kept_groups(sample.model, moves)
+    if moves.p == 1 and (found := _steepest_piece(sample.model, grouped, moves)):
+        return LipschitzObjective(sample, moves.radius, *found)
+    return TransportObjective(sample, moves)
+
+
 class TransportObjective(Objective):
     def __init__(self, sample: Sample, moves: Moves) -> None:
         self.sample, self._moves, model = sample, moves, sample.model
@@ -42,7 +48,7 @@ class TransportObjective(Objective):
         self._grouped, self._places = grouped, grouped.coordinates
         numbers = grouped.slopes.size * (_turns(grouped) if link == _PATH else 1)
         if sample.count * numbers > MAX_NUMBERS:
-            raise ModelError(
+            raise InexactError(
                 f"Observations × pieces × coordinates is more than the limit of {MAX_NUMBERS:,}. "
                 "Use fewer observations, or p=1 with norm=1, or p=2 with norm=2."
             )
@@ -167,7 +173,7 @@ def _turns(grouped: Grouped) -> int:
 
 
 def _kept_groups(model: Model, moves: Moves) -> tuple[Grouped, str]:
-    return model.kept("pieces", moves.key, lambda: _grouped(model, moves))
+    return model.kept("grouped", moves.key, lambda: _grouped(model, moves))
 
 
 def _grouped(model: Model, moves: Moves) -> tuple[Grouped, str]:
@@ -193,28 +199,20 @@ def _grouped(model: Model, moves: Moves) -> tuple[Grouped, str]:
             return grouped, _PATH
         return structure.grouped(separate=False), _SUM
     except NotPiecewiseAffineError as failure:
-        raise ModelError(
+        raise InexactError(
             "WassersteinDRO needs a cost that is a sum of maxima of pieces affine in the uncertain "
-            f"quantity, and the term {shown(failure.source)} is not. {ALTERNATIVES}"
+            f"quantity, and the term {shown(failure.source)} is not."
         ) from None
     except TooManyPiecesError:
-        hint = "" if p == norm else "With p=1 and norm=1, or any p equal to norm, items separate. "
-        raise ModelError(
+        hint = "" if p == norm else " With p=1 and norm=1, or any p equal to norm, items separate."
+        raise InexactError(
             f"WassersteinDRO would expand {shown(model.declaration.objective.args[0], 100)} into "
-            f"too many affine pieces; the limit is {MAX_PIECES:,}. {hint}{ALTERNATIVES}"
+            f"too many affine pieces; the limit is {MAX_PIECES:,}.{hint}"
         ) from None
-
-
-def steepest(model: Model, moves: Moves) -> tuple[float, Array] | None:
-    """A Lipschitz constant that no decision changes, and an open unit move that gains it."""
-    found = open_steepest(
-        model.cost, model.support.lower, model.support.upper, moves.norm, moves.units
-    )
-    return found or _steepest_piece(model, _kept_groups(model, moves)[0], moves)
 
 
 def _steepest_piece(model: Model, grouped: Grouped, moves: Moves) -> tuple[float, Array] | None:
-    """The same from the pieces, if the box never stops a move along each group's steepest one."""
+    """A fixed Lipschitz constant and a unit move that gains it, if the box never stops that."""
     if grouped.slopes.terms:
         return None
     (lower, upper), places, norm = _box(model, grouped, moves), grouped.coordinates, moves.norm

@@ -1,12 +1,23 @@
 """Which exact form a transport ball takes for a given cost and support."""
 
+import contextlib
+
 from bdro._errors import ModelError
 from bdro._objectives.base import Objective
 from bdro._objectives.destinations import on_finite_support
 from bdro._objectives.lipschitz import LipschitzObjective
-from bdro._objectives.moving import ALTERNATIVES, Moves
-from bdro._objectives.transport import TransportObjective, steepest
+from bdro._objectives.moving import InexactError, Moves
+from bdro._objectives.regularised import LipschitzLoss, Regularised, SquaredLoss
+from bdro._objectives.shifted import ShiftedLoss
+from bdro._objectives.steepness import Shape
+from bdro._objectives.transport import piecewise_objective
+from bdro._objectives.vertices import VertexObjective
 from bdro._scenarios.sample import Sample
+
+# Up to this many observations × entries, pieces are quick, and they find more saddle points.
+_FEW_NUMBERS = 2000
+_REGULARISED: dict[float, type[Regularised]] = {1: LipschitzLoss, 2: SquaredLoss}
+_ALTERNATIVES = "use EmpiricalDRO or BayesianDRO, or declare a finite support with values=."
 
 
 def transport_objective(observed: Sample, moves: Moves) -> Objective:
@@ -22,13 +33,51 @@ def transport_objective(observed: Sample, moves: Moves) -> Objective:
             "support is mixed. Name one kind in fixed, declare the values' range with lower and "
             "upper, or use EmpiricalDRO."
         )
-    if model.y.size or any(condition.node.varies for condition in model.conditions):
-        raise ModelError(
-            "WassersteinDRO takes recourse and uncertain constraints on a finite support only. "
-            + ALTERNATIVES
-        )
-    if moves.p == 1 and (
-        found := model.kept("steepest", moves.key, lambda: steepest(model, moves))
-    ):
-        return LipschitzObjective(observed, moves.radius, *found)
-    return TransportObjective(observed, moves)
+    shape = model.kept("shape", moves.key, lambda: Shape(model, moves))
+    for condition in model.conditions:
+        if shape.structure.moves(condition.stated) and not model.holds_recourse(condition.stated):
+            raise ModelError(
+                f"WassersteinDRO takes the uncertain constraint {condition} on a finite support "
+                f"only. Write it as bdro.robust(constraint), or {_ALTERNATIVES}"
+            )
+    if moves.p == 1 and shape.steepest:
+        return LipschitzObjective(observed, moves.radius, *shape.steepest)
+    return (_with_recourse if model.y.size else _without_recourse)(observed, shape, moves)
+
+
+def _without_recourse(observed: Sample, shape: Shape, moves: Moves) -> Objective:
+    regularised = _REGULARISED.get(moves.p, ShiftedLoss)
+    if observed.count * moves.moving.sum() > _FEW_NUMBERS and shape.score:
+        with contextlib.suppress(InexactError):
+            if shape.score.slope.decides:
+                return regularised(observed, shape.score, moves)
+    reasons = []
+    try:
+        return piecewise_objective(observed, moves)
+    except InexactError as reason:
+        reasons.append(reason)
+    try:
+        if shape.score:
+            return regularised(observed, shape.score, moves)
+    except InexactError as reason:
+        reasons.append(reason)
+    try:
+        if shape.is_convex:
+            return VertexObjective(observed, shape.slopes, moves)
+    except InexactError as reason:
+        reasons.append(reason)
+    raise ModelError(f"{' '.join(map(str, reasons[:2]))} Otherwise {_ALTERNATIVES}")
+
+
+def _with_recourse(observed: Sample, shape: Shape, moves: Moves) -> Objective:
+    reason = "The entries that move must not multiply the recourse, nor make the cost concave."
+    try:
+        if shape.is_convex:
+            return VertexObjective(observed, shape.slopes, moves)
+    except InexactError as cause:
+        reason = str(cause)
+    raise ModelError(
+        f"WassersteinDRO has no exact form for this recourse. {reason} Otherwise replace the "
+        "recourse by a decision rule, such as y0 + Y @ demand, with its constraints in "
+        f"bdro.robust(...), or {_ALTERNATIVES}"
+    )

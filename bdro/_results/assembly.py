@@ -1,14 +1,17 @@
 """From a finished search to a `Solution`, in the user's terms."""
 
+import contextlib
 import time
+from dataclasses import replace
 
 import numpy as np
 
 from bdro import _clock
-from bdro._algorithms.routes import Result
+from bdro._algorithms.routes import Result, Settings, optimise
 from bdro._arrays import Array
 from bdro._certificate.certificate import Certificate
 from bdro._declaring.model import Model
+from bdro._errors import Error
 from bdro._families.regression.family import Regression
 from bdro._families.scenarios import Scenarios
 from bdro._graph.linear import Linear
@@ -23,6 +26,7 @@ from bdro._results.tails import check_tail
 from bdro._results.worst_case import worst_case
 
 _MOSTLY_CENSORED = 0.75
+_STEP = 0.01
 
 
 def assemble(
@@ -57,7 +61,7 @@ def assemble(
         standard_error=found.standard_error,
         scenarios=Scenarios._viewing(nominal.outcomes, nominal.weights, support),
         worst_case=worst_case(plan, certificate),
-        radius_price=_radius_price(method, plan, certificate),
+        radius_price=_radius_price(method, setting, plan, certificate),
         method=method,
         algorithm=result.algorithm,
         solver=result.solver,
@@ -110,11 +114,20 @@ def _status(certificate: Certificate) -> tuple[str, tuple[str, ...]]:
     return "inaccurate", (f"The decision is feasible but not proven optimal: {fact}. {remedy}",)
 
 
-def _radius_price(method: Method, plan: Plan, certificate: Certificate) -> float | None:
+def _radius_price(
+    method: Method, setting: Setting, plan: Plan, certificate: Certificate
+) -> float | None:
     # At radius 0 a transport ball is solved as the sample average, which knows no distances.
     if not hasattr(method, "radius") or (isinstance(method, WassersteinDRO) and not method.radius):
         return None
     price = plan.objective.proven_price(certificate)
+    if price is None and certificate.proven and isinstance(method, WassersteinDRO):
+        # The radius moves the scenarios themselves, so the slope is taken from a second solve.
+        with contextlib.suppress(Error, _clock.OutOfTimeError):
+            narrower = replace(method, radius=(1 - _STEP) * method.radius)._plan(setting)
+            below = optimise(narrower.objective, Settings(tol=certificate.tol)).certificate
+            if below.proven:
+                price = max(certificate.value - below.value, 0) / (_STEP * method.radius)
     return None if price is None else plan.objective.sample.model.sign * price + 0.0
 
 

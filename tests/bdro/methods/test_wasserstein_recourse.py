@@ -1,0 +1,69 @@
+"""Recourse with an uncertain right-hand side, against the primal and the cost written out."""
+
+import cvxpy as cp
+import numpy as np
+import pytest
+
+import bdro
+from tests.bdro.methods.transport_checks import ALGORITHMS, check, grid
+
+INF = np.inf
+DATA = np.array([[0.5, 2.75], [3.5, 1], [2, 0.25], [0, 1.5]])
+
+
+def transshipment(shortage=True, **support):
+    stock, demand = cp.Variable(2, nonneg=True), bdro.Uncertain(2, name="demand", **support)
+    sent, short, left = (bdro.Recourse(2, nonneg=True) for _ in range(3))
+    balance = stock - sent + sent[::-1] + shortage * short - left == demand
+    cost = cp.sum(stock) + cp.sum(sent) + short @ [4, 5] + left @ [2, 0.5]
+    return bdro.Problem(cp.Minimize(cost), [balance])
+
+
+@pytest.mark.parametrize(("p", "norm"), [(1, 1), (INF, 1), (INF, INF)])
+def test_a_box_against_the_primal(p, norm):
+    method = bdro.WassersteinDRO(0.5, p=p, norm=norm, scale=[2, 1])
+    points = grid(np.linspace(0, 4, 17), np.linspace(0, 3, 25))
+    check(transshipment(lower=0, upper=[4, 3]), method, DATA, [2, 1], points)
+
+
+@pytest.mark.parametrize("algorithm", ALGORITHMS)
+@pytest.mark.parametrize(
+    ("p", "norm", "holding", "upper"),
+    [(1, 1, 1, INF), (1, 2, 1, INF), (1, INF, 1, INF), (1, 1, 9, [5, INF]), (INF, INF, 0, INF)],
+)
+def test_the_same_as_the_cost_written_out(p, norm, holding, upper, algorithm):
+    stock, demand = cp.Variable(2), bdro.Uncertain(2, lower=0, upper=upper)
+    short, rates = bdro.Recourse(2, nonneg=True), np.array([4, 5])
+    rest, limit = cp.sum(stock) + holding * cp.pos(stock[0] - demand[0]), stock[1] <= 1.1
+    method = bdro.WassersteinDRO(0.7, p=p, norm=norm)
+    plain = bdro.Problem(cp.Minimize(rest + rates @ cp.pos(demand - stock)), [limit])
+    wanted, price = plain.solve(method, DATA), limit.dual_value
+    staged = bdro.Problem(cp.Minimize(rest + rates @ short), [limit, short >= demand - stock])
+    solution = staged.solve(method, DATA, algorithm=algorithm)
+    assert solution.status == "optimal" and solution.value == pytest.approx(wanted.value, rel=2e-6)
+    assert solution.radius_price == pytest.approx(wanted.radius_price, rel=1e-3)
+    assert limit.dual_value == pytest.approx(price, rel=1e-3)
+    assert (solution.worst_case is None) == (wanted.worst_case is None)
+
+
+def test_a_cost_that_only_rises_needs_one_vertex():
+    stock, demand = cp.Variable(40), bdro.Uncertain(40, lower=0)
+    short, data = bdro.Recourse(40, nonneg=True), np.random.default_rng(0).uniform(0, 9, (5, 40))
+    problem = bdro.Problem(cp.Minimize(cp.sum(stock + 3 * short)), [short >= demand - stock])
+    solution = problem.solve(bdro.WassersteinDRO(2, p=INF, norm=INF), data)
+    assert solution.value == pytest.approx(problem.solve(bdro.Empirical(), data + 2).value)
+
+
+def test_refusals_name_the_remedy():
+    for problem, method, cause in [
+        (transshipment(lower=0), bdro.WassersteinDRO(1, p=2), "p=1 with norm=1"),
+        (transshipment(lower=0, upper=5), bdro.WassersteinDRO(1), "p=1 with norm=1"),
+        (transshipment(False, lower=0), bdro.WassersteinDRO(1, norm=1), "an upper bound"),
+    ]:
+        with pytest.raises(bdro.ModelError, match=rf"{cause}.*decision rule.*bdro\.robust"):
+            problem.solve(method, DATA)
+    x, y, u = cp.Variable(), bdro.Recourse(nonneg=True), bdro.Uncertain(lower=0, upper=5)
+    with pytest.raises(bdro.ModelError, match="must not multiply the recourse"):
+        bdro.Problem(cp.Minimize(x - u * y), [y <= x, x <= 1]).solve(bdro.WassersteinDRO(1), [1, 2])
+    with pytest.raises(bdro.ModelError, match=r"bdro\.robust\(constraint\)"):
+        bdro.Problem(cp.Minimize(x), [x >= u]).solve(bdro.WassersteinDRO(1), [1, 2])
