@@ -9,14 +9,22 @@ import numpy as np
 from bdro._arrays import Array
 from bdro._declaring.model import Model
 from bdro._errors import ModelError
+from bdro._graph.linear import zeros
 from bdro._methods.base import Method, Plan, Setting
 from bdro._methods.distances import entry_units, fixed_names, frozen_scale
 from bdro._methods.empirical import Empirical, plain_radius
 from bdro._methods.sets import transported
 from bdro._objectives.base import Objective
 from bdro._objectives.moving import Moves
+from bdro._objectives.shifted import ShiftedLoss
+from bdro._objectives.steepness import Shape
 from bdro._objectives.transport_routes import transport_objective
 from bdro._scenarios.sample import Sample
+from bdro._sets.extension import Lifted, extended
+from reformulations.parts import Parts
+
+# With fewer, the kinks of a norm do not slow the search.
+_MANY_DECISIONS = 12
 
 
 @dataclass(frozen=True, repr=False)
@@ -65,4 +73,17 @@ class WassersteinDRO(Method):
             return transport_objective(Sample(model, observed.blocks), moves)
 
         objective = transport_objective(observed, moves)
+        if isinstance(objective, ShiftedLoss) and objective.wants_bound:
+            objective, observed = _with_bound(observed, moves) or (objective, observed)
         return Plan(objective, np.array([self.radius]), observed, measure=measure)
+
+
+def _with_bound(observed: Sample, moves: Moves) -> tuple[Objective, Sample] | None:
+    """The objective and the observations, with one more variable for the slope's norm."""
+    model, parts = observed.model, Parts(width=1)
+    if model.limits or model.integers.any() or model.x.size < _MANY_DECISIONS:
+        return None
+    bound = parts.variable("reach", 1, "the most that a unit move shifts the score")
+    larger, (placed,) = extended(model, [Lifted(zeros(1), parts, bound, None)])
+    sample, score = Sample(larger, observed.blocks), Shape(larger, moves).score
+    return (ShiftedLoss(sample, score, moves, placed.value), sample) if score else None

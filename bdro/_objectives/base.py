@@ -51,6 +51,8 @@ class Objective(ABC):
     has_cuts: bool
     # Whether it is smooth, but for terms that no outcome affects.
     is_smooth = False
+    # Whether the radius moves its kinks, so that `radius_price` need not be the optimum's slope.
+    moves_kinks = False
 
     def coarse(self) -> "Objective | None":
         """A similar objective on far fewer scenarios, whose optimum makes a good start."""
@@ -93,12 +95,9 @@ class Objective(ABC):
         """The slope of the value in the radius. At an optimum, it is that of the optimum too."""
 
     def proven_price(self, certificate: Certificate) -> float | None:
-        """The optimum's slope in the radius. Where the radius moves kinks, it takes the proof.
-
-        None where even that does not tell.
-        """
+        """The optimum's slope in the radius. None where the proof does not tell it."""
         assert certificate.incumbent is not None
-        return self.radius_price(certificate.incumbent)
+        return None if self.moves_kinks else self.radius_price(certificate.incumbent)
 
     def constrain(self, express: Expresser) -> None:
         """States any risk limits."""

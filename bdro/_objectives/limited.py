@@ -115,6 +115,8 @@ class Limited(Objective):
             return None
         for limit, excess in self.excesses(found.point, found.recourse).items():
             if (weight := float(np.sum(proof.prices.get(limit, 0.0)))) > 0:
+                if self.limits[limit].moves_kinks:
+                    return None
                 price += weight * self.limits[limit].radius_price(excess)
         return price
 

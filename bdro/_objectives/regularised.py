@@ -94,7 +94,11 @@ class Regularised(ScenarioObjective):
         pulled, price = np.zeros(size), np.zeros(reach.size)
         seeds: Values = {self.sample.model.cost: np.ones((1, 1))}
         for share, slope, values in self._cuts(x, proof):
-            own = share * self._evaluator.backward(values, seeds, self.sample.weights)[reach]
+            adjoints = self._evaluator.backward(values, seeds, self.sample.weights)
+            # Where a bound stands for the norm, it is the last decision.
+            own = share * (
+                adjoints[reach] if reach in adjoints else adjoints[self.sample.model.x][-1:]
+            )
             pulled += reach.pull(0, own, values[reach], [slope])[:, 0]
             price += np.abs(own[:, 0])
         return pulled, price

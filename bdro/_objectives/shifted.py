@@ -7,18 +7,33 @@ import numpy as np
 from bdro._arrays import Array
 from bdro._certificate.certificate import Certificate
 from bdro._certificate.multipliers import Multipliers
+from bdro._declaring.conditions import Condition
 from bdro._graph.elementwise import Elementwise
-from bdro._graph.linear import constant, linear, scaled, total
+from bdro._graph.linear import Linear, constant, difference, linear, scaled, total
 from bdro._graph.node import Node
 from bdro._graph.product import Product
 from bdro._graph.reach import Known, Reach, WorseSide
-from bdro._objectives.moving import InexactError
+from bdro._graph.score import Score
+from bdro._objectives.moving import InexactError, Moves
 from bdro._objectives.regularised import BOUNDED, SIDES, Regularised
+from bdro._scenarios.sample import Sample
 from reformulations.duals import of_the_risk
 
 
 class ShiftedLoss(Regularised):
     """Where a box cuts the balls, the norm must be inf: each entry then has its own interval."""
+
+    moves_kinks = True
+
+    def __init__(
+        self, observed: Sample, score: Score, moves: Moves, bound: Linear | None = None
+    ) -> None:
+        """`bound` is the last decision, if that is to stand for the slope's norm."""
+        self._bound = bound
+        super().__init__(observed, score, moves)
+        if bound:
+            limit = Condition(difference(self._reach, bound), False, "the reach", auxiliary=True)
+            self.sample.model.conditions = [*self.sample.model.conditions, limit]
 
     def _worst_loss(self) -> Node:
         score, moves, xi = self._score, self._moves, self._observed.model.xi
@@ -26,7 +41,7 @@ class ShiftedLoss(Regularised):
         rises = score.far_slopes(outcomes) > 0
         self._boxed = bool((self._room[rises] < moves.radius).any())
         centre: Node = constant(np.zeros(1))
-        reach: Node = scaled(self._reach, moves.radius)
+        reach: Node = scaled(self._bound or self._reach, moves.radius)
         if self._boxed:
             if moves.norm != np.inf and size > 1:
                 raise InexactError(f"{BOUNDED} With p=math.inf, norm=math.inf takes any box.")
@@ -51,8 +66,18 @@ class ShiftedLoss(Regularised):
 
     @cached_property
     def is_smooth(self) -> bool:  # type: ignore[override]
-        curved = (node for node in self._curved if node.varies)
-        return self._reach.p == 2 and all(isinstance(node, Elementwise) for node in curved)
+        return self._is_smooth_loss and not self.wants_bound
+
+    @property
+    def _is_smooth_loss(self) -> bool:
+        # The kink between the two sides is only as deep as the radius, and seldom slows a search.
+        return all(isinstance(n, Elementwise | WorseSide) for n in self._curved if n.varies)
+
+    @property
+    def wants_bound(self) -> bool:
+        """Whether the norm has the only kinks, which a variable would move into a constraint."""
+        kinked = self._reach.p != 2 and not self._bound and not self._boxed
+        return kinked and self._is_smooth_loss
 
     def proven_price(self, certificate: Certificate) -> float | None:
         if self._boxed or certificate.incumbent is None:

@@ -43,7 +43,7 @@ def piecewise_objective(sample: Sample, moves: Moves) -> Objective:
 class TransportObjective(Objective):
     def __init__(self, sample: Sample, moves: Moves) -> None:
         self.sample, self._moves, model = sample, moves, sample.model
-        self.has_cuts = model.has_subgradients
+        self.has_cuts, self.moves_kinks = model.has_subgradients, moves.p == np.inf
         grouped, link = _kept_groups(model, moves)
         self._grouped, self._places = grouped, grouped.coordinates
         numbers = grouped.slopes.size * (_turns(grouped) if link == _PATH else 1)

@@ -40,6 +40,8 @@ def transport_objective(observed: Sample, moves: Moves) -> Objective:
                 f"WassersteinDRO takes the uncertain constraint {condition} on a finite support "
                 f"only. Write it as bdro.robust(constraint), or {_ALTERNATIVES}"
             )
+    if any(model.holds_recourse(limit.node) for limit in model.limits):
+        raise _no_recourse("A risk limit must not hold recourse.")
     if moves.p == 1 and shape.steepest:
         return LipschitzObjective(observed, moves.radius, *shape.steepest)
     return (_with_recourse if model.y.size else _without_recourse)(observed, shape, moves)
@@ -76,7 +78,11 @@ def _with_recourse(observed: Sample, shape: Shape, moves: Moves) -> Objective:
             return VertexObjective(observed, shape.slopes, moves)
     except InexactError as cause:
         reason = str(cause)
-    raise ModelError(
+    raise _no_recourse(reason)
+
+
+def _no_recourse(reason: str) -> ModelError:
+    return ModelError(
         f"WassersteinDRO has no exact form for this recourse. {reason} Otherwise replace the "
         "recourse by a decision rule, such as y0 + Y @ demand, with its constraints in "
         f"bdro.robust(...), or {_ALTERNATIVES}"

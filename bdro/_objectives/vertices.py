@@ -13,7 +13,7 @@ from dataclasses import replace
 import numpy as np
 
 from bdro._arrays import Array
-from bdro._certificate.certificate import Certificate, Evaluation
+from bdro._certificate.certificate import Evaluation
 from bdro._certificate.multipliers import Multipliers
 from bdro._objectives.base import Adversary
 from bdro._objectives.destinations import distinct
@@ -30,11 +30,13 @@ MAX_VERTICES = 100_000
 class VertexObjective(ScenarioObjective):
     def __init__(self, observed: Sample, slopes: Array, moves: Moves) -> None:
         """`slopes` holds each entry's steepest upwards, and downwards, or infinity."""
-        model, support, self._p = observed.model, observed.model.support, moves.p
+        model, support = observed.model, observed.model.support
+        self.moves_kinks = moves.p == np.inf
         norm = moves.norm if moves.moving.sum() > 1 else moves.p
         if moves.p == 2 or norm not in (1, moves.p):
             raise InexactError(
-                "A cost that is convex in the outcome is exact for p=1 with norm=1, and for p=math.inf with norm=1 or norm=math.inf."
+                "A cost that is convex in the outcome is exact for p=1 with norm=1, and for "
+                "p=math.inf with norm=1 or norm=math.inf."
             )
         self._ray = _steepest_ray(observed, slopes, moves) if moves.p == 1 else (0.0, moves.units)
         endless = self._ray[0]
@@ -60,9 +62,6 @@ class VertexObjective(ScenarioObjective):
         targets[real] = places.ravel()
         risk = FiniteTransport(distances, targets, mass, moves.radius, moves.p, endless)
         super().__init__(Sample.of(model, points), risk, 1 / moves.radius)
-
-    def proven_price(self, certificate: Certificate) -> float | None:
-        return super().proven_price(certificate) if self._p == 1 else None
 
     def adversaries(self, found: Evaluation, proof: Multipliers | None) -> Iterator[Adversary]:
         for placed in super().adversaries(found, proof):

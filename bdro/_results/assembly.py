@@ -124,7 +124,7 @@ def _radius_price(
     if price is None and certificate.proven and isinstance(method, WassersteinDRO):
         # The radius moves the scenarios themselves, so the slope is taken from a second solve.
         with contextlib.suppress(Error, _clock.OutOfTimeError):
-            narrower = replace(method, radius=(1 - _STEP) * method.radius)._plan(setting)
+            narrower = replace(method, radius=(1 - _STEP) * method.radius)._planned(setting)
             below = optimise(narrower.objective, Settings(tol=certificate.tol)).certificate
             if below.proven:
                 price = max(certificate.value - below.value, 0) / (_STEP * method.radius)

@@ -188,7 +188,7 @@ FINE = bdro.Problem(cp.Minimize(cp.abs(X - U)))
         (lambda: bdro.BayesianDRO(bdro.Normal(), [0.1, 0.2]), "100 posterior draws"),
         (lambda: bdro.BayesianDRO(bdro.Normal), r"write Normal\(\)"),
         (lambda: bdro.BayesianDRO(bdro.Normal(), divergence="tv"), "as a number"),
-        (lambda: bdro.WassersteinDRO(1, p=3), "p must be 1 or 2"),
+        (lambda: bdro.WassersteinDRO(1, p=3), "p must be 1, 2 or inf"),
         (lambda: bdro.Exponential(prior=(1, -1)), "rate must not be negative"),
     ],
 )

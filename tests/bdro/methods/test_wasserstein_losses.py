@@ -145,3 +145,23 @@ def test_what_is_not_exact_is_refused(name, p, support, message):
 def test_two_scores_and_losses_that_are_not_convex_are_refused(loss):
     with pytest.raises(bdro.ModelError, match="EmpiricalDRO"):
         classifier(loss).solve(bdro.WassersteinDRO(1, fixed="label"), labelled(LABELLED))
+
+
+@pytest.mark.parametrize("norm", [1, INF])
+def test_many_weights_under_a_norm_with_kinks(norm):
+    rng = np.random.default_rng(1)
+    data = rng.normal(size=(60, 15))
+    data[:, -1] = np.sign(data[:, :3].sum(axis=1) + data[:, -1])
+    w, reach = cp.Variable(14), cp.Variable()
+    bound = 0.1 * (length := cp.norm(w, DUAL[norm])) <= reach
+    losses = cp.logistic(reach - cp.multiply(data[:, -1], data[:, :-1] @ w))
+    value = cp.Problem(cp.Minimize(cp.mean(losses)), [bound]).solve("CLARABEL")
+    price = bound.dual_value * length.value
+    features, target = bdro.Uncertain(14, name="features"), bdro.Uncertain(name="target")
+    problem = bdro.Problem(cp.Minimize(cp.logistic(-target * (features @ w))))
+    method = bdro.WassersteinDRO(0.1, p=INF, norm=norm, fixed=target)
+    for algorithm in ALGORITHMS:
+        solution = problem.solve(method, split(data), algorithm=algorithm)
+        assert solution.status == "optimal" and solution.value == pytest.approx(value, rel=2e-6)
+        assert solution.radius_price == pytest.approx(price, rel=5e-3)
+        check_saddle(problem, solution, data, [1] * 14 + [0], method, split)

@@ -52,11 +52,6 @@ def test_finite_support_with_ties(method):
     assert staged.value == pytest.approx(direct.value, rel=1e-5)
 
 
-def test_wasserstein_on_a_box_is_refused():
-    with pytest.raises(bdro.ModelError, match="finite support only"):
-        two_stage_newsvendor(lower=0).solve(bdro.WassersteinDRO(1), DEMAND)
-
-
 def limited_overtime():
     stock, demand = cp.Variable(name="stock"), bdro.Uncertain(name="demand", lower=0)
     overtime = bdro.Recourse(nonneg=True)
