@@ -39,7 +39,10 @@ def calibrate_drawn(
     count = min(max(least, size * (_EACH_WITH_RECOURSE if model.y.size else _EACH)), most)
     x, drawn, fewer = anchor(observed), draw(count), max(_MOST_FOR_SOLVER // size, least)
     crowded = count > fewer and not model.y.size
-    if crowded and Tangent(observed, x, drawn.part(slice(1))).linearised(_CHANCE) is None:
+    if (
+        crowded
+        and Tangent(observed, x, drawn.part(slice(1))).linearised(_chance(observed, drawn)) is None
+    ):
         return calibrate(observed, draw(fewer), x, independent)
     found = _measure(observed, drawn, x, independent)
     if found.quick and most >= 2 * count and not _is_settled(found, observed, independent):
@@ -48,8 +51,12 @@ def calibrate_drawn(
 
 
 def _measure(observed: Sample, blocks: Blocks, x: Array, independent: bool) -> Calibration:
-    crowded = blocks.weights.shape[1] * len(x) > _MOST_FOR_SOLVER
-    return calibrate(observed, blocks, x, independent, _CHANCE * crowded)
+    return calibrate(observed, blocks, x, independent, _chance(observed, blocks))
+
+
+def _chance(observed: Sample, blocks: Blocks) -> float:
+    crowded = blocks.weights.shape[1] * observed.model.x.size > _MOST_FOR_SOLVER
+    return _CHANCE if crowded and observed.model.has_subgradients else 0.0
 
 
 def _is_settled(found: Calibration, observed: Sample, independent: bool) -> bool:
