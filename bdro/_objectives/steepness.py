@@ -4,6 +4,7 @@ from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
+from scipy.spatial import HalfspaceIntersection, QhullError
 
 from bdro._arrays import Array
 from bdro._declaring.model import Model
@@ -19,6 +20,7 @@ from reformulations.moves import DUAL_NORM, steepest_direction
 
 # Directions are taken in slices of about this many numbers.
 _SLICE = 2_000_000
+_FEW_ENTRIES, _MOST_CUTS = 6, 100
 
 
 class Shape:
@@ -100,4 +102,35 @@ class Shape:
             direction = steepest_direction(slope, self._norm)
             if self._slopes_along(direction[None])[0] >= longest * (1 - rounding):
                 return longest, direction * self._units
+        return self._longest_dual(longest) if self._model.y.size else None
+
+    def _longest_dual(self, longest: float) -> tuple[float, Array] | None:
+        """The same for a recourse, from its dual polytope, whose support function is the slope.
+
+        A polytope around it is cut at its longest vertex until that vertex survives.
+        """
+        support, (moving,) = self._model.support, np.nonzero(self._units)
+        if not 1 < len(moving) <= _FEW_ENTRIES or self._norm == 1:
+            return None
+        normals = np.vstack([np.eye(len(moving)), -np.eye(len(moving))])
+        levels, direction = self.slopes[:, moving].ravel() / longest, np.zeros(support.size)
+        # Raising the lowest faces puts 0 inside, and adds only short vertices.
+        least = 0.1 / len(moving) ** 2
+        for _ in range(_MOST_CUTS):
+            faces = np.column_stack([normals, -levels.clip(least)])
+            try:
+                vertices = HalfspaceIntersection(faces, np.zeros(len(moving))).intersections
+            except QhullError:
+                return None
+            lengths = np.linalg.norm(vertices, DUAL_NORM[self._norm], axis=1)
+            direction[moving] = steepest_direction(vertices[lengths.argmax()], self._norm)
+            is_open = np.isinf(np.where(direction > 0, support.upper, support.lower))
+            slope, opened = self._slopes_along(np.array([direction, direction * is_open]))
+            if slope >= longest * lengths.max() * (1 - 1e-9):
+                found = float(slope), direction * is_open * self._units
+                return found if opened >= slope * (1 - 1e-9) else None
+            normals, levels = (
+                np.vstack([normals, direction[moving]]),
+                np.append(levels, slope / longest),
+            )
         return None

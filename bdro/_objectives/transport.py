@@ -200,8 +200,8 @@ def _grouped(model: Model, moves: Moves) -> tuple[Grouped, str]:
         return structure.grouped(separate=False), _SUM
     except NotPiecewiseAffineError as failure:
         raise InexactError(
-            "WassersteinDRO needs a cost that is a sum of maxima of pieces affine in the uncertain "
-            f"quantity, and the term {shown(failure.source)} is not."
+            f"WassersteinDRO has no exact form here: the term {shown(failure.source)} is not "
+            "convex and piecewise affine in the uncertain quantity."
         ) from None
     except TooManyPiecesError:
         hint = "" if p == norm else " With p=1 and norm=1, or any p equal to norm, items separate."

@@ -49,10 +49,11 @@ def transport_objective(observed: Sample, moves: Moves) -> Objective:
 
 def _without_recourse(observed: Sample, shape: Shape, moves: Moves) -> Objective:
     regularised = _REGULARISED.get(moves.p, ShiftedLoss)
-    if observed.count * moves.moving.sum() > _FEW_NUMBERS and shape.score:
+    # Fixed entries would give each observation pieces of its own.
+    prefers_score = observed.count * moves.moving.sum() > _FEW_NUMBERS or not moves.moving.all()
+    if prefers_score and shape.score and shape.score.slope.decides:
         with contextlib.suppress(InexactError):
-            if shape.score.slope.decides:
-                return regularised(observed, shape.score, moves)
+            return regularised(observed, shape.score, moves)
     reasons = []
     try:
         return piecewise_objective(observed, moves)

@@ -3,6 +3,8 @@
 import cvxpy as cp
 import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 import bdro
 from tests.bdro.methods.transport_checks import ALGORITHMS, check, grid
@@ -67,3 +69,17 @@ def test_refusals_name_the_remedy():
         bdro.Problem(cp.Minimize(x - u * y), [y <= x, x <= 1]).solve(bdro.WassersteinDRO(1), [1, 2])
     with pytest.raises(bdro.ModelError, match=r"bdro\.robust\(constraint\)"):
         bdro.Problem(cp.Minimize(x), [x >= u]).solve(bdro.WassersteinDRO(1), [1, 2])
+
+
+@settings(max_examples=12)
+@given(st.integers(0, 10**6), st.integers(2, 5), st.sampled_from([1, 2, INF]))
+def test_an_open_support_pays_the_longest_dual_vertex(seed, size, norm):
+    rng = np.random.default_rng(seed)
+    vertices, data = rng.normal(size=(6, size)), rng.normal(size=(5, size))
+    x, y, u = cp.Variable(size), bdro.Recourse(), bdro.Uncertain(size)
+    problem = bdro.Problem(cp.Minimize(y + cp.sum_squares(x)), [y >= vertices @ (u - x)])
+    longest = np.linalg.norm(vertices, {1: INF, 2: 2, INF: 1}[norm], axis=1).max()
+    wanted = problem.solve(bdro.Empirical(), data).value + 3 * longest
+    assert problem.solve(bdro.WassersteinDRO(3, norm=norm), data).value == pytest.approx(
+        wanted, 2e-6
+    )
