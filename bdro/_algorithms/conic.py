@@ -8,6 +8,7 @@ import numpy as np
 
 from bdro import _clock
 from bdro._algorithms import verdicts
+from bdro._algorithms.negligible import repriced
 from bdro._algorithms.repair import Repair
 from bdro._arrays import Array
 from bdro._certificate.certificate import Certificate
@@ -137,6 +138,9 @@ class ConeSolve:
             value = certificate.value if certificate.incumbent else program.value(answer.x)
             aim = certificate.aim / 2 if certificate.incumbent else certificate.tol * abs(value)
             bound = lower_bound(program, answer.x, answer.z, value, aim)
+            if bound.value == -np.inf and (z := repriced(compiled, answer.x, answer.z)) is not None:
+                again = lower_bound(program, answer.x, z, value, aim)
+                bound = again if again.value > bound.value else bound
             stated = partial(compiled.whole.priced, bound.z, bound.residual)
             certificate.prove(bound.value, Multipliers(stated))
             if certificate.bound == bound.value:

@@ -113,6 +113,8 @@ def test_a_change_keeps_the_best_decision_and_its_cost(change, kind):
         pytest.param(2942, id="a blunted choice inside its range is left out"),
         pytest.param(2436, id="a repair that goes astray"),
         pytest.param(3496, id="a retry around the solver's own point"),
+        pytest.param(1683, id="a negligible term that has no floor"),
+        pytest.param(3756, id="the same with second-order cones"),
     ],
 )
 def test_hard_cases(seed):
