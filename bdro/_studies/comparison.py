@@ -9,7 +9,7 @@ import cvxpy as cp
 from bdro._arrays import Array
 from bdro._declaring.convexity import shown
 from bdro._studies.estimates import Estimate, Noise
-from bdro._studies.gauges import unjudged
+from bdro._studies.gauges import limits_on_recourse
 from bdro._studies.performance import Performance, performances
 from bdro._studies.ranking import BREAKS, paired, standings
 from bdro._studies.running import Run
@@ -56,15 +56,17 @@ class Comparison(Mapping[Any, Performance]):
 
     def _unmet(self, run: Run) -> Iterator[str]:
         if (first := self._standings[0]).verdict == BREAKS:
-            rest = " and solves as often" * any(own.failures for own in self.values())
+            least = self[first.label].failures
+            failing = any(least < own.failures < self.trials for own in self.values())
             yield (
-                f"No candidate meets every risk limit out of sample{rest}. {first.label!r} comes "
-                "nearest. Try larger radii, or more data."
+                "No candidate meets every risk limit out of sample"
+                + ", among those that fail least" * failing
+                + f". {first.label!r} comes nearest. Try larger radii, or more data."
             )
-        for limit in unjudged(run.problem._declaration):
+        for limit in limits_on_recourse(run.problem._declaration):
             yield (
-                f"{shown(limit)} is not judged, as it holds a Recourse: each outcome is scored by "
-                "its cheapest recourse, whatever that does to the limit."
+                f"{shown(limit)} is judged, like the cost, by each outcome's cheapest recourse. "
+                "Another recourse might do better by the limit."
             )
 
     def _faults(self, noun: str) -> Iterator[str]:

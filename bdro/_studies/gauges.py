@@ -21,9 +21,9 @@ from bdro._graph.node import Input, Node, Outcome
 from bdro._graph.sensitivity import Swing
 
 # A decision is exact to about this share of itself, so a miss by less is none.
-_TOLERANCE = 1e-6
+_TOLERANCE, _RESIDUE = 1e-6, 1e-9
 
-# Flat decisions, each with the rows of outcomes that it met.
+# Flat decisions, each with the rows of outcomes that it met. Further columns hold any recourse.
 Spells = Sequence[tuple[Array, Array]]
 
 
@@ -41,6 +41,7 @@ class Gauge:
 
     def __init__(self, declared: Declaration, constraint: Any) -> None:
         self.constraint = constraint
+        self.has_recourse = bool(_of_kind(constraint, Recourse))
         self.is_required = any(constraint is limit for limit in declared.limits)
         self.is_chance = isinstance(constraint, Chance) or not self.is_required
         averages = [] if self.is_chance else _of_kind(constraint, Expectation)
@@ -48,8 +49,10 @@ class Gauge:
         thresholds = [_of_kind(own, Threshold)[0] for own in tails]
         decided = [*declared.variables, *thresholds]
         self._x = Input(max(sum(v.size for v in decided), 1))
-        outcomes = slices(Outcome(declared.support.size), declared.uncertains)
-        lower = Lowering(slices(self._x, decided) | outcomes)
+        self._xi = Outcome(declared.support.size)
+        self._y = Input(sum(v.size for v in declared.recourse), varies=True)
+        later = slices(self._xi, declared.uncertains) | slices(self._y, declared.recourse)
+        lower = Lowering(slices(self._x, decided) | later)
         self._tails = [(lower(own.loss), own.level) for own in tails]
         if self.is_chance:
             events = getattr(constraint, "events", [constraint])
@@ -108,8 +111,12 @@ class Gauge:
     ) -> list[list[Array]]:
         """Each node's values, and how far the decision's rounding could move them."""
         column = np.pad(x, (0, self._x.size - len(x)))[:, None]
-        values = Evaluator(nodes, rows.T).forward({self._x: column})
+        outcomes, y = np.split(rows.T, [self._xi.size])
+        values = Evaluator(nodes, outcomes).forward({self._x: column, self._y: y})
         moves: Values = {self._x: _TOLERANCE * np.abs(column) + NOISE}
+        if len(y):
+            # A solver leaves a residue in a recourse of 0.
+            moves[self._y] = _TOLERANCE * np.abs(y) + _RESIDUE * np.abs(rows).max(axis=1)
         swing = Swing(values, moves, _TOLERANCE)
         found = []
         for node in nodes:
@@ -126,13 +133,16 @@ def gauges(declared: Declaration) -> list[Gauge]:
     found = []
     for constraint in declared.constraints:
         ids = {leaf.id for leaf in _of_kind(constraint, cp.Parameter)}
-        if ids & observed and not ids & unobserved and not _of_kind(constraint, Recourse):
+        # An ordinary constraint on recourse holds wherever the cost is finite.
+        is_open = bool(ids & observed) and not ids & unobserved
+        if _of_kind(constraint, Recourse):
+            is_open = any(constraint is limit for limit in declared.limits)
+        if is_open:
             found.append(Gauge(declared, constraint))
     return found
 
 
-def unjudged(declared: Declaration) -> list[Any]:
-    """The limits on recourse, whose level depends on how each outcome is answered."""
+def limits_on_recourse(declared: Declaration) -> list[Any]:
     return [limit for limit in declared.limits if _of_kind(limit, Recourse)]
 
 

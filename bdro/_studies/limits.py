@@ -11,6 +11,7 @@ import numpy as np
 
 from bdro._arrays import Array
 from bdro._declaring.convexity import shown
+from bdro._results.realised import realised_recourse
 from bdro._studies.estimates import Noise
 from bdro._studies.gauges import Gauge, Reading, Spells, gauges
 from bdro._studies.running import Run
@@ -64,8 +65,11 @@ def limits_held(run: Run, noise: Noise, places: Sequence[Array] | None) -> list[
         weights = split.weights if at is None else noise.on(at).weights
         weights = np.ones(len(rows)) if weights is None else weights
         for attempt, own in zip(trial.attempts, logs, strict=True):
-            for gauge, log in zip(every, own, strict=True) if attempt.failure is None else ():
-                spell = np.array(attempt.decision, float), rows
+            if attempt.failure is not None:
+                continue
+            x = np.array(attempt.decision, float)
+            spell = x, _answered(run, x, rows) if any(g.has_recourse for g in every) else rows
+            for gauge, log in zip(every, own, strict=True):
                 log.means.append(_means(gauge.read([spell], weights), weights))
                 if at is not None:
                     log.spells.append(spell)
@@ -74,6 +78,13 @@ def limits_held(run: Run, noise: Noise, places: Sequence[Array] | None) -> list[
         return [
             tuple(_held(g, log, noise) for g, log in zip(every, own, strict=True)) for own in logs
         ]
+
+
+def _answered(run: Run, x: Array, rows: Array) -> Array:
+    """The rows, each with the recourse that its cost was scored by."""
+    model = run.problem._model()
+    found, _ = realised_recourse(model, np.pad(x, (0, model.x.size - len(x))), rows)
+    return np.hstack([rows, *(y.reshape(len(rows), -1) for y in found.values())])
 
 
 def _means(reading: Reading, weights: Array) -> Array:
@@ -100,6 +111,9 @@ def _held(gauge: Gauge, log: _Log, noise: Noise) -> Held:
         _averaged(noise, values) for values in (whole.level, whole.bound, whole.slack)
     )
     limit = _exact(limit, whole.bound)
+    if gauge.sense == "==":
+        # No estimate meets an equality exactly.
+        slack = slack + 2 * np.nan_to_num(level[1])
     excess = gauge.excess(level[0] - limit) - slack
 
     def shaped(values: Array) -> Any:

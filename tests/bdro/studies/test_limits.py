@@ -144,14 +144,29 @@ def test_a_method_that_never_solves_has_no_figures():
     assert "not solved" in repr(study)
 
 
-def test_a_limit_on_recourse_is_named_as_not_judged():
+def test_a_limit_on_recourse_is_judged_by_the_cheapest_recourse():
     order, demand = cp.Variable(name="order", nonneg=True), bdro.Uncertain(name="demand", upper=60)
     rush = bdro.Recourse(name="rush", nonneg=True)
     constraints = [order + rush >= demand, bdro.expectation(rush) <= 1]
+    constraints.append(bdro.probability(rush <= 0) >= 0.1)
     constraints.append(bdro.robust(order >= demand / 2))
     problem = bdro.Problem(cp.Minimize(order + 2 * rush), constraints)
-    with pytest.warns(bdro.ResultWarning, match="is not judged"):
+    with pytest.warns(bdro.ResultWarning, match="cheapest recourse"):
         own = bdro.backtest(problem, AVERAGE, SERIES, 10, step=10)["average"]
     order = np.repeat(own.history["order"], 10)
     assert own.costs == pytest.approx(order + 2 * np.maximum(SERIES[10:] - order, 0))
-    assert [h.level for h in own.limits] == [1]
+    short = np.maximum(SERIES[10:] - order, 0)
+    assert [h.level for h in own.limits] == pytest.approx([short.mean(), np.mean(short < 1e-6), 1])
+
+
+def test_an_equality_holds_within_noise():
+    problem = stocked(lambda order, demand: [bdro.expectation(demand) == order])
+    methods = {"wrong": bdro.MomentDRO(20, 1), **AVERAGE}
+    study = bdro.backtest(problem, methods, SERIES, 10, step=5)
+    assert [study[label].limits[0].holds for label in methods] == [False, True]
+
+
+def test_a_truth_must_lie_within_the_declared_set():
+    problem = stocked(three_limits, within=lambda demand: [demand <= 45])
+    with pytest.raises(bdro.DataError, match="True outcome"):
+        bdro.simulate(problem, AVERAGE, stats.uniform(30, 16), 3)
