@@ -25,7 +25,7 @@ def distances(here, there):
 
 LEVEL = 0.95
 YEAR, EIGHT = daily_returns(253, 5), daily_returns(250, 8)
-RECENT, DECADES = daily_returns(377, 20), daily_returns(5569, 20)
+RECENT, DECADES = daily_returns(505, 20), daily_returns(5569, 20)
 
 
 @shared
@@ -48,7 +48,7 @@ def factories(rng):
 
 
 @shared
-def network(rng, n=12):
+def network(rng, n=30):
     places = rng.uniform(0, 10, (n, 2))
     return {"n": n, "places": places, "cost": distances(places, places), "total": 20 * n**0.5}
 
@@ -104,7 +104,7 @@ def sites(rng, n=5, m=8):
 
 
 @shared
-def labelled(rng, n=1000, width=10):
+def labelled(rng, n=100, width=5):
     features, truth = rng.normal(size=(n, width)), rng.normal(size=width)
     response = features @ truth + 0.5 + 1.5 * rng.normal(size=n)
     return {"width": width, "features": features, "response": response, "label": np.sign(response)}

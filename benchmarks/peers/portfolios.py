@@ -117,4 +117,4 @@ def moment_cvar():
 def wasserstein_cvar():
     gain, invested = long_only(20, lower=-1)
     problem = bdro.Problem(cp.Minimize(-gain + bdro.cvar(-gain, LEVEL)), [invested])
-    return problem.solve(bdro.WassersteinDRO(0.002, norm=1), RECENT)
+    return problem.solve(bdro.WassersteinDRO(0.01, norm=1), RECENT)

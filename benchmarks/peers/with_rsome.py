@@ -1,4 +1,4 @@
-"""RSOME's side. Each example takes the fastest of its free solvers: HiGHS, OR-Tools or ECOS."""
+"""RSOME's side. Each example takes the faster of HiGHS or ECOS; OR-Tools is slower."""
 
 import numpy as np
 import rsome as rso
@@ -21,32 +21,32 @@ def budget_portfolio():
     budget = (abs(z) <= 1, rso.norm(z, 1) <= stocks.budget)
     model.maxmin((stocks.mean + stocks.spread * z) @ weights, budget)
     model.st(weights >= 0, weights.sum() == 1)
-    return solved(model, HIGHS)
+    return solved(model, ECOS)
 
 
-def reweighted_cvar(near, solver):
+def reweighted_cvar(near):
+    """Each day has a weight of about 1: on probabilities ECOS stops short of the optimum."""
     model = ro.Model()
     days, assets = YEAR.shape
     weights, threshold, excess = model.dvar(assets), model.dvar(), model.dvar(days)
     chance, gains = model.rvar(days), YEAR @ weights
-    model.minmax(
-        threshold + chance @ excess * (1 / (1 - LEVEL)), (*near(chance), chance.sum() == 1)
-    )
-    model.st(weights >= 0, weights.sum() == 1, chance @ gains >= 5e-4)
+    risk = threshold + chance @ excess * (1 / days / (1 - LEVEL))
+    model.minmax(risk, (*near(chance, days), chance.sum() == days))
+    model.st(weights >= 0, weights.sum() == 1, chance @ gains >= 5e-4 * days)
     model.st(excess >= 0, excess >= -gains - threshold)
-    return solved(model, solver)
+    return solved(model, ECOS)
 
 
 def box_cvar():
-    return reweighted_cvar(lambda p: (p >= 1 / len(YEAR) - 1e-4, p <= 1 / len(YEAR) + 1e-4), HIGHS)
+    return reweighted_cvar(lambda p, n: (p >= 1 - 1e-4 * n, p <= 1 + 1e-4 * n))
 
 
 def ellipsoid_cvar():
-    return reweighted_cvar(lambda p: (p >= 0, rso.norm(p - 1 / len(YEAR)) <= 0.001), ECOS)
+    return reweighted_cvar(lambda p, n: (p >= 0, rso.norm(p - 1) <= 0.001 * n))
 
 
 def kl_cvar():
-    return reweighted_cvar(lambda p: (p.kldiv(1 / len(YEAR), 0.001),), ECOS)
+    return reweighted_cvar(lambda p, n: (p.kldiv(1, 0.001 * n),))
 
 
 def transport(sample, radius, norm, support=lambda z: ()):
@@ -79,7 +79,7 @@ def financial_plan():
         wealth = (tree.growth[:, period] * on_path).sum(axis=1)
     model.max(utility.sum() * (1 / 8))
     model.st(utility <= wealth - tree.goal, utility <= 4 * (wealth - tree.goal))
-    return solved(model, HIGHS)
+    return solved(model, ECOS)
 
 
 def knapsack():
@@ -110,7 +110,7 @@ def production_inventory():
     model.minmax((plant.cost * made).sum(), (demand >= plant.low, demand <= plant.high))
     stock = 500 + np.tri(24) @ (made.sum(axis=0) - demand)
     model.st(made >= 0, made <= 567, made.sum(axis=1) <= 13_600, stock >= 500, stock <= 2000)
-    return solved(model, HIGHS)
+    return solved(model, ECOS)
 
 
 def network_lot_sizing():
@@ -133,7 +133,7 @@ def two_stage_lot_sizing():
     return solved(model, HIGHS)
 
 
-def vehicles(boxes, solver):
+def vehicles(boxes):
     """The mean of the worst costs on the boxes, with a rule for the idle cars in each."""
     model = ro.Model()
     sent, demand, lost = model.dvar(taxis.n), model.rvar(taxis.n), model.dvar(len(boxes))
@@ -145,16 +145,16 @@ def vehicles(boxes, solver):
         idle = rules[index]
         for limit in (idle >= 0, idle >= sent - demand, lost[index] >= taxis.fare @ idle):
             model.st(limit.forall(demand >= low, demand <= high))
-    return solved(model, solver)
+    return solved(model, ECOS)
 
 
 def robust_vehicles():
-    return vehicles([(taxis.low, taxis.high)], HIGHS)
+    return vehicles([(taxis.low, taxis.high)])
 
 
 def sample_robust_vehicles():
     boxes = [np.clip([seen - 0.25, seen + 0.25], taxis.low, taxis.high) for seen in taxis.demand]
-    return vehicles(boxes, HIGHS)
+    return vehicles(boxes)
 
 
 def wasserstein_newsvendor():

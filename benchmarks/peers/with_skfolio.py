@@ -45,4 +45,4 @@ def moment_cvar():
 
 
 def wasserstein_cvar():
-    return fit(DistributionallyRobustCVaR, RECENT, wasserstein_ball_radius=0.002)
+    return fit(DistributionallyRobustCVaR, RECENT, wasserstein_ball_radius=0.01)

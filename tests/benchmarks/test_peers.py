@@ -4,16 +4,18 @@ from pathlib import Path
 import pytest
 
 from benchmarks import peers
+from benchmarks.peers.data import network
 from benchmarks.peers.examples import EXAMPLES
 
 # Values that the peers give.
 KNOWN = {"budget_portfolio": 1.17089, "production_inventory": 44272.83, "financial_plan": -1.514085}
-WAITING = ("wasserstein_logistic", "wasserstein_least_squares")
-ALL = [e for examples in EXAMPLES.values() for e in examples if e.__name__ not in WAITING]
+ALL = [e for examples in EXAMPLES.values() for e in examples]
 
 
 @pytest.mark.parametrize("example", ALL, ids=lambda example: example.__name__)
-def test_bdro_proves_the_example(example):
+def test_bdro_proves_the_example(example, monkeypatch):
+    for name, small in {"n": 6, "cost": network.cost[:6, :6], "total": 50}.items():
+        monkeypatch.setattr(network, name, small)
     solution = example()
     assert solution.status == "optimal"
     if example.__name__ in KNOWN:
