@@ -43,9 +43,9 @@ def production(axes, page):
 def network(axes, page):
     axes.scatter(*page.places.T, s=10 + 40 * page.placed.value, alpha=0.6)
     for place, units in zip(page.places, page.placed.value, strict=True):
-        axes.annotate(f"{abs(units):.0f} units", place, (16, -3), textcoords="offset points")
+        axes.annotate(f"{abs(units):.1f} units", place, (16, -3), textcoords="offset points")
     axes.set(xlabel="east", ylabel="north")
-    axes.margins(0.2)
+    axes.margins(0.25)
 
 
 def moments(axes, page):
@@ -78,13 +78,13 @@ def cvar(axes, page):
 
 
 def classifier(axes, page):
-    grid = np.stack(np.meshgrid(np.linspace(-4, 4), np.linspace(-3, 3)), axis=-1)
+    grid = np.stack(np.meshgrid(np.linspace(-6, 4), np.linspace(-3, 3)), axis=-1)
     chance = 1 / (1 + np.exp(-grid @ page.slope.value - page.intercept.value))
     lines = axes.contour(grid[..., 0], grid[..., 1], chance, [0.1, 0.5, 0.9], colors="grey")
-    axes.clabel(lines, fmt="{:.0%}".format)
+    axes.clabel(lines, fmt="{:.0%}".format, manual=[(-1, -2.4), (1.5, -2.4), (3.6, -2.2)])
     for side, marker in ((-1, "o"), (1, "^")):
         axes.plot(*page.points[page.side == side].T, marker, label=f"y = {side}")
-    axes.set(xlabel="first feature", ylabel="second feature")
+    axes.set(xlabel="first feature", ylabel="second feature", xlim=(-6, 4))
 
 
 def main():

@@ -1,4 +1,5 @@
 import ast
+import re
 from pathlib import Path
 
 import pytest
@@ -27,3 +28,10 @@ def test_the_peer_has_a_side_for_each_example(peer):
     source = Path(peers.__file__).with_name(f"with_{peer}.py").read_text("utf-8")
     names = {node.name for node in ast.parse(source).body if isinstance(node, ast.FunctionDef)}
     assert {example.__name__ for example in EXAMPLES[peer]} <= names
+
+
+def test_the_gallery_shows_what_it_prints(capsys):
+    page = (Path(peers.__file__).parents[2] / "docs" / "gallery.md").read_text("utf-8")
+    code, shown = (re.findall(rf"```{kind}\n(.*?)```", page, re.S) for kind in ("python", "text"))
+    exec("".join(code), {})
+    assert capsys.readouterr().out == "".join(shown)
