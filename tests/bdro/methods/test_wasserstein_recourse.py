@@ -83,3 +83,21 @@ def test_an_open_support_pays_the_longest_dual_vertex(seed, size, norm):
     assert problem.solve(bdro.WassersteinDRO(3, norm=norm), data).value == pytest.approx(
         wanted, 2e-6
     )
+
+
+@settings(max_examples=15)
+@given(st.integers(0, 10**6), st.sampled_from([(1, 1), (INF, 1), (INF, INF)]))
+def test_vertices_agree_with_the_dual_of_the_pieces(seed, ball):
+    rng = np.random.default_rng(seed)
+    slopes = rng.normal(size=(3, 4)) + 2 * rng.integers(-1, 2, 4)
+    data, upper = rng.integers(0, 5, (3, 4)) / 4, rng.choice([1, 1.5, INF], 4)
+    x, y = cp.Variable(4), bdro.Recourse()
+    u = bdro.Uncertain(4, lower=rng.choice([0, -0.5, -INF], 4), upper=upper)
+    fixed = f"{u.name()}[0]" if seed % 2 else ()
+    method = bdro.WassersteinDRO(
+        rng.choice([0.25, 1, 3]), p=ball[0], norm=ball[1], fixed=fixed, scale=rng.uniform(0.5, 2, 4)
+    )
+    pieces, rest = slopes @ (u - x), cp.sum_squares(x)
+    wanted = bdro.Problem(cp.Minimize(cp.max(pieces) + rest)).solve(method, data).value
+    found = bdro.Problem(cp.Minimize(y + rest), [y >= pieces]).solve(method, data).value
+    assert found == pytest.approx(wanted, rel=3e-6)
