@@ -65,6 +65,7 @@ class ConeSolve:
     def run(self) -> None:
         certificate = self._certificate
         first = self._compile("expanded")
+        verdicts.check_bounds(first.whole.program)
         if self._free_choice and _is_dense_qp(program := first.whole.program):
             self._judge(first, daqp.solve_program(program), first.whole.unit)
             if certificate.proven:
@@ -90,8 +91,6 @@ class ConeSolve:
 
     def _attempts(self, compiled: Compiled) -> Iterator[tuple[Compiled, Scaled, Settings]]:
         certificate, program = self._certificate, compiled.whole.program
-        if (program.lower > program.upper).any():
-            raise verdicts.infeasible()
         if self._solver != CLARABEL:
             check_solver(self._solver, needs(program))
         # Exponential cones need scaling from the start. Otherwise a guess can only do harm.

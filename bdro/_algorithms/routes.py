@@ -13,12 +13,12 @@ from bdro._algorithms.decomposition.search import decompose
 from bdro._algorithms.integer.cutting import CuttingPlanes
 from bdro._algorithms.integer.outer import OuterApproximation
 from bdro._algorithms.penalty import search_within_limits
-from bdro._algorithms.verdicts import check_feasible
+from bdro._algorithms.verdicts import check_bounds, check_data, check_first_stage
 from bdro._certificate.certificate import Certificate
 from bdro._errors import Error, InfeasibleError, ModelError, SolverError
 from bdro._objectives.base import Objective
 from bdro._objectives.limited import Limited
-from bdro._programs.compiling import size_fault
+from bdro._programs.compiling import first_stage, size_fault
 from bdro._recourse.costs import has_fixed_recourse
 from bdro._solvers.installed import CLARABEL, HIGHS, own_options
 
@@ -106,7 +106,7 @@ def _optimised(objective: Objective, settings: Settings) -> Result:
                 f"constraints; the limit is {_MAX_MASTER:,}. Leave out algorithm."
             )
     sample.costs.check_defined()
-    check_feasible(sample, thorough=False)
+    check_data(sample)
 
     named = settings.algorithm != DECOMPOSITION and bool(settings.solver or settings.options)
     first = CONIC if named or not objective.has_cuts else settings.algorithm
@@ -138,7 +138,7 @@ def _optimised(objective: Objective, settings: Settings) -> Result:
             if certificate.incumbent is not before:
                 result = replace(result, algorithm=algorithm)
         if certificate.incumbent is None:
-            check_feasible(sample, thorough=True)
+            check_first_stage(sample)
         elif sample.model.y.size and certificate.gap > _EXACT and not certificate.incumbent.usable:
             # A solver's recourse is only as good as its gap; the value is that of the best one.
             with contextlib.suppress(SolverError), np.errstate(all="ignore"):
@@ -163,6 +163,8 @@ def _run(
 ) -> tuple[str, str | None]:
     """Returns how the solver says that it ended, and its name if it had a choice."""
     whole = certificate.whole
+    if whole or algorithm == DECOMPOSITION:
+        check_bounds(certificate.sample.kept(first_stage).program)
     # Overflow and NaN come with bad guesses, and fail the certificate's tests.
     with np.errstate(all="ignore"):
         if algorithm == DECOMPOSITION:

@@ -9,6 +9,7 @@ from bdro._programs.compiling import first_stage
 from bdro._programs.scaling import scaled, unscaled
 from bdro._scenarios.sample import Sample
 from bdro._solvers import clarabel
+from reformulations.program import ConeProgram
 
 # A row that has lost its variables is judged here only if it misses by more than rounding could.
 _ROUNDING = 1e-6
@@ -24,24 +25,30 @@ def infeasible(whole: bool = False) -> InfeasibleError:
     return error
 
 
-def check_feasible(sample: Sample, thorough: bool) -> None:
-    """Raise if the bounds or the data rule out every decision; if `thorough`, ask a solver."""
+def check_data(sample: Sample) -> None:
+    """Raise if a constraint that holds no variable fails."""
     model = sample.model
     if any(not condition.node.decides for condition in model.conditions):
         for condition, _ in sample.kept(Feasibility).broken(np.zeros(model.x.size)):
             if not condition.node.decides:
                 raise infeasible()
-    feasible = sample.kept(first_stage)
-    program = feasible.program
-    slack, rows = program.slack, np.arange(program.linear)
-    missed = np.where(
-        rows < program.equalities, np.abs(slack.constant[rows]), -slack.constant[rows]
-    )
-    is_number = np.bincount(slack.rows, minlength=slack.size)[rows] == 0
+
+
+def check_bounds(program: ConeProgram) -> None:
+    """Raise if bounds cross, or a row that holds no variable fails."""
+    slack, linear = program.slack, program.linear
+    missed = -slack.constant[:linear]
+    missed[: program.equalities] = np.abs(missed[: program.equalities])
+    is_number = np.bincount(slack.rows, minlength=slack.size)[:linear] == 0
     if (program.lower > program.upper).any() or (missed[is_number] > _ROUNDING).any():
         raise infeasible()
-    if thorough:
-        for form in (unscaled(program), scaled(program, feasible.origin, feasible.unit, 1.0)):
-            answer = clarabel.solve(form.program, clarabel.TIGHT).plain(form)
-            if answer.status == "infeasible" and contradiction(program, answer.z):
-                raise infeasible()
+
+
+def check_first_stage(sample: Sample) -> None:
+    """Raise if a solver proves that the constraints without recourse conflict."""
+    feasible = sample.kept(first_stage)
+    check_bounds(program := feasible.program)
+    for form in (unscaled(program), scaled(program, feasible.origin, feasible.unit, 1.0)):
+        answer = clarabel.solve(form.program, clarabel.TIGHT).plain(form)
+        if answer.status == "infeasible" and contradiction(program, answer.z):
+            raise infeasible()

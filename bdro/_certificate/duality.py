@@ -33,6 +33,8 @@ _CORRECTIONS = [
 ]
 # A multiplier that shrinks by this factor in one correction is taken to be heading for 0.
 _VANISHING = 1e-5
+# If that gives no bound, multipliers below these shares of the largest are dropped first.
+_IDLE = (1e-10, 1e-8, 1e-6)
 
 
 @dataclass(frozen=True)
@@ -48,6 +50,24 @@ class Bound:
 
 def lower_bound(program: ConeProgram, x: Array, z: Array, value: float, aim: float) -> Bound:
     """The best bound found near z. Correction stops once it is within `aim` of `value`."""
+    best, sizes = _best_near(program, x, z, value, aim), np.zeros(len(z))
+    if best.value > -np.inf:
+        return best
+    # Constraints that do not bind, with variables of their own, leave noise that cannot cancel.
+    np.maximum.at(sizes, program.slack.rows, np.abs(program.slack.values))
+    pulls, dropped = np.nan_to_num(np.abs(z) * sizes), 0
+    for _, rows in program.runs():
+        pulls[rows] = pulls[rows].max(axis=1, keepdims=True)
+    for share in _IDLE:
+        idle = (pulls < share * pulls.max(initial=0)) & (pulls > 0)
+        if dropped < (dropped := int(idle.sum())):
+            found = _best_near(program, x, np.where(idle, 0.0, z), value, aim)
+            if found.value > -np.inf:
+                return found
+    return best
+
+
+def _best_near(program: ConeProgram, x: Array, z: Array, value: float, aim: float) -> Bound:
     with np.errstate(all="ignore"):
         near = tangent = np.clip(np.nan_to_num(x), program.lower, program.upper)
         z = _into_duals(program, np.nan_to_num(z))

@@ -3,6 +3,7 @@
 import contextlib
 import copy
 from dataclasses import dataclass, field
+from typing import Any
 
 import cvxpy as cp
 import numpy as np
@@ -34,7 +35,16 @@ class Duals:
     """`values` has an array for each of a constraint's dual variables, by the constraint's id."""
 
     values: dict[int, list[Array]] = field(default_factory=dict)
-    binding: tuple[tuple[str, Array], ...] = ()
+    # Each constraint that has a price, or its text, and its dual values without their noise.
+    priced: tuple[tuple[Any, Array], ...] = ()
+
+    @property
+    def binding(self) -> tuple[tuple[str, Array], ...]:
+        """Writing a constraint out takes longer than a small solve, so it waits until now."""
+        return tuple((shown(constraint), prices) for constraint, prices in self.priced)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Duals, (self.values, self.binding)
 
     def save(self, constraints: tuple[cp.Constraint, ...]) -> None:
         for constraint in constraints:
@@ -64,7 +74,7 @@ def duals(objective: Objective, certificate: Certificate) -> Duals:
     binding = {c.origin.id: c.origin for c in felt}
     return Duals(
         _read(prices, constraints),
-        tuple((shown(binding[key]), own[0]) for key, own in _read(felt, binding).items()),
+        tuple((binding[key], own[0]) for key, own in _read(felt, binding).items()),
     )
 
 

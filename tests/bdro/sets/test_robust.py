@@ -262,3 +262,26 @@ def test_a_rule_under_sampled_scenarios_against_cvxpy(method):
     weights = solution.worst_case.weights[0]
     expected = cp.Problem(cp.Minimize(weights @ cp.hstack([cost(row) for row in data])))
     assert solution.value == pytest.approx(expected.solve(cp.CLARABEL), rel=1e-5)
+
+
+@pytest.mark.parametrize("periods", [4, 6])
+def test_a_rule_on_an_ellipsoid_in_a_box_is_proven(periods):
+    season = 1 + 0.5 * np.sin(np.pi * np.arange(periods) / 12)
+    earlier, prices = np.tri(periods, k=-1), np.outer([1, 1.5, 2], season)
+
+    def value(within):
+        shock = bdro.Uncertain(periods, lower=-1, upper=1, within=within)
+        rules = [
+            cp.Variable(periods) + cp.multiply(earlier, cp.Variable(earlier.shape)) @ shock
+            for _ in prices
+        ]
+        made = cp.vstack(rules)
+        stock = cp.cumsum(cp.sum(made, axis=0) - cp.multiply(season, 1000 + 200 * shock))
+        limits = [made >= 0, made <= 567, stock >= 0, stock <= 1500]
+        solution = bdro.Problem(cp.Minimize(cp.sum(cp.multiply(prices, made))), limits).solve(
+            bdro.WorstCase()
+        )
+        assert solution.status == "optimal"
+        return solution.value
+
+    assert value(lambda z: [cp.norm1(z) <= 1]) < value(lambda z: [cp.norm(z) <= 1]) < value(None)
