@@ -44,9 +44,12 @@ class Atoms:
 
 
 def on_support(
-    region: ConvexSet, coordinates: Array, group: Array, weights: Array, parts: Parts
+    region: ConvexSet, coordinates: Array, group: Array, weights: Array, sizes: Array, parts: Parts
 ) -> Atoms:
-    """`coordinates` has a row, and `group` an entry, for each piece."""
+    """`coordinates` has a row, and `group` an entry, for each piece.
+
+    The columns are in units of each coordinate's `sizes`, so that all multipliers are costs.
+    """
     source = np.repeat(np.arange(len(weights)), len(group))
     coordinates, groups = np.tile(coordinates, (len(weights), 1)), group.max() + 1
     group, real = np.tile(group, len(weights)), coordinates >= 0
@@ -55,20 +58,22 @@ def on_support(
     # A column that has a sign keeps it as a bound, so that its slope may be curved.
     signs, first = np.where(upper <= 0, -1.0, 1.0), parts.width
     least = np.where((lower >= 0) | (upper <= 0), 0, -np.inf)
-    points = parts.variable("moment", len(signs), "mass × point", lower=least) * signs
+    units = np.pad(sizes, (0, region.width - len(sizes)), constant_values=1)[own.column]
+    factors = signs * units
+    points = parts.variable("moment", len(signs), "mass × point", lower=least) * factors
     mass = parts.variable("mass", len(source), "a probability", lower=0)
     shares = mass.summed(source * groups + group, len(weights) * groups)
     parts.require("mass", equal(shares, np.repeat(weights, groups)), "all mass goes somewhere")
     slack = own.slack
     slack = Affine(
-        slack.rows, first + slack.columns, slack.values * signs[slack.columns], 0 * slack.constant
+        slack.rows, first + slack.columns, slack.values * factors[slack.columns], 0 * slack.constant
     )
     slack += mass[own.row_owner] * own.slack.constant
     for cone, rows in region.cones(own.row):
         parts.require("support", Membership(cone, slack[rows]), "lies in the support")
     for edge, side in ((lower, 1.0), (upper, -1.0)):
         if (held := np.isfinite(edge) & ((edge != 0) | (signs != side))).any():
-            room = (points[held] - mass[own.column_owner[held]] * edge[held]) * side
+            room = (points[held] - mass[own.column_owner[held]] * edge[held]) * (side / units[held])
             parts.require("box", at_most(0.0, room), "lies in the box")
     moment = points[own.places].summed(np.flatnonzero(real), real.size)
     return Atoms(mass, moment, coordinates, source, group)
@@ -109,7 +114,9 @@ def with_moments(
     count, rank = atoms.mass.size, root.shape[1]
     w = parts.variable("deviation", count * rank, "mass × the standardised point")
     centred = atoms.moment - atoms.spread_mass * np.tile(mean, count)
-    parts.require("standard", equal(centred, w.mapped(root) if rank else 0.0), "defines it")
+    units = np.tile(np.linalg.norm(root, axis=1) + (~root.any(axis=1)), count)
+    missed = centred - w.mapped(root) if rank else centred
+    parts.require("standard", equal(missed / units, 0.0), "defines it")
     if not rank:
         return
     drift = w.summed(np.arange(w.size) % rank, rank)

@@ -69,6 +69,8 @@ def _first_algorithm(objective: Objective, whole: bool) -> str:
             whole and sample.count * model.y.size >= 500 * size and has_fixed_recourse(sample),
             DECOMPOSITION,
         ),
+        # Risk limits add a cone for each scenario and limit, of which planes are slow to learn.
+        (whole and bool(model.limits) and size <= 12 and work > 300, DECOMPOSITION),
         # Branch and bound does best on exact rows, until there are too many of them.
         (whole, CONIC if work <= 1000 else DECOMPOSITION),
         # The simplex method follows all scenarios from one decision to the next at little cost.

@@ -122,9 +122,9 @@ class MomentDRO(Method):
                     "as the uncertain quantity."
                 ) from None
 
-        return _by_duality(
-            setting, _on_whole_support(model), Ambiguity(np.ones(1), restrict, False), mean
-        )
+        sizes = np.linalg.norm(root, axis=1) + ~root.any(axis=1)
+        ambiguity = Ambiguity(np.ones(1), restrict, False, sizes=sizes)
+        return _by_duality(setting, _on_whole_support(model), ambiguity, mean)
 
     def _moments(self, setting: Setting) -> tuple[Array, Array]:
         """The mean, and a root of the covariance with a column for each direction that varies."""

@@ -45,6 +45,8 @@ class Ambiguity:
     restrict: Callable[[Atoms, Parts], None]
     separable: bool
     rate: float | None = 0.0
+    # How far each entry typically strays, which only guides scaling.
+    sizes: Array | None = None
 
 
 class WorstExpectation:
@@ -63,8 +65,10 @@ class WorstExpectation:
                 f"Observations × pieces × entries would be {size:,}; the limit is "
                 f"{MAX_COEFFICIENTS // 10:,}. Use fewer observations, or a box as the support."
             )
-        primal = Parts()
-        self._atoms = atoms = on_support(region, coordinates, group, ambiguity.weights, primal)
+        primal, sizes = Parts(), np.ones(1) if ambiguity.sizes is None else ambiguity.sizes
+        self._atoms = atoms = on_support(
+            region, coordinates, group, ambiguity.weights, sizes, primal
+        )
         ambiguity.restrict(atoms, primal)
         self.count = atoms.mass.size
         self._primal = assemble(primal, zeros(1), given=primal.width)
