@@ -86,7 +86,8 @@ class BoxTransport:
         ray, steepness = np.zeros(slopes.shape), 0.0
         if self.p == 1:
             ray, steepness = self._steepest(rate * sign * np.isinf(edge), base == 0)
-        scale = max(float(rate.sum(axis=-1).max()), 1e-200)
+        # Without any slope, the square of a price must still be above 0.
+        scale = max(float(rate.sum(axis=-1).max()), 1e-100)
         cheapest = max(steepness * (1 + 1e-13), 1e-14 * scale)
         guess = self._price or (steepness if self.p == 1 and steepness else scale / 2)
         if self.p == np.inf:

@@ -1,5 +1,6 @@
 """Robust constraints as ordinary ones."""
 
+import contextlib
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
@@ -10,7 +11,7 @@ from bdro._declaring.conditions import Condition, unrolled
 from bdro._declaring.convexity import shown
 from bdro._declaring.model import Model
 from bdro._errors import ModelError
-from bdro._graph.bilinear import slopes_of
+from bdro._graph.bilinear import as_node, slopes_of
 from bdro._graph.linear import Linear, picked, scaled, stacked
 from bdro._graph.maxima import MAX_PIECES, TooManyPiecesError
 from bdro._graph.pieces import Grouped, NotPiecewiseAffineError, Structure
@@ -109,6 +110,10 @@ def _of_maxima(condition: Condition, region: Region) -> Lifted:
 
 def pieces(node: Linear, region: Region, labels: Array, subject: object) -> Grouped:
     """One number as a sum of maxima. Coordinates of one label stay in one maximum."""
+    with contextlib.suppress(NotPiecewiseAffineError):
+        features, *own = slopes_of(node, len(labels))
+        slopes, intercept = (as_node(vector, features) for vector in own)
+        return Grouped(np.arange(len(labels))[None], slopes, intercept, (1,))
     box = region.program.lower[: len(labels)], region.program.upper[: len(labels)]
     try:
         return Structure(node, *box).grouped(np.unique(labels, return_inverse=True)[1])

@@ -2,7 +2,7 @@ import itertools
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from reformulations.wasserstein_box import BoxTransport
@@ -12,6 +12,7 @@ from reformulations.wasserstein_plans import mixed, moved_points
 
 @settings(max_examples=120, derandomize=True, deadline=None)
 @given(st.integers(0, 10**9), st.sampled_from([(1, 2.0), (1, np.inf), (2, np.inf)]))
+@example(2192, (1, 2.0))  # every slope is 0
 def test_the_path_finds_what_every_choice_of_pieces_does(seed, ball):
     rng = np.random.default_rng(seed)
     items, pieces, count = rng.integers(2, 5), rng.integers(1, 5), rng.integers(1, 6)

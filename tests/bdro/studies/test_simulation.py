@@ -135,7 +135,7 @@ def test_failed_solves_are_counted_shown_and_ranked_last():
 
 
 def test_a_solve_that_is_not_proven_optimal_has_failed(monkeypatch):
-    monkeypatch.setattr(Certificate, "prove", lambda self, bound: None)
+    monkeypatch.setattr(Certificate, "prove", lambda *_: None)
     methods = {"hurried": bdro.EmpiricalDRO(0.1)}
     problem = problems.multi_item_newsvendor(3, 8, items=3)
     with pytest.warns(bdro.ResultWarning, match="failed in 2 of 2"):
