@@ -28,6 +28,8 @@ from reformulations.program import ConeProgram
 Settings = Mapping[str, Any]
 # Beyond this many exponential cones Clarabel seldom gets to TIGHT, and trying doubles its time.
 _MANY_CONES = 3000
+# Coefficients for each column.
+_THIN = 12
 # Further attempts are centred on the best decision: a factor on the units, and Clarabel's settings.
 _RETRIES: list[tuple[float, Settings]] = [
     (1.0, clarabel.PATIENT),
@@ -115,7 +117,11 @@ class ConeSolve:
             return through_cvxpy.solve(program, self._options, self._solver)
         crowded = program.has("exp") and self._objective.size > _MANY_CONES
         tight = {} if crowded and self._certificate.tol >= 1e-7 else clarabel.TIGHT
-        careful = clarabel.CAREFUL if program.has("exp") else {}
+        careful: dict[str, Any] = clarabel.CAREFUL if program.has("exp") else {}
+        # A counterpart's many small blocks gain nothing from a supernodal factorisation.
+        thin = len(program.slack.values) <= _THIN * len(program.c) and not program.has("psd")
+        if thin and self._objective.sample.model.hidden:
+            careful = careful | {"direct_solve_method": "qdldl"}
         return clarabel.solve(program, {**tight, **careful, **settings, **self._options})
 
     def _judge(self, compiled: Compiled, answer: Answer, unit: Array) -> None:
