@@ -24,7 +24,7 @@ from bdro._programs.units import guess_units
 from bdro._scenarios.sample import Sample
 
 Search = Callable[[Objective, Certificate], None]
-_ROUNDS = 14
+_ROUNDS, _STALLS, _GROWTH = 14, 2, 30
 # The rates are found by searches to this gap. Each aims at this multiple of its limit's price.
 _ROUGH, _SAFETY = 1e-3, 3.0
 
@@ -86,6 +86,7 @@ def search_within_limits(objective: Limited, certificate: Certificate, search: S
         0.9 * certificate.tol * certificate.effort / (1 + 1.5 * count),
         best.point if best else None,
     )
+    stalls = 0
     for attempt in range(_ROUNDS):
         penalised = Penalised(objective, rates, room, certificate)
         inner = certificate.fresh(tol, relaxed=tol > final or not certificate.whole)
@@ -100,18 +101,20 @@ def search_within_limits(objective: Limited, certificate: Certificate, search: S
         if inner.bound == -np.inf:
             if attempt > 2:
                 return
-            rates, start = 100 * rates, None
+            rates, start = _GROWTH * rates, None
             continue
         start, slack = inner.incumbent.point, max(inner.aim, inner.value - inner.bound)
         excess = np.array([own.value for own in objective.excesses(start, None).values()])
         if (mild := rates * excess > 1.5 * slack).any():
-            if attempt in (3, _ROUNDS // 2) and certificate.incumbent is None:
+            if attempt in (2, _ROUNDS // 2) and certificate.incumbent is None:
                 _check_feasible(objective, rates, certificate, search)
-            rates = np.where(mild, 10 * rates, rates)
+            rates = np.where(mild, _GROWTH * rates, rates)
             continue
-        if tol <= final and not inner.proven:
+        # A fresh search from the best point usually closes what a stalled one left.
+        stalls += tol <= final and not inner.proven
+        if stalls > _STALLS:
             return
-        if proof := inner.multipliers():
+        if inner.proven and (proof := inner.multipliers()):
             prices = np.array([np.sum(proof.prices.get(limit, 0.0)) for limit in objective.limits])
             rates = np.where(prices > 1e-4 * rates, _SAFETY * prices, rates)
         room, tol = 1.5 * inner.aim * final / tol, final
