@@ -10,6 +10,7 @@ from bdro._algorithms.routes import Settings, optimise
 from bdro._arrays import Array
 from bdro._calibration.drift import drift_at, is_polyhedral, tangent_at
 from bdro._calibration.linear import between_kinks, by_newton, on_a_line, with_fixed_recourse
+from bdro._calibration.rays import Rays
 from bdro._calibration.tangent import Tangent
 from bdro._declaring.model import Model
 from bdro._errors import SolverError
@@ -34,6 +35,10 @@ _ROUNDING = 1e-8
 _REGULARISED = clarabel.CAREFUL | {"static_regularization_constant": 1e-7}
 # Blocks are calibrated in slices of about this many numbers.
 _SLICE = 300_000
+# Newton's method holds a dense matrix for each block: at most this many numbers at once.
+_HESSIANS = 10_000_000
+# Past this many variables, a sparse solver is faster unless the outcomes are as many.
+_DENSE = 1000
 
 
 @dataclass(frozen=True)
@@ -77,8 +82,9 @@ def calibrate(
     x, covering = anchor(observed) if x is None else x, min_kl.covering_radii(blocks.weights)
     drift = drift_at(observed, x)
     radii, noise = np.full(len(covering), np.nan), np.zeros(len(covering))
-    step = max(_SLICE // blocks.outcomes[0].size, 1)
-    for start in range(0, len(radii), step):
+    step = max(min(_SLICE // blocks.outcomes[0].size, _HESSIANS // len(x) ** 2), 1)
+    dense = _is_dense(len(x), blocks.weights.shape[1])
+    for start in range(0, len(radii) if dense else 0, step):
         _clock.check()
         part = blocks.part(chosen := slice(start, start + step))
         if not observed.model.y.size:
@@ -94,22 +100,28 @@ def calibrate(
                 radii[chosen], _, noise[chosen] = by_newton(tangent, part, chance=chance)
         elif observed.model.has_subgradients and has_fixed_recourse(Sample(observed.model, part)):
             radii[chosen], _, noise[chosen] = with_fixed_recourse(observed, x, part, drift)
-    by_solver = 0
+    by_solver, rays = 0, Rays()
     for block in np.flatnonzero(np.isnan(radii)).tolist():
         _clock.check()
         single = blocks.part(chosen := slice(block, block + 1))
         tangent = tangent_at(observed, x, single, drift)
         # One outcome that falls on a kink by chance must not send a whole slice to the solver.
-        if not observed.model.y.size:
+        if dense and not observed.model.y.size:
             radii[chosen], _, noise[chosen] = by_newton(tangent, single, chance=chance)
+        elif not dense:
+            radii[block] = rays.radius(tangent, single.weights[0])
         if np.isnan(radii[block]):
             check_size(observed, single.weights.size)
             radii[block], by_solver = _by_cones(tangent, single.weights), by_solver + 1
-    quick = not observed.model.y.size and by_solver <= max(len(radii) / 10, 1)
+    quick = dense and not observed.model.y.size and by_solver <= max(len(radii) / 10, 1)
     covered = int((radii > covering + 1e-3).sum())
     radii = np.where(radii < _ROUNDING, 0.0, np.minimum(radii, covering))
     noise = np.minimum(noise, radii) if correct else np.zeros(len(radii))
     return Calibration(radii - noise, covered, blocks, x, noise, quick)
+
+
+def _is_dense(size: int, outcomes: int) -> bool:
+    return size <= max(_DENSE, 4 * outcomes)
 
 
 def _is_hinged(model: Model) -> bool:

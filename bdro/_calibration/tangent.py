@@ -122,11 +122,7 @@ class Tangent:
         samples = cache(lambda: [evaluator.forward(self._sample(sign)) for sign in (1, -1)])
         express = Expresser(evaluator, inputs, samples, parts)
         by_block = Expresser(evaluator, {self._d: d}, samples, parts)
-        for limit in (c for c in self._limits if c.node.decides):
-            rows = (express if limit.node.varies else by_block)(limit.node)
-            rows /= np.resize(magnitude(express.typical(limit.node)), rows.size)
-            holds = (equal if limit.equality else at_most)(rows, 0.0)
-            parts.require("active", holds, f"to first order, {limit}")
+        self._require(express, by_block)
         # The derivative is homogeneous, so dividing it only rescales the direction.
         # The recourse stays put here: a best move avoids the penalties that any other would pay.
         still = [self._sample(sign) | {self._dy: np.zeros((self._dy.size, 1))} for sign in (1, -1)]
@@ -218,6 +214,35 @@ class Tangent:
             ridge,
             sizes,
         )
+
+    def gradients(self) -> Array | None:
+        """By scenario, if the derivative is linear and all scenarios allow the same directions."""
+        curved = [node for node in in_order([self._slope]) if node.decides and not node.affine]
+        if self._dy.size or self._ridge or any(c.node.varies for c in self._limits):
+            return None
+        if not all(isinstance(node, Linear | Product) for node in curved):
+            return None
+        evaluator = Evaluator([self._slope], self._blocks.columns)
+        values = evaluator.forward({self._d: np.zeros((self._d.size, 1))})
+        pulled = evaluator.backward(values, {self._slope: np.ones((1, 1))}, None).get(self._d, 0.0)
+        return np.broadcast_to(pulled, (self._d.size, self._count)).T / self.scale
+
+    def unit_moves(self) -> Parts:
+        """The allowed directions within the unit box, which come first."""
+        parts = Parts("expanded")
+        d = parts.variable("direction", self._d.size, "a move of the decisions", lower=-1.0)
+        parts.require("box", at_most(d, 1.0), "the move is short")
+        evaluator = Evaluator([c.node for c in self._limits], self._blocks.columns[:, :1])
+        samples = [evaluator.forward(self._sample(sign)) for sign in (1, -1)]
+        self._require(Expresser(evaluator, {self._d: d}, lambda: samples, parts))
+        return parts
+
+    def _require(self, express: Expresser, by_block: Expresser | None = None) -> None:
+        for limit in (c for c in self._limits if c.node.decides):
+            rows = (express if limit.node.varies else by_block or express)(limit.node)
+            rows /= np.resize(magnitude(express.typical(limit.node)), rows.size)
+            holds = (equal if limit.equality else at_most)(rows, 0.0)
+            express.parts.require("active", holds, f"to first order, {limit}")
 
     def _matrix(self, node: Node) -> Array:
         return dense(linear(node).terms.get(self._d, np.zeros((node.size, self._d.size))))

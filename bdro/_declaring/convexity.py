@@ -9,7 +9,7 @@ import cvxpy as cp
 from bdro._declaring.definiteness import check_quadratic_forms
 from bdro._declaring.leaves import Uncertain
 from bdro._declaring.nesting import check_nesting
-from bdro._declaring.parts import extent
+from bdro._declaring.parts import extent, parts
 from bdro._errors import ModelError
 
 
@@ -85,6 +85,10 @@ def _culprit(expression: Any, wanted: str) -> Any:
 
 
 def _hint(item: Any) -> str:
+    if all(arg.is_dcp() for arg in item.args) and any(
+        getattr(part, "loss", None) is not None for part in parts([item])
+    ):
+        return "A cvar can only be minimised or held below a limit. For a gain, take cvar(-gain)."
     unsigned = [p for p in item.parameters() if not p.is_nonneg() and not p.is_nonpos()]
     if not unsigned:
         return "Rewrite it with cvxpy's convex atoms."

@@ -30,6 +30,7 @@ class Declaration:
 
     def __init__(self, objective: Any, constraints: Sequence[cp.Constraint]) -> None:
         self.objective, self.constraints = objective, tuple(constraints)
+        constraints = self.distinct
         holds_expectation(objective)
         self.limits = [c for c in constraints if holds_expectation(c)]
         robust = [c for c in constraints if isinstance(c, Robust)]
@@ -52,6 +53,11 @@ class Declaration:
         self.parameters = [p for _, p in sorted(parameters.items()) if not isinstance(p, Uncertain)]
         self._check(robust, in_sets)
         self.support = Support(self.uncertains)
+
+    @property
+    def distinct(self) -> list[cp.Constraint]:
+        """A constraint that is listed twice counts once."""
+        return list({id(c): c for c in self.constraints}.values())
 
     def _read_sets(
         self, uncertains: list[Uncertain], over: list[cp.Constraint]

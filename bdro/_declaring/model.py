@@ -67,7 +67,7 @@ class Model:
             self.conditions = [
                 c for v in (*variables, *recourse) for c in from_attributes(v, lower)
             ]
-            for constraint in declaration.constraints:
+            for constraint in declaration.distinct:
                 if isinstance(constraint, Robust):
                     self.robust += from_constraint(constraint, lower_robust)
                 elif (own := thresholds.get(id(constraint))) is not None:

@@ -38,7 +38,11 @@ class Limited(Objective):
             )
             own.sample.costs.check_defined()
             if not np.array_equal(own.sample.outcomes, self.sample.outcomes):
-                raise ModelError(f"This method cannot take {limit} beside this objective.")
+                raise ModelError(
+                    f"This method would need other scenarios for {limit} than for the objective. "
+                    "Make both piecewise affine in the outcome, with a decision rule in place of "
+                    "any recourse, or use EmpiricalDRO or BayesianDRO."
+                )
         # Such a limit ties the scenarios' recourse together.
         self.ties_recourse = any(own.sample.model.y.size for own in self.limits.values())
         self.has_cuts = all(own.has_cuts for own in self._every) and not self.ties_recourse

@@ -12,6 +12,8 @@ from bdro._objectives.shifted import ShiftedLoss
 from bdro._objectives.steepness import Shape
 from bdro._objectives.transport import piecewise_objective
 from bdro._objectives.vertices import VertexObjective
+from bdro._programs.compiling import size_fault
+from bdro._recourse.costs import has_fixed_recourse
 from bdro._scenarios.sample import Sample
 
 # Up to this many observations × entries, pieces are quick, and they find more saddle points.
@@ -76,7 +78,10 @@ def _with_recourse(observed: Sample, shape: Shape, moves: Moves) -> Objective:
     reason = "The entries that move must not multiply the recourse, nor make the cost concave."
     try:
         if shape.is_convex:
-            return VertexObjective(observed, shape.slopes, moves)
+            found = VertexObjective(observed, shape.slopes, moves)
+            if not (fault := size_fault(found.sample, 0)) or has_fixed_recourse(found.sample):
+                return found
+            reason = f"On its {found.sample.count:,} vertices, the program {fault}."
     except InexactError as cause:
         reason = str(cause)
     raise _no_recourse(reason)
