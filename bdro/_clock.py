@@ -32,9 +32,13 @@ def expired() -> bool:
     return remaining() <= 0
 
 
+def overdue() -> bool:
+    return remaining() < -_GRACE
+
+
 def check() -> None:
     """Give up a step that has outlasted the limit and its grace."""
-    if remaining() < -_GRACE:
+    if overdue():
         raise OutOfTimeError
 
 

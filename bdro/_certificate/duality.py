@@ -13,6 +13,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from bdro import _clock
 from bdro._arrays import Array
 from bdro._certificate import cones
 from bdro._certificate.least_change import least_change
@@ -73,7 +74,7 @@ def _best_near(program: ConeProgram, x: Array, z: Array, value: float, aim: floa
         z = _into_duals(program, np.nan_to_num(z))
         best = found = _bound(program, near, tangent, z)
         for faint, prune, hasty in _CORRECTIONS:
-            if best.value >= value - aim:
+            if best.value >= value - aim or _clock.overdue():
                 break
             # A column that rests on a bound rightly has a residual, and is charged for the rest.
             off_bound = found.charge > 10 * np.abs(found.residual * near)
