@@ -68,7 +68,7 @@ def main() -> None:
     folder = args.output / f"paper-{size.name}"
     results = reproduce(experiments(), size, args.jobs, folder)
     print(f"In all: {_effort(results)}, {time.perf_counter() - started:.0f} s by the clock.")
-    print(f"The tables and pictures are in {folder}. Delete it to start afresh.")
+    print(f"The tables and pictures are in {folder}. A rerun resumes from its checkpoints.")
 
 
 if __name__ == "__main__":
