@@ -27,8 +27,9 @@ from bdro._files.reading import read_data
 from bdro._methods.bayesian_dro import BayesianAverage, BayesianDRO
 from bdro._methods.bayesian_sets import BayesianSetDRO
 from bdro._methods.empirical import Empirical, EmpiricalDRO
+from bdro._methods.moments import MomentDRO
 from bdro._methods.posterior_risk import BayesianRisk, PosteriorDRO
-from bdro._methods.sets import MomentDRO, WorstCase
+from bdro._methods.sets import WorstCase
 from bdro._methods.wasserstein import WassersteinDRO
 from bdro._planning.plan import plan
 from bdro._problem import Problem

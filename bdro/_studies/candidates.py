@@ -17,7 +17,8 @@ from bdro._methods.base import Method
 from bdro._methods.bayesian_dro import BayesianAverage, BayesianDRO
 from bdro._methods.bayesian_sets import BayesianSetDRO
 from bdro._methods.empirical import Empirical, EmpiricalDRO
-from bdro._methods.sets import MomentDRO, WorstCase
+from bdro._methods.moments import MomentDRO
+from bdro._methods.sets import WorstCase
 from bdro._methods.wasserstein import WassersteinDRO
 from bdro._problem import Problem
 from bdro._studies.windows import in_time_order

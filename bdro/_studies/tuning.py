@@ -15,7 +15,7 @@ from bdro._declaring.support import Support
 from bdro._display.report import escaped
 from bdro._errors import DataError, ModelError, SolverError
 from bdro._methods.base import Method
-from bdro._methods.sets import MomentDRO
+from bdro._methods.moments import MomentDRO
 from bdro._problem import Problem
 from bdro._studies.checkpoint import stored_settings
 from bdro._studies.estimates import Noise

@@ -71,8 +71,11 @@ def test_a_solver_that_lies_is_not_believed(monkeypatch, claim):
 
 
 def test_imports_go_one_way():
-    order = "graph declaring scenarios certificate programs solvers recourse objectives algorithms"
-    order = [f"_{name}" for name in (*order.split(), "calibration", "methods", "results")]
+    order = "graph declaring scenarios certificate programs solvers recourse objectives sets"
+    order = [
+        f"_{name}"
+        for name in (*order.split(), "algorithms", "calibration", "methods", "results", "export")
+    ]
     allowed = {name: set(order[: place + 1]) for place, name in enumerate(order)}
     allowed["_families"] = allowed["_scenarios"]
     for package, earlier in allowed.items():
