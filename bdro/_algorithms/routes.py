@@ -9,6 +9,7 @@ import numpy as np
 
 from bdro import _clock
 from bdro._algorithms.conic import ConeSolve
+from bdro._algorithms.decomposition.planes import search_by_planes, suits_planes
 from bdro._algorithms.decomposition.search import decompose
 from bdro._algorithms.integer.cutting import CuttingPlanes
 from bdro._algorithms.integer.outer import OuterApproximation
@@ -60,6 +61,7 @@ def _first_algorithm(objective: Objective, whole: bool) -> str:
         (not objective.has_cuts, CONIC),
         # The dual of a worst case leaves no scenarios to take apart.
         (sample.count == 1 and bool(model.hidden), CONIC),
+        (suits_planes(objective), DECOMPOSITION),
         (size > _MAX_SMOOTH, CONIC),
         (size_fault(sample, objective.size) is not None, DECOMPOSITION),
         # One integer lies next to the minimum on an interval.
@@ -102,7 +104,8 @@ def _optimised(objective: Objective, settings: Settings) -> Result:
     default = HIGHS if certificate.whole else CLARABEL
     if settings.algorithm == DECOMPOSITION:
         _check_unconfigured(settings, default)
-        if objective.has_cuts and (size := sample.model.x.size) > _MAX_MASTER:
+        size = sample.model.x.size
+        if objective.has_cuts and size > _MAX_MASTER and not suits_planes(objective):
             raise ModelError(
                 f"The decomposition would have {size:,} variables, with those of the robust "
                 f"constraints; the limit is {_MAX_MASTER:,}. Leave out algorithm."
@@ -177,7 +180,7 @@ def _run(
                     _by_cuts(objective, certificate)
             except SolverError as error:
                 return str(error), None
-            return "it found no start", None
+            return "it found no start", HIGHS if suits_planes(objective) else None
         options = own_options(settings.solver or (HIGHS if whole else CLARABEL), settings.options)
         options |= {"verbose": True} if settings.verbose else {}
         if whole:
@@ -192,6 +195,12 @@ def _run(
 def _by_cuts(objective: Objective, certificate: Certificate) -> None:
     if certificate.whole:
         CuttingPlanes(objective, certificate).run()
+    elif suits_planes(objective):
+        search_by_planes(objective, certificate)
+        sample = objective.sample
+        last_resort = sample.model.x.size <= _MAX_MASTER and size_fault(sample, objective.size)
+        if last_resort and not certificate.proven:
+            decompose(objective, certificate)
     else:
         decompose(objective, certificate)
 

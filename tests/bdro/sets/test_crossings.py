@@ -5,9 +5,12 @@ import numpy as np
 import pytest
 
 import bdro
+from bdro._algorithms.decomposition import planes
 from bdro._calibration import radii
 from bdro._objectives import transport_routes
 from bdro._programs import compiling
+
+SEASON = 1 + 0.5 * np.sin(np.pi * np.arange(9) / 4)
 
 
 @pytest.mark.parametrize("algorithm", ["conic", "decomposition"])
@@ -43,18 +46,33 @@ def test_recourse_that_a_ball_cannot_take_names_decision_rules(monkeypatch):
         bdro.Problem(cost, [served]).solve(method, data)
 
 
-def test_min_kl_of_a_rule_is_the_same_by_rays_as_by_newton(monkeypatch):
-    rng, season = np.random.default_rng(0), 1 + 0.5 * np.sin(np.pi * np.arange(9) / 4)
-    demand = bdro.Uncertain(9, lower=8 * season, upper=12 * season)
+def production():
+    demand = bdro.Uncertain(9, lower=8 * SEASON, upper=12 * SEASON)
     rules = [cp.multiply(np.tri(9, k=-1), cp.Variable((9, 9))) for _ in range(3)]
     made = cp.vstack([cp.Variable(9) + rule @ demand for rule in rules])
     stock = cp.cumsum(cp.sum(made, axis=0) - demand)
-    cost = cp.Minimize(cp.sum(cp.multiply(np.outer([1, 1.5, 2], season), made)))
-    problem = bdro.Problem(cost, bdro.robust([made >= 0, made <= 6.7, stock >= 0, stock <= 15]))
-    data = rng.uniform(8, 12, (8, 9)) * season
-    method = bdro.BayesianDRO(bdro.Scenarios(rng.uniform(8, 12, (6, 10, 9)) * season))
+    cost = cp.Minimize(cp.sum(cp.multiply(np.outer([1, 1.5, 2], SEASON), made)))
+    return bdro.Problem(cost, bdro.robust([made >= 0, made <= 6.7, stock >= 0, stock <= 15]))
+
+
+def test_min_kl_of_a_rule_is_the_same_by_rays_as_by_newton(monkeypatch):
+    rng, problem = np.random.default_rng(0), production()
+    data = rng.uniform(8, 12, (8, 9)) * SEASON
+    method = bdro.BayesianDRO(bdro.Scenarios(rng.uniform(8, 12, (6, 10, 9)) * SEASON))
     dense = problem.solve(method, data).radii
     assert dense.max() > 0.01
     monkeypatch.setattr(radii, "_is_dense", lambda size, outcomes: False)
     monkeypatch.setattr(radii, "_by_cones", None)
     assert problem.solve(method, data).radii == pytest.approx(dense, abs=1e-5)
+
+
+@pytest.mark.parametrize("radius", [0.02, 1.0])
+def test_cutting_planes_meet_the_cone_program_on_a_rule(radius, monkeypatch):
+    outcomes = np.random.default_rng(0).uniform(8, 12, (3, 20, 9)) * SEASON
+    method, problem = bdro.BayesianDRO(bdro.Scenarios(outcomes), radius), production()
+    whole = problem.solve(method, algorithm="conic")
+    monkeypatch.setattr(planes, "_MANY_DECISIONS", 0)
+    monkeypatch.setattr(planes, "_MANY_CONES", 0)
+    cut = problem.solve(method)
+    assert (cut.status, cut.algorithm, cut.solver) == ("optimal", "decomposition", "HIGHS")
+    assert cut.value == pytest.approx(whole.value, rel=2e-6)
