@@ -91,7 +91,8 @@ def size_fault(sample: Sample, cones: int) -> str | None:
 def check_size(sample: Sample, cones: int) -> None:
     if fault := size_fault(sample, cones):
         raise ModelError(
-            f"The cone program {fault}. Lower n_posterior or n_samples"
+            f"The cone program {fault}. Use fewer observations, or lower n_posterior or "
+            "n_samples"
             + ("." if sample.model.y.size else ", or solve with algorithm='decomposition'.")
         )
 
