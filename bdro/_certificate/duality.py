@@ -9,6 +9,7 @@ Programming 99, 2004). Where there is none, or a distant one, z is first correct
 column's terms cancel. All tests compare a column with its own terms, so no unit enters.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -51,44 +52,67 @@ class Bound:
 
 def lower_bound(program: ConeProgram, x: Array, z: Array, value: float, aim: float) -> Bound:
     """The best bound found near z. Correction stops once it is within `aim` of `value`."""
-    best, sizes = _best_near(program, x, z, value, aim), np.zeros(len(z))
-    if best.value > -np.inf:
-        return best
+    with np.errstate(all="ignore"):
+        trials = _trials(program, x, np.nan_to_num(z), aim)
+        best = next(trials)
+        while not (best.value >= value - aim or _clock.overdue()) and (found := next(trials, None)):
+            best = found if found.value > best.value else best
+    return best
+
+
+def _trials(program: ConeProgram, x: Array, z: Array, aim: float) -> Iterator[Bound]:
+    """Correct one start after another, until one gives a bound. One that stalls goes on last."""
+    stalled: list[Iterator[Bound]] = []
+    for start in _starts(program, z):
+        corrections, before = _corrections(program, x, start, aim), np.inf
+        for found, corrected in corrections:
+            yield found
+            unbounded = np.isinf(found.charge).sum()
+            if corrected and unbounded >= max(before, 1):
+                stalled.append(later for later, _ in corrections)
+                break
+            before = unbounded if corrected else before
+        if found.value > -np.inf:
+            break
+    for rest in stalled:
+        yield from rest
+
+
+def _starts(program: ConeProgram, z: Array) -> Iterator[Array]:
+    yield z
     # Constraints that do not bind, with variables of their own, leave noise that cannot cancel.
+    sizes, dropped = np.zeros(len(z)), 0
     np.maximum.at(sizes, program.slack.rows, np.abs(program.slack.values))
-    pulls, dropped = np.nan_to_num(np.abs(z) * sizes), 0
+    pulls = np.nan_to_num(np.abs(z) * sizes)
     for _, rows in program.runs():
         pulls[rows] = pulls[rows].max(axis=1, keepdims=True)
     for share in _IDLE:
         idle = (pulls < share * pulls.max(initial=0)) & (pulls > 0)
         if dropped < (dropped := int(idle.sum())):
-            found = _best_near(program, x, np.where(idle, 0.0, z), value, aim)
-            if found.value > -np.inf:
-                return found
-    return best
+            yield np.where(idle, 0.0, z)
 
 
-def _best_near(program: ConeProgram, x: Array, z: Array, value: float, aim: float) -> Bound:
-    with np.errstate(all="ignore"):
-        near = tangent = np.clip(np.nan_to_num(x), program.lower, program.upper)
-        z = _into_duals(program, np.nan_to_num(z))
-        best = found = _bound(program, near, tangent, z)
-        for faint, prune, hasty in _CORRECTIONS:
-            if best.value >= value - aim or _clock.overdue():
-                break
-            # A column that rests on a bound rightly has a residual, and is charged for the rest.
-            off_bound = found.charge > 10 * np.abs(found.residual * near)
-            shares = np.nan_to_num(np.abs(found.residual) / found.terms)
-            failing = (found.charge > aim / (4 * len(near))) & (off_bound | (shares <= 1e-3))
-            if prune:
-                z = np.where(_faint(program, found, faint), 0.0, z)
-            elif failing.any():
-                tangent, z = _corrected(program, tangent, found, failing | (shares < faint), hasty)
-            else:
-                break
-            found = _bound(program, near, tangent, z)
-            best = found if found.value > best.value else best
-    return best
+def _corrections(
+    program: ConeProgram, x: Array, z: Array, aim: float
+) -> Iterator[tuple[Bound, bool]]:
+    """The bound after each step, and whether that step solved for a correction."""
+    near = tangent = np.clip(np.nan_to_num(x), program.lower, program.upper)
+    z = _into_duals(program, z)
+    found = _bound(program, near, tangent, z)
+    yield found, False
+    for faint, prune, hasty in _CORRECTIONS:
+        # A column that rests on a bound rightly has a residual, and is charged for the rest.
+        off_bound = found.charge > 10 * np.abs(found.residual * near)
+        shares = np.nan_to_num(np.abs(found.residual) / found.terms)
+        failing = (found.charge > aim / (4 * len(near))) & (off_bound | (shares <= 1e-3))
+        if prune:
+            z = np.where(_faint(program, found, faint), 0.0, z)
+        elif failing.any():
+            tangent, z = _corrected(program, tangent, found, failing | (shares < faint), hasty)
+        else:
+            return
+        found = _bound(program, near, tangent, z)
+        yield found, not prune
 
 
 def _bound(program: ConeProgram, near: Array, tangent: Array, z: Array) -> Bound:
