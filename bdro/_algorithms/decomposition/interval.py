@@ -16,7 +16,7 @@ from bdro._scenarios.kinks import kinks
 
 _MAX_STEPS = 200
 # With up to this many scenarios, two steps beyond the gap give the decision more digits cheaply.
-_CHEAP = 5000
+_CHEAP = 10_000
 # The slope on the far side of a kink is read at this share of the unit from it.
 _BESIDE = 1e-5
 
