@@ -78,6 +78,16 @@ class ConvexSet:
             keys.searchsorted(owners * size + columns),
         )
 
+    def coefficients(self, slopes: Affine, count: int) -> int:
+        """About how many `supremum` would write for these slopes."""
+        labels = self.components
+        # A column takes up to four, and a row's multiplier two beside the row's own.
+        of_rows = 2 + np.bincount(self.program.slack.rows, minlength=self.program.slack.size)
+        each = np.bincount(labels, np.append(np.full(self.width, 4), of_rows))
+        owners, columns = np.divmod(_used(slopes), slopes.size // count)
+        touched = np.unique(owners * len(labels) + labels[columns])
+        return int(each[touched % len(labels)].sum())
+
     def cones(self, rows: Array) -> list[tuple[Cone, Array]]:
         """Each kind of cone, and which of these rows are in one."""
         program = self.program
@@ -93,9 +103,7 @@ def supremum(region: ConvexSet, slopes: Affine, count: int, parts: Parts) -> Aff
     The multipliers are the first variable that is added. A slope may be a bound on a curved term,
     where the column's own bounds give it a sign.
     """
-    (used,) = np.nonzero(
-        (np.bincount(slopes.rows, minlength=slopes.size) > 0) | (slopes.constant != 0)
-    )
+    used = _used(slopes)
     own = region.copies(*np.divmod(used, slopes.size // count))
     slack, first = own.slack, parts.width
     z = parts.variable("dual", slack.size, "a multiplier of the set's constraints")
@@ -126,6 +134,12 @@ def supremum(region: ConvexSet, slopes: Affine, count: int, parts: Parts) -> Aff
         + by_column.summed(own.column_owner, count)
         + (gains * span[boxed & ~known]).summed(own.column_owner[boxed & ~known], count)
     )
+
+
+def _used(slopes: Affine) -> Array:
+    used = slopes.constant != 0
+    used[slopes.rows] = True
+    return np.flatnonzero(used)
 
 
 def _in_dual(cone: Cone, z: Affine) -> Membership:

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from bdro import _clock
 from bdro._arrays import Array
 from bdro._declaring.conditions import Condition, unrolled
 from bdro._declaring.convexity import shown
@@ -15,7 +16,6 @@ from bdro._graph.bilinear import as_node, slopes_of
 from bdro._graph.linear import Linear, picked, scaled, stacked
 from bdro._graph.maxima import MAX_PIECES, TooManyPiecesError
 from bdro._graph.pieces import Grouped, NotPiecewiseAffineError, Structure
-from bdro._scenarios.blocks import MAX_NUMBERS
 from bdro._sets.extension import Lifted, extended
 from bdro._sets.region import Region, region_of
 from reformulations import affine
@@ -24,15 +24,36 @@ from reformulations.parts import Parts
 from reformulations.program import at_most
 from reformulations.supremum import ConvexSet, supremum
 
+_MAX_COEFFICIENTS = 5_000_000
+
+
+class _Suprema:
+    """Refuses counterparts that are too large together, before it builds them."""
+
+    _coefficients = 0
+
+    def __call__(
+        self, condition: Condition, over: ConvexSet, slopes: Affine, count: int, parts: Parts
+    ) -> Affine:
+        _clock.check()
+        self._coefficients += over.coefficients(slopes, count)
+        if self._coefficients > _MAX_COEFFICIENTS:
+            raise ModelError(
+                f"With {condition}, the robust counterparts would hold about "
+                f"{self._coefficients:,} coefficients; the limit is {_MAX_COEFFICIENTS:,}. Each "
+                "entry of a constraint takes a copy of the part of the set that it depends on."
+            )
+        return supremum(over, slopes, count, parts)
+
 
 def with_counterparts(model: Model, conditions: Sequence[Condition]) -> Model:
     """The model, with each of these conditions required on its whole set."""
     if not conditions:
         return model
-    found = []
+    found, supremum_of = [], _Suprema()
     for condition in conditions:
         region = region_of(model, getattr(condition.origin, "over", ()))
-        found += [(c, _lifted(c, region)) for c in _simple(condition, region)]
+        found += [(c, _lifted(c, region, supremum_of)) for c in _simple(condition, region)]
     larger, placed = extended(model, [lifted for _, lifted in found])
     larger.conditions += [
         replace(c, node=own.value) for (c, _), own in zip(found, placed, strict=True)
@@ -56,28 +77,27 @@ def _simple(condition: Condition, region: Region) -> Iterator[Condition]:
         )
 
 
-def _lifted(condition: Condition, region: Region) -> Lifted:
+def _lifted(condition: Condition, region: Region, supremum_of: _Suprema) -> Lifted:
     node = condition.node
-    if node.size * region.dimension > MAX_NUMBERS:
+    if node.size * region.dimension > _MAX_COEFFICIENTS:
         raise ModelError(
             f"{condition} has {node.size:,} entries × {region.dimension:,} uncertain ones, which "
-            f"is more than the limit of {MAX_NUMBERS:,}."
+            f"is more than the limit of {_MAX_COEFFICIENTS:,}. Split it into several constraints."
         )
     try:
         features, slopes, intercepts = slopes_of(node, region.dimension)
     except NotPiecewiseAffineError as failure:
         if condition.equality:
             raise not_piecewise(condition, failure.source) from None
-        return _of_maxima(condition, region)
+        return _of_maxima(condition, region, supremum_of)
     # What is affine and 0 on a set is 0 on its affine hull.
     over: ConvexSet = (condition.equality and region.hull) or region
     parts = Parts(width=features.size)
-    return Lifted(
-        features, parts, supremum(over, slopes, node.size, parts) + intercepts, condition.origin
-    )
+    bounds = supremum_of(condition, over, slopes, node.size, parts) + intercepts
+    return Lifted(features, parts, bounds, condition.origin)
 
 
-def _of_maxima(condition: Condition, region: Region) -> Lifted:
+def _of_maxima(condition: Condition, region: Region, supremum_of: _Suprema) -> Lifted:
     """Maxima that share no component of the set each take their own worst case."""
     size, labels = region.dimension, region.components[: region.dimension]
     rows = [
@@ -96,7 +116,7 @@ def _of_maxima(condition: Condition, region: Region) -> Lifted:
         slopes = columns[places[:, :-1][real]].summed(
             np.nonzero(real)[0] * size + coordinates[real], len(group) * size
         )
-        bounds = supremum(region, slopes, len(group), parts) + columns[places[:, -1]]
+        bounds = supremum_of(condition, region, slopes, len(group), parts) + columns[places[:, -1]]
         alone = (np.array(own.counts) == 1)[group]
         names, renumbered = np.unique(group[~alone], return_inverse=True)
         peaks = parts.variable("peak", len(names), "the largest piece")

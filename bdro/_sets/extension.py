@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from bdro import _clock
 from bdro._declaring.conditions import Condition, in_cones
 from bdro._declaring.model import Model
 from bdro._graph.copying import widened
@@ -82,6 +83,7 @@ def extended(model: Model, additions: Sequence[Lifted]) -> tuple[Model, list[Pla
 
 
 def _node(vector: Affine, features: Linear, x: Input, first: int) -> Linear:
+    _clock.check()
     vector = vector.merged()
     rows, columns, values = vector.rows, vector.columns, vector.values
     given, terms = columns < features.size, [Linear({}, vector.constant)]

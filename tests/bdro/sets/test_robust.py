@@ -285,3 +285,13 @@ def test_a_rule_on_an_ellipsoid_in_a_box_is_proven(periods):
         return solution.value
 
     assert value(lambda z: [cp.norm1(z) <= 1]) < value(lambda z: [cp.norm(z) <= 1]) < value(None)
+
+
+@pytest.mark.parametrize("constraints", [1, 40])
+def test_counterparts_past_the_limit_are_refused(constraints):
+    """Each entry takes a copy of the whole budget set, so few numbers declare many."""
+    x, shock = cp.Variable(1200), bdro.Uncertain(1200, lower=0, upper=1)
+    budget, runs = [cp.sum(shock) <= 10], np.split(np.arange(1200), constraints)
+    covered = [bdro.robust(x[run] >= shock[run], over=budget) for run in runs]
+    with pytest.raises(bdro.ModelError, match="coefficients; the limit is 5,000,000"):
+        bdro.Problem(cp.Minimize(cp.sum(x)), covered).solve(bdro.WorstCase())
