@@ -20,6 +20,8 @@ _TIME = re.compile(
     r" ?(?:([ap])\.?m\.?)? ?(?:z|utc|gmt|[a-z]{1,3}t)? ?(?:[-+]\d\d?:?(?:\d\d)?)?$"
 )
 _ISO = re.compile(r"(?:\d{4}-\d\d-\d\d(?:[T ]\d\d:\d\d(?::\d\d)?)?)?")
+_YEAR_FIRST = re.compile(r"(?P<year>(?:19|20)\d\d)[-/ ]?(?P<unit>[wq])(?P<number>\d\d?)")
+_YEAR_LAST = re.compile(r"(?P<unit>[wq])(?P<number>\d\d?)[-/ ](?P<year>(?:19|20)\d\d)")
 _NAT = np.iinfo(np.int64).min
 
 
@@ -73,6 +75,8 @@ def _readings(text: str) -> tuple[int, int]:
 
 @lru_cache(maxsize=4096)
 def _days(text: str) -> tuple[int, int]:
+    if period := _YEAR_FIRST.fullmatch(text) or _YEAR_LAST.fullmatch(text):
+        return (_start(period["year"], period["unit"], int(period["number"])),) * 2
     compact = _COMPACT.fullmatch(text)
     parts = re.findall(r"\d+|[a-z]+|[^-/., ']", _FILLER.sub(" ", text))
     parts = [part for part in compact.groups() if part] if compact else parts
@@ -89,6 +93,16 @@ def _days(text: str) -> tuple[int, int]:
     if first in _MONTH or second in _MONTH:
         return (_day(last, first, second) if first in _MONTH else _day(last, second, first),) * 2
     return _day(last, second, first), _day(last, first, second)
+
+
+def _start(year: str, unit: str, number: int) -> int:
+    """The first day of a quarter, or of an ISO week."""
+    if unit == "q":
+        return _day(year, str(3 * number - 2), "1")
+    try:
+        return _day(*date.fromisocalendar(int(year), number, 1).isoformat().split("-"))
+    except ValueError:
+        return _NAT
 
 
 def _day(year: str, month: str, day: str) -> int:

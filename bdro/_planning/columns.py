@@ -8,6 +8,7 @@ import numpy as np
 from bdro._arrays import Array
 from bdro._errors import DataError
 from bdro._files.body import is_total
+from bdro._files.dates import read_dates
 from bdro._files.options import listed
 from bdro._files.sheet import Sheet
 from bdro._planning.periods import PERIOD, Numbering
@@ -16,6 +17,7 @@ _QUANTITY = r"(qty|quantity|sales|demand|units|sold|units? ?sold|unit sales|y)"
 _KEY = r".*\b(id|sku|code|item|product|article|store|shop|branch|location|region|dept|category)\b.*"
 _CALENDAR = r"(year|quarter|month|week|day|weekday|dow|day of week|hour|time|index|row|#)"
 _RECEIPT = r".*\b(transaction|receipt|invoice|ticket|order) ?(no|nr|number|id)?"
+_PARTS = re.compile(r"\d{4}(-\w+\.?)+")
 _YES = {"1", "true", "yes", "y", "x", "t", "sold out", "stockout", "stock-out"}
 _NO = {"", "0", "false", "no", "n", "f", "-"}
 
@@ -34,10 +36,12 @@ def date_column(sheet: Sheet) -> int | None:
     return next(iter(named or dated), None)
 
 
-def days(sheet: Sheet, name: str | None) -> tuple[int | None, Array, Numbering | None]:
-    """The column of dates or of period numbers, and each row's day. Else rows are days."""
+def days(sheet: Sheet, name: str | None) -> tuple[list[int], Array, Numbering | None]:
+    """The columns of dates or of period numbers, and each row's day. Else rows are days."""
     place = date_column(sheet) if name is None else sheet.position(name)
     if place is None:
+        if parts := _date_parts(sheet):
+            return parts, _joined(sheet, parts), None
         named = [p for p, own in enumerate(sheet.names) if _is(f"date|{PERIOD}", own)]
         named = [p for p in named if sheet.kind(p) == "number" or _is("date", sheet.names[p])]
         if len(named) > 1 or (named and any(_is("year", own) for own in sheet.names)):
@@ -46,7 +50,7 @@ def days(sheet: Sheet, name: str | None) -> tuple[int | None, Array, Numbering |
                 "name a column that numbers the periods with --date-column."
             )
         if not named:
-            return None, Numbering().dates(np.arange(1, len(sheet) + 1)), Numbering()
+            return [], Numbering().dates(np.arange(1, len(sheet) + 1)), Numbering()
         place = named[0]
     if sheet.kind(place) == "number":
         numbers, numbered = sheet.numbers(place), Numbering(name=sheet.names[place])
@@ -54,13 +58,42 @@ def days(sheet: Sheet, name: str | None) -> tuple[int | None, Array, Numbering |
         found = numbered.dates(np.where(bad, 0, numbers))
         # A spreadsheet's date that has lost its format, from 1982 to 2064.
         if _is(r"(.* )?date|datum", sheet.names[place]) and (np.abs(numbers - 45e3) < 15e3).all():
-            return place, np.datetime64("1899-12-30") + numbers.astype(int), None
+            return [place], np.datetime64("1899-12-30") + numbers.astype(int), None
     else:
         found, numbered = sheet.dates(place).astype("datetime64[D]"), None
         bad = np.isnat(found)
     if bad.any():
         raise DataError(f"{sheet.where(int(bad.argmax()), place)}: a date is needed here.")
-    return place, found, numbered
+    return [place], found, numbered
+
+
+def _date_parts(sheet: Sheet) -> list[int]:
+    """The columns of the year, the month and any day of the month, if they leave no doubt."""
+    year, month, day, other = (
+        [p for p, name in enumerate(sheet.names) if _is(unit, name)]
+        for unit in ("year", "month", "day|day of month", "date|week|weekday|dow|day of week")
+    )
+    # A day that never passes 7 may be that of the week.
+    doubt = any(sheet.kind(p) != "number" or np.nanmax(sheet.numbers(p)) <= 7 for p in day)
+    clear = len(year) == len(month) == 1 and len(day) <= 1 and (day or not other) and not doubt
+    return [*year, *month, *day] if clear else []
+
+
+def _joined(sheet: Sheet, parts: Sequence[int]) -> Array:
+    codes, texts = zip(*map(sheet.labels, parts), strict=True)
+    distinct, rows = np.unique(np.column_stack(codes), axis=0, return_inverse=True)
+    rows = rows.ravel()
+    spelt = ["-".join(own[c] for own, c in zip(texts, row, strict=True)) for row in distinct]
+    found = read_dates(spelt, "dmy")[rows].astype("datetime64[D]")
+    # A year of two digits would be read as a day, and a missing day as the first.
+    bad = np.isnat(found) | np.array([not _PARTS.fullmatch(text) for text in spelt])[rows]
+    if bad.any():
+        row = int(bad.argmax())
+        raise DataError(
+            f"{sheet.where(row, parts[0])}: {spelt[rows[row]]!r}, from "
+            f"{listed(sheet.names[p] for p in parts)}, is not a date with a year of four digits."
+        )
+    return found
 
 
 def labels(sheet: Sheet) -> list[int]:

@@ -34,7 +34,7 @@ class Orders(Sequence[dict[str, Any]]):
         replay: Replay | None,
     ) -> None:
         self.notes, self._replay, self._by = tuple(notes), replay, panel.by
-        self._date, self._periods = panel.label(), panel.values.shape[1]
+        self._day, self._periods = _period(panel), panel.values.shape[1]
         found = {s: (d, at) for d in decisions for at, s in enumerate(d.series)}
         solved = [row for decision in decisions for row in decision.rows]
         names = list(dict.fromkeys(name for row in solved for name in row["decisions"]))
@@ -50,7 +50,7 @@ class Orders(Sequence[dict[str, Any]]):
             if replay:
                 cells.append(float(f"{np.nansum(replay.savings[:, series]):.6g}"))
             own = [decision.note, remarks.get(series), *_remarks(panel, series, decision)]
-            cells = [*key, self._date, *cells, decision.status, " ".join(filter(None, own))]
+            cells = [*key, panel.label(), *cells, decision.status, " ".join(filter(None, own))]
             self._rows.append(dict(zip(self.columns, cells, strict=True)))
             if decision.picture and len(self._pictures) < 3:
                 dates = None if panel.numbering else panel.dates
@@ -90,11 +90,6 @@ class Orders(Sequence[dict[str, Any]]):
         if path is not None:
             save(figure, path)
         return figure
-
-    @property
-    def _day(self) -> str:
-        day = self._date
-        return f"{day:%A} {day.day} {day:%B %Y}" if isinstance(day, date) else f"period {day}"
 
     def __repr__(self) -> str:
         title = f"Plan for {self._day}: {len(self):,} series, from {self._periods:,} periods"
@@ -137,6 +132,16 @@ def _shown(name: str, value: Any) -> str:
             else f"{value:,.{3 if 0 < abs(value) < 0.1 else 1}f}"
         )
     return "-" if value is None else str(value)
+
+
+def _period(panel: Panel) -> str:
+    day, step = panel.label(), np.median(np.diff(panel.dates).astype(int))
+    if not isinstance(day, date):
+        return f"period {day}"
+    if 29 <= step <= 31:
+        return f"{day:%B %Y}"
+    span = "the week of " if step == 7 else "the quarter of " if 89 <= step <= 92 else ""
+    return f"{span}{day:%A} {day.day} {day:%B %Y}"
 
 
 def _distinct(names: Sequence[str]) -> tuple[str, ...]:

@@ -90,22 +90,22 @@ def _row_per_series(sheet: Sheet, layout: Layout) -> Records | None:
 
 def _row_per_day(sheet: Sheet, layout: Layout) -> Records:
     names = sheet.names
-    date, days, numbered = columns.days(sheet, layout.date_column)
+    dated, days, numbered = columns.days(sheet, layout.date_column)
     features = [sheet.position(name) for name in layout.features]
     sold_out = None if layout.sold_out is None else sheet.position(layout.sold_out)
     by = [sheet.position(name) for name in layout.by or ()]
     chosen = [sheet.position(name) for name in layout.column]
-    taken = [p for p in (date, sold_out, *features, *by, *chosen) if p is not None]
+    taken = [p for p in (*dated, sold_out, *features, *by, *chosen) if p is not None]
     if twice := {names[p] for p in taken if taken.count(p) > 1}:
         raise DataError(f"The column {listed(sorted(twice))} is named for two purposes.")
     free = [p for p in range(len(names)) if p not in taken]
     notes = []
-    if date is None and layout.by is None:
+    if not dated and layout.by is None:
         columns.check_rows_are_periods(sheet, free)
     if layout.by is None:
         by = columns.keys(sheet, free, days, bool(chosen or layout.count))
         free = [p for p in free if p not in by]
-    if date is None and (by or layout.count):
+    if not dated and (by or layout.count):
         raise DataError(f"{sheet.source} has no column of dates. Name one with --date-column.")
     if not chosen and not layout.count:
         chosen = columns.quantities(sheet, free, days, long=bool(by) or layout.by is not None)

@@ -53,6 +53,10 @@ def test_dates_stay_with_their_rows(tmp_path):
         ("202401", "2024-01-01"),
         ("2024-01", "2024-01-01"),
         ("Jan-24", "2024-01-01"),
+        ("2025-W01", "2024-12-30"),
+        ("2020W53", "2020-12-28"),
+        ("2024Q2", "2024-04-01"),
+        ("Q4 2024", "2024-10-01"),
         ("31-Jan-24", "2024-01-31"),
         ("Wednesday, January 31st, 2024", "2024-01-31"),
         ("1/31/24 12:05 AM", "2024-01-31T00:05"),
@@ -62,3 +66,8 @@ def test_dates_stay_with_their_rows(tmp_path):
 )
 def test_spellings(text, moment):
     assert parse_dates([text])[0] == np.datetime64(moment)
+
+
+@pytest.mark.parametrize("text", ["2024-W53", "2024-W00", "2024Q5", "Q0 2024", "Q1"])
+def test_weeks_and_quarters_that_do_not_exist(text):
+    assert parse_dates([text]) is None

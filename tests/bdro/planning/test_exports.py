@@ -1,5 +1,6 @@
 """Exports whose rows or columns are easily taken for what they are not. All are synthetic."""
 
+import pandas as pd
 import pytest
 
 import bdro
@@ -58,3 +59,33 @@ def test_names_that_look_the_same_are_one_series():
 def test_serial_numbers_are_dates():
     found = plan({"Date": [46083, 46084, 46085, 46086.5], "qty": [4, 5, 3, 4]})
     assert list(found) == list(plan({"Date": DAYS, "qty": [4, 5, 3, 4]}))
+
+
+@pytest.mark.parametrize(
+    ("spelling", "step", "title"),
+    [
+        ({"week": "%G-W%V"}, "W-MON", "the week of Monday 24 February 2025"),
+        ({"year": "%Y", "Month": "%b"}, "MS", "January 2026"),
+        ({"day": "%d", "month": "%m", "year": "%Y"}, "D", "Sunday 8 December 2024"),
+    ],
+)
+def test_other_ways_to_date_rows_newest_first(tmp_path, spelling, step, title):
+    dates, sales = pd.date_range("2024-11-25", periods=13, freq=step), list(range(10, 75, 5))
+    table = {name: dates.strftime(form) for name, form in spelling.items()} | {"qty": sales}
+    pd.DataFrame(table)[::-1].to_csv(tmp_path / "sales.csv", index=False)
+    found = plan(tmp_path / "sales.csv")
+    assert list(found) == list(plan({"date": dates, "qty": sales}))
+    assert repr(found).startswith(f"Plan for {title}: 1 series")
+
+
+@pytest.mark.parametrize(
+    ("year", "day", "cause"),
+    [
+        (2026, [1, 2, 3], "spreads its dates over several columns"),
+        (2026, [27, 28, 29], "'2026-2-29', from"),
+        (26, [26, 27, 28], "year of four digits"),
+    ],
+)
+def test_doubtful_parts_of_dates_are_refused(year, day, cause):
+    with pytest.raises(bdro.DataError, match=cause):
+        plan({"year": [year] * 3, "month": [2] * 3, "day": day, "qty": [4, 5, 3]})
