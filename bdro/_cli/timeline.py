@@ -9,7 +9,7 @@ import numpy as np
 from bdro._arrays import Array
 from bdro._cli.origin import Origin, words
 from bdro._errors import DataError
-from bdro._files.dates import AmbiguousDatesError, parse_dates
+from bdro._files.dates import AmbiguousDatesError, joined_dates, parse_dates
 
 PERIODS = {"day", "week", "month", "quarter", "year", "period"}
 _DATE_NAMES = {"date", "datum", "fecha", "datetime", "timestamp"}
@@ -97,9 +97,8 @@ def _from_parts(origin: Origin) -> Timeline | None:
     if not {"year", "month"} <= named.keys():
         return None
     columns = (sheet.labels(named[part]) for part in ("year", "month", "day") if part in named)
-    parts = [np.array(texts)[codes[origin.rows]] for codes, texts in columns]
-    dates = parse_dates(list(map("-".join, zip(*parts, strict=True))))
-    return None if dates is None else Timeline(None, dates, _oldest_first(dates))
+    dates = joined_dates(list(columns))[origin.rows]
+    return None if np.isnat(dates).any() else Timeline(None, dates, _oldest_first(dates))
 
 
 def _undated(origin: Origin, data: Collection[str]) -> Timeline:

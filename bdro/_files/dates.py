@@ -22,6 +22,7 @@ _TIME = re.compile(
 _ISO = re.compile(r"(?:\d{4}-\d\d-\d\d(?:[T ]\d\d:\d\d(?::\d\d)?)?)?")
 _YEAR_FIRST = re.compile(r"(?P<year>(?:19|20)\d\d)[-/ ]?(?P<unit>[wq])(?P<number>\d\d?)")
 _YEAR_LAST = re.compile(r"(?P<unit>[wq])(?P<number>\d\d?)[-/ ](?P<year>(?:19|20)\d\d)")
+_PARTS = re.compile(r"\d{4}(-\w+\.?)+")
 _NAT = np.iinfo(np.int64).min
 
 
@@ -57,6 +58,23 @@ def read_dates(texts: Sequence[str], order: str | None) -> Array:
             "state which with --date-order dmy|mdy (date_order=)."
         )
     return mdy if order == "mdy" or (order is None and misfits > 0) else dmy
+
+
+def joined_dates(parts: Sequence[tuple[Array, list[str]]]) -> Array:
+    """From the codes and texts of a year, a month and perhaps a day. NaT where they are no date."""
+    codes, texts = zip(*parts, strict=True)
+    distinct, rows = np.unique(np.column_stack(codes), axis=0, return_inverse=True)
+    spelt = ["-".join(own[c] for own, c in zip(texts, row, strict=True)) for row in distinct]
+    # A year of two digits would be read as a day, and a missing day as the first.
+    return read_dates([text * bool(_PARTS.fullmatch(text)) for text in spelt], "dmy")[rows.ravel()]
+
+
+def counted_dates(numbers: Array) -> Array | None:
+    """A spreadsheet's days, or Unix time down to nanoseconds, if all lie from 1982 to 2064."""
+    for seconds in (86400 * (numbers - 25569), *(numbers / 1000**k for k in range(4))):
+        if np.isfinite(seconds).any() and not ((seconds < 3.8e8) | (seconds > 3e9)).any():
+            return np.round(seconds).astype("M8[s]")
+    return None
 
 
 def _readings(text: str) -> tuple[int, int]:

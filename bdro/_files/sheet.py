@@ -1,10 +1,11 @@
 """Every column of a file or a data frame, as numbers, dates or labels."""
 
 import os
+import re
 import warnings
 from collections import Counter
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import cached_property
 from typing import Any
 
@@ -17,12 +18,14 @@ from bdro._files.body import Body
 from bdro._files.cells import EMPTY, Kind, Row, cell_text, kind_of
 from bdro._files.columns import Column, Numbers, encoded
 from bdro._files.conversion import TRUTH, column_values, evident_marks
-from bdro._files.dates import AmbiguousDatesError, is_date, read_dates
+from bdro._files.dates import AmbiguousDatesError, counted_dates, is_date, read_dates
 from bdro._files.delimited import Text
 from bdro._files.layouts import split_at_header
 from bdro._files.options import Options, listed, matching_positions, option, quoted
 from bdro._files.source import as_utf8, read_bytes
 
+# Sales to date are no date.
+_DATE_NAME = re.compile(r"(?!.*to.?date)(.*[ _.])?(date|datum|date.?time|time.?stamp)|ts", re.I)
 _AS_DATE = "write it as in 2024-01-31"
 
 
@@ -105,7 +108,15 @@ class Sheet:
             elif kind not in EMPTY:
                 is_time = kind is Kind.DATE and ":" in text[:3]
                 votes["date" if is_date(text) else "time" if is_time else "text"] += count
-        return max(votes, key=lambda kind: (votes[kind], kind == "number"), default="empty")
+        most = max(votes, key=lambda kind: (votes[kind], kind == "number"), default="empty")
+        return "date" if most == "number" and self._counted(position) is not None else most
+
+    def _counted(self, position: int) -> Array | None:
+        """The dates in a column of numbers that is named for them."""
+        if len(self.names) > 1 and _DATE_NAME.fullmatch(self.names[position]):
+            with suppress(DataError):
+                return counted_dates(self.numbers(position))
+        return None
 
     def numbers(self, position: int, strict: bool = False) -> Array:
         """Floats, with NaN for empty cells. True and false are 1 and 0, unless `strict`."""
@@ -125,6 +136,8 @@ class Sheet:
 
     def dates(self, position: int) -> Array:
         """datetime64[s], with NaT for empty cells."""
+        if (counted := self._counted(position)) is not None:
+            return counted
         codes, texts = self.labels(position)
         try:
             dates = read_dates(texts, self.options.date_order)

@@ -8,7 +8,7 @@ import numpy as np
 from bdro._arrays import Array
 from bdro._errors import DataError
 from bdro._files.body import is_total
-from bdro._files.dates import read_dates
+from bdro._files.dates import joined_dates
 from bdro._files.options import listed
 from bdro._files.sheet import Sheet
 from bdro._planning.periods import PERIOD, Numbering
@@ -17,7 +17,6 @@ _QUANTITY = r"(qty|quantity|sales|demand|units|sold|units? ?sold|unit sales|y)"
 _KEY = r".*\b(id|sku|code|item|product|article|store|shop|branch|location|region|dept|category)\b.*"
 _CALENDAR = r"(year|quarter|month|week|day|weekday|dow|day of week|hour|time|index|row|#)"
 _RECEIPT = r".*\b(transaction|receipt|invoice|ticket|order) ?(no|nr|number|id)?"
-_PARTS = re.compile(r"\d{4}(-\w+\.?)+")
 _YES = {"1", "true", "yes", "y", "x", "t", "sold out", "stockout", "stock-out"}
 _NO = {"", "0", "false", "no", "n", "f", "-"}
 
@@ -44,11 +43,14 @@ def days(sheet: Sheet, name: str | None) -> tuple[list[int], Array, Numbering | 
             return parts, _joined(sheet, parts), None
         named = [p for p, own in enumerate(sheet.names) if _is(f"date|{PERIOD}", own)]
         named = [p for p in named if sheet.kind(p) == "number" or _is("date", sheet.names[p])]
-        if len(named) > 1 or (named and any(_is("year", own) for own in sheet.names)):
+        years = [p for p, own in enumerate(sheet.names) if _is("year", own)]
+        if len(named) > 1 or (named and years):
             raise DataError(
                 f"{sheet.source} spreads its dates over several columns. Join them into one, or "
                 "name a column that numbers the periods with --date-column."
             )
+        yearly = [p for p in years if len(sheet.labels(p)[1]) == len(sheet)]
+        named = named or [p for p in yearly if sheet.kind(p) == "number"]
         if not named:
             return [], Numbering().dates(np.arange(1, len(sheet) + 1)), Numbering()
         place = named[0]
@@ -56,9 +58,6 @@ def days(sheet: Sheet, name: str | None) -> tuple[list[int], Array, Numbering | 
         numbers, numbered = sheet.numbers(place), Numbering(name=sheet.names[place])
         bad = ~((numbers % 1 == 0) & (np.abs(numbers) < 1e6))
         found = numbered.dates(np.where(bad, 0, numbers))
-        # A spreadsheet's date that has lost its format, from 1982 to 2064.
-        if _is(r"(.* )?date|datum", sheet.names[place]) and (np.abs(numbers - 45e3) < 15e3).all():
-            return [place], np.datetime64("1899-12-30") + numbers.astype(int), None
     else:
         found, numbered = sheet.dates(place).astype("datetime64[D]"), None
         bad = np.isnat(found)
@@ -80,18 +79,11 @@ def _date_parts(sheet: Sheet) -> list[int]:
 
 
 def _joined(sheet: Sheet, parts: Sequence[int]) -> Array:
-    codes, texts = zip(*map(sheet.labels, parts), strict=True)
-    distinct, rows = np.unique(np.column_stack(codes), axis=0, return_inverse=True)
-    rows = rows.ravel()
-    spelt = ["-".join(own[c] for own, c in zip(texts, row, strict=True)) for row in distinct]
-    found = read_dates(spelt, "dmy")[rows].astype("datetime64[D]")
-    # A year of two digits would be read as a day, and a missing day as the first.
-    bad = np.isnat(found) | np.array([not _PARTS.fullmatch(text) for text in spelt])[rows]
-    if bad.any():
-        row = int(bad.argmax())
+    found = joined_dates([sheet.labels(p) for p in parts]).astype("datetime64[D]")
+    if (bad := np.isnat(found)).any():
         raise DataError(
-            f"{sheet.where(row, parts[0])}: {spelt[rows[row]]!r}, from "
-            f"{listed(sheet.names[p] for p in parts)}, is not a date with a year of four digits."
+            f"{sheet.where(int(bad.argmax()), parts[0])}: {listed(sheet.names[p] for p in parts)} "
+            "do not make a date with a year of four digits."
         )
     return found
 

@@ -82,10 +82,28 @@ def test_other_ways_to_date_rows_newest_first(tmp_path, spelling, step, title):
     ("year", "day", "cause"),
     [
         (2026, [1, 2, 3], "spreads its dates over several columns"),
-        (2026, [27, 28, 29], "'2026-2-29', from"),
+        (2026, [27, 28, 29], "do not make a date"),
         (26, [26, 27, 28], "year of four digits"),
     ],
 )
 def test_doubtful_parts_of_dates_are_refused(year, day, cause):
     with pytest.raises(bdro.DataError, match=cause):
         plan({"year": [year] * 3, "month": [2] * 3, "day": day, "qty": [4, 5, 3]})
+
+
+@pytest.mark.parametrize("per_second", [1, 10**3, 10**9])
+def test_unix_time_is_dates(per_second):
+    stamps = [(1772409600 + 86400 * day + 3600) * per_second for day in range(4)]
+    found = plan({"timestamp": stamps[::-1], "qty": [9, 3, 5, 4]})
+    assert list(found) == list(plan({"date": DAYS, "qty": [4, 5, 3, 9]}))
+
+
+def test_years_are_put_in_order():
+    years, sales = list(range(2000, 2020)), list(range(10, 50, 2))
+    found = plan({"Year": years[::-1], "qty": sales[::-1]})
+    assert found["date"] == [2020] and found[0]["order"] > 45
+
+
+def test_sales_to_date_are_no_date():
+    table = {"sales to date": [45004, 45009, 45012, 45016], "qty": [4, 5, 3, 4]}
+    assert plan(table, column="qty")["date"] == [5]
