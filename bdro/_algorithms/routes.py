@@ -178,7 +178,7 @@ def _run(
                     search_within_limits(objective, certificate, _by_cuts)
                 else:
                     _by_cuts(objective, certificate)
-            except SolverError as error:
+            except (SolverError, np.linalg.LinAlgError) as error:
                 return str(error), None
             return "it found no start", HIGHS if suits_planes(objective) else None
         options = own_options(settings.solver or (HIGHS if whole else CLARABEL), settings.options)

@@ -57,8 +57,9 @@ def by_newton(
     `pieces`, as (scenarios, pieces, decisions), are more subgradients, in the tangent's units.
     """
     count, linearised = len(blocks.weights), tangent.linearised(chance)
+    failed = Found(np.full(count, np.nan), np.zeros((count, 0)), np.zeros(count))
     if linearised is None:
-        return Found(np.full(count, np.nan), np.zeros((count, 0)), np.zeros(count))
+        return failed
     gradients, walls, planes, ridge, sizes = linearised
     gradients = gradients[:, None]
     if pieces is not None:
@@ -75,7 +76,10 @@ def by_newton(
         return Found(np.zeros(count), np.zeros((count, len(sizes))), np.zeros(count))
     table = gradients.reshape(len(blocks.outcomes), -1, *gradients.shape[1:])
     table = np.broadcast_to(table, (*blocks.weights.shape, *table.shape[2:]))
-    found = min_kl_newton.radii(table, blocks.weights, walls, ridge)
+    try:
+        found = min_kl_newton.radii(table, blocks.weights, walls, ridge)
+    except np.linalg.LinAlgError:
+        return failed
     return found._replace(directions=found.directions @ basis.T / sizes)
 
 

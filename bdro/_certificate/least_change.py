@@ -1,5 +1,7 @@
 """The shortest vector that solves linear equations, as nearly as they can be solved."""
 
+from contextlib import suppress
+
 import numpy as np
 import scipy.sparse as sp
 
@@ -23,10 +25,12 @@ def least_change(equations: Affine, size: int) -> Array:
         return change
     if height * width * min(height, width) <= _DENSE_WORK:
         matrix = np.bincount(equations.rows * width + columns, equations.values, height * width)
-        change[used] = np.linalg.lstsq(matrix.reshape(height, width), goal, rcond=_WEAK / 100)[0]
-    else:
-        entries = (equations.values, (equations.rows, columns))
-        change[used] = _sparse(sp.csc_array(entries, shape=(height, width)), goal)
+        # LAPACK's SVD can fail to converge, even on finite numbers.
+        with suppress(np.linalg.LinAlgError):
+            change[used] = np.linalg.lstsq(matrix.reshape(height, width), goal, _WEAK / 100)[0]
+            return change
+    entries = (equations.values, (equations.rows, columns))
+    change[used] = _sparse(sp.csc_array(entries, shape=(height, width)), goal)
     return change
 
 

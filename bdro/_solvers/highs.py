@@ -23,6 +23,9 @@ _NAMES = {
     _STATUS.kUnboundedOrInfeasible: "infeasible or unbounded",
     _STATUS.kTimeLimit: "time limit",
 }
+# HiGHS would drop smaller coefficients. They are kept, and can then make its presolve cut off
+# the optimum, which no check on a bound from branching would see.
+_PRESOLVABLE = 1e-9
 
 
 class Highs:
@@ -67,6 +70,8 @@ class Highs:
         rows = (matrix.nnz, matrix.indptr[:-1], matrix.indices, matrix.data)
         if self.model.addRows(slack.size, low, high, *rows) == highspy.HighsStatus.kError:
             raise SolverError("HiGHS refused the program: its coefficients are too large.")
+        if len(self._whole) and (np.abs(matrix.data[matrix.data != 0]) < _PRESOLVABLE).any():
+            self.configure({"presolve": "off"})
 
     def solve(self) -> Answer:
         model = self.model

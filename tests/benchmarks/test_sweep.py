@@ -22,6 +22,13 @@ def test_a_slice_of_the_sweep(first):
     assert {case: v for case, v in verdicts.items() if v.outcome != "proven"} == {}
 
 
+@pytest.mark.parametrize(
+    "seed", [pytest.param(8248, id="an SVD that fails"), pytest.param(8642, id="a noisy plane")]
+)
+def test_rare_cases(seed):
+    assert trial(draw_case(seed)).outcome == "proven"
+
+
 def plain_case(kind, seed=0):
     rng = np.random.default_rng(seed)
     setting = empirical_ball(rng)

@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 from scipy import optimize
 
 import bdro
+import problems
 from bdro._certificate.duality import lower_bound
 from bdro._certificate.rays import contradiction, descent_ray
 from bdro._programs import units
@@ -68,6 +69,21 @@ def test_a_solver_that_lies_is_not_believed(monkeypatch, claim):
     problem = bdro.Problem(cp.Minimize(cp.sum_largest(cp.abs(x - u), 1)), [cp.sum(x) >= 1])
     with pytest.raises(bdro.SolverError, match="no feasible decision"):
         problem.solve(bdro.Empirical(), DEMAND)
+
+
+def test_a_singular_newton_step_leaves_the_radius_to_the_cone_solver(monkeypatch):
+    data, calls = np.random.default_rng(0).normal(30, 5, (20, 3)), []
+    method = bdro.BayesianDRO(bdro.Scenarios(np.random.default_rng(1).normal(30, 5, (5, 60, 3))))
+    expected = problems.multi_item_newsvendor(3, 8, items=3).solve(method, data, seed=0).radii
+
+    def singular(*arguments):
+        calls.append(arguments)
+        raise np.linalg.LinAlgError
+
+    monkeypatch.setattr(np.linalg, "solve", singular)
+    solution = problems.multi_item_newsvendor(3, 8, items=3).solve(method, data, seed=0)
+    assert calls and solution.status == "optimal"
+    assert solution.radii == pytest.approx(expected, abs=1e-5)
 
 
 def test_imports_go_one_way():
