@@ -45,7 +45,12 @@ def rounding_noise(rng: Generator, model: Model) -> Model:
         noise = rng.normal(0, 1e-17, array.shape) * (rng.random(array.shape) < 0.3)
         return array + noise
 
-    return model.mapped(lambda affine: Affine(*map(noisy, vars(affine).values())))
+    def rounded(affine: Affine) -> Affine:
+        changed = Affine(*map(noisy, vars(affine).values()))
+        # Noise in a row of zeros would be a new constraint, in small units.
+        return replace(changed, on_x=changed.on_x * affine.on_x.any(axis=1, keepdims=True))
+
+    return model.mapped(rounded)
 
 
 def far_bounds(rng: Generator, model: Model) -> Model:
