@@ -151,12 +151,13 @@ class ExtensiveForm:
             )
             floor = short[worst] - max(short.sum() - bound.value, 0)
             weights = np.eye(1, self._count, int(worst))[0]
-            gradient = self._stages.gradient(first, self._prices(-pulled), weights, cost=False)
-            usable = floor > 0 and self._stages.sample.model.has_subgradients
+            gradient = None
+            if floor > 0 and self._stages.sample.model.has_subgradients:
+                gradient = self._stages.gradient(first, self._prices(-pulled), weights, cost=False)
             raise NoRecourseError(
                 np.flatnonzero(short > _SHORTFALL),
                 floor,
-                gradient if usable else None,
+                gradient,
                 by_condition(self._priced(bound), weights),
             )
         spare = (scenario >= 0) * (np.arange(slack.size) >= program.equalities) * 1e-10 * sizes

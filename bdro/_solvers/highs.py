@@ -23,9 +23,9 @@ _NAMES = {
     _STATUS.kUnboundedOrInfeasible: "infeasible or unbounded",
     _STATUS.kTimeLimit: "time limit",
 }
-# HiGHS would drop smaller coefficients. They are kept, and can then make its presolve cut off
-# the optimum, which no check on a bound from branching would see.
-_PRESOLVABLE = 1e-9
+# By default HiGHS drops the coefficients between these sizes. They are kept, and can then make its
+# presolve cut off the optimum, which no check on a bound from branching would see.
+_KEPT, _PRESOLVABLE = 1e-12, 1e-9
 
 
 class Highs:
@@ -37,7 +37,7 @@ class Highs:
         self.model = model = highspy.Highs()
         self._size, self.options = len(program.c), flat_options(options)
         self._whole = np.zeros(0, np.int32) if integers is None else integers.astype(np.int32)
-        self.configure({"output_flag": False, "small_matrix_value": 1e-12, **self.options})
+        self.configure({"output_flag": False, "small_matrix_value": _KEPT, **self.options})
         model.addVars(self._size, program.lower, program.upper)
         model.changeColsCost(self._size, np.arange(self._size, dtype=np.int32), program.c)
         model.changeObjectiveOffset(program.offset)
@@ -70,7 +70,8 @@ class Highs:
         rows = (matrix.nnz, matrix.indptr[:-1], matrix.indices, matrix.data)
         if self.model.addRows(slack.size, low, high, *rows) == highspy.HighsStatus.kError:
             raise SolverError("HiGHS refused the program: its coefficients are too large.")
-        if len(self._whole) and (np.abs(matrix.data[matrix.data != 0]) < _PRESOLVABLE).any():
+        sizes = np.abs(matrix.data)
+        if len(self._whole) and ((sizes > _KEPT) & (sizes < _PRESOLVABLE)).any():
             self.configure({"presolve": "off"})
 
     def solve(self) -> Answer:
@@ -83,6 +84,9 @@ class Highs:
             model.getModelStatus(), model.modelStatusToString(model.getModelStatus())
         )
         solution = model.getSolution()
+        # Branch and bound also says so when its only point misses a tolerance by rounding.
+        if status == "infeasible" and len(self._whole) and np.isfinite(model.getObjectiveValue()):
+            status = "inaccurate" if solution.value_valid else status
         if "infeasible" in status or status == "unbounded" or not solution.value_valid:
             return Answer(status)
         return Answer(

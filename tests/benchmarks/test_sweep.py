@@ -22,11 +22,17 @@ def test_a_slice_of_the_sweep(first):
     assert {case: v for case, v in verdicts.items() if v.outcome != "proven"} == {}
 
 
-@pytest.mark.parametrize(
-    "seed", [pytest.param(8248, id="an SVD that fails"), pytest.param(8642, id="a noisy plane")]
-)
-def test_rare_cases(seed):
-    assert trial(draw_case(seed)).outcome == "proven"
+RARE = {
+    "an SVD that does not converge": 8248,
+    "a noisy plane that misleads presolve": 8642,
+    "a point that HiGHS rejects for rounding": 14557,
+    "no recourse, and no subgradient to say so": 14561,
+}
+
+
+@pytest.mark.parametrize("name", RARE)
+def test_rare_cases(name):
+    assert trial(draw_case(RARE[name])).outcome == "proven"
 
 
 def plain_case(kind, seed=0):
