@@ -74,11 +74,12 @@ class FixedRecourse:
         if not found.feasible.all():
             worst = int(np.where(found.feasible, -np.inf, floors).argmax())
             weights = np.eye(1, sample.count, worst)[0]
-            gradient = self._stages.gradient(first, prices, weights, cost=False)
-            usable = gradient if sample.model.has_subgradients else None
+            gradient = None
+            if sample.model.has_subgradients:
+                gradient = self._stages.gradient(first, prices, weights, cost=False)
             ray = self._priced(found.prices[[worst]], np.ones(1), cost=False)
             raise NoRecourseError(
-                np.flatnonzero(~found.feasible), float(floors[worst]), usable, ray
+                np.flatnonzero(~found.feasible), float(floors[worst]), gradient, ray
             )
         y = (found.points[:, : sample.model.y.size] * self._unit[: sample.model.y.size]).T
         costs = sample.costs.at(x, y).values
