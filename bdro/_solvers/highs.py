@@ -23,9 +23,6 @@ _NAMES = {
     _STATUS.kUnboundedOrInfeasible: "infeasible or unbounded",
     _STATUS.kTimeLimit: "time limit",
 }
-# By default HiGHS drops the coefficients between these sizes. They are kept, and can then make its
-# presolve cut off the optimum, which no check on a bound from branching would see.
-_KEPT, _PRESOLVABLE = 1e-12, 1e-9
 
 
 class Highs:
@@ -37,7 +34,10 @@ class Highs:
         self.model = model = highspy.Highs()
         self._size, self.options = len(program.c), flat_options(options)
         self._whole = np.zeros(0, np.int32) if integers is None else integers.astype(np.int32)
-        self.configure({"output_flag": False, "small_matrix_value": _KEPT, **self.options})
+        # Branch and bound must drop coefficients below 1e-9, as it does by default. If they are
+        # kept, it can cut off the optimum, or crash.
+        kept = {} if len(self._whole) else {"small_matrix_value": 1e-12}
+        self.configure({"output_flag": False, **kept, **self.options})
         model.addVars(self._size, program.lower, program.upper)
         model.changeColsCost(self._size, np.arange(self._size, dtype=np.int32), program.c)
         model.changeObjectiveOffset(program.offset)
@@ -70,9 +70,6 @@ class Highs:
         rows = (matrix.nnz, matrix.indptr[:-1], matrix.indices, matrix.data)
         if self.model.addRows(slack.size, low, high, *rows) == highspy.HighsStatus.kError:
             raise SolverError("HiGHS refused the program: its coefficients are too large.")
-        sizes = np.abs(matrix.data)
-        if len(self._whole) and ((sizes > _KEPT) & (sizes < _PRESOLVABLE)).any():
-            self.configure({"presolve": "off"})
 
     def solve(self) -> Answer:
         model = self.model

@@ -27,6 +27,7 @@ RARE = {
     "a noisy plane that misleads presolve": 8642,
     "a point that HiGHS rejects for rounding": 14557,
     "no recourse, and no subgradient to say so": 14561,
+    "a noisy plane that crashes branch and bound": 26795,
 }
 
 
