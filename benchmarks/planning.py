@@ -38,6 +38,7 @@ def write_sales(path: Path, series: int) -> None:
 def measure(*command: str) -> tuple[float, float]:
     """The processor seconds and peak megabytes of a whole process, on one thread."""
     environment = os.environ | {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
+    environment.pop("PYTHONDONTWRITEBYTECODE", None)
     process = subprocess.Popen(command, env=environment, stdout=subprocess.DEVNULL)
     _, status, usage = os.wait4(process.pid, 0)
     if status:
@@ -54,15 +55,19 @@ def main() -> None:
     first = None
     with tempfile.TemporaryDirectory() as folder:
         sales, orders = Path(folder, "sales.csv"), Path(folder, "orders.csv")
+        costs = ("--set", "holding=3", "--set", "backorder=8", "--output", str(orders))
+        plan = (sys.executable, "-m", "bdro", "plan", "newsvendor", str(sales), *costs)
+        forecast = (options.peers, "-c", AUTOETS, str(sales))
+        # An untimed run of each, so that neither is charged for compiling its imports.
+        write_sales(sales, 2)
+        for command in (plan, forecast) if options.peers else (plan,):
+            measure(*command)
         for series in options.series:
             write_sales(sales, series)
-            costs = ("--set", "holding=3", "--set", "backorder=8", "--output", str(orders))
-            seconds, memory = measure(
-                sys.executable, "-m", "bdro", "plan", "newsvendor", str(sales), *costs
-            )
+            seconds, memory = measure(*plan)
             rival = ["-", "-"]
             if options.peers and first is None:
-                theirs = measure(options.peers, "-c", AUTOETS, str(sales))[0]
+                theirs = measure(*forecast)[0]
                 rival = [f"{theirs:.1f}", f"{theirs / seconds:.1f}"]
             first = first or seconds
             print_row(series, f"{seconds:.1f}", f"{seconds / first:.1f}", f"{memory:.0f}", *rival)
