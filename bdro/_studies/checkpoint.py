@@ -2,32 +2,40 @@
 
 import json
 import os
-from collections.abc import Collection, Mapping
+import warnings
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
 from bdro._arguments import seed_number
-from bdro._errors import Error, ModelError
+from bdro._errors import Error, ModelError, ResultWarning
 from bdro._files.atomic import replacing
 from bdro._studies.fingerprint import fingerprint
 from bdro._studies.trials import Attempt, Trial
 
 FORMAT, VERSION = "bdro-study", 1
+_REPLAYED = 3
 
 
 class Checkpoint:
     """Open or create the file. `seed` is the stored one where none is given.
 
-    The file may lack the `optional` settings.
+    The file may lack the `optional` settings. `replays` says whether a stored trial, given its
+    seed, comes out the same today.
     """
 
     def __init__(
-        self, path: Any, settings: Mapping[str, Any], seed: Any, optional: Collection[str] = ()
+        self,
+        path: Any,
+        settings: Mapping[str, Any],
+        seed: Any,
+        optional: Collection[str],
+        replays: Callable[[Trial, int], bool],
     ) -> None:
         if not isinstance(path, str | os.PathLike):
             raise ModelError(f"checkpoint must be the path of a file, not {path!r}.")
-        self._path = Path(path)
+        self._path, self._replays = Path(path), replays
         self.seed = seed_number(seed)
         self.trials: dict[int, Trial] = {}
         digests = {name: fingerprint(value) for name, value in settings.items()}
@@ -63,8 +71,9 @@ class Checkpoint:
             ]
             if not any_seed and head["seed"] != self.seed:
                 differing.append("seed")
-            if differing:
-                raise self._refusal(f"is from a study with other settings ({', '.join(differing)})")
+            other = self._refusal(f"is from a study with other settings ({', '.join(differing)})")
+            if differing not in ([], ["truth"]):
+                raise other
             self.seed, end = head["seed"], file.tell()
             for number, line in enumerate(file, start=2):
                 # A kill may cut the last line short; its trial is run again.
@@ -72,6 +81,18 @@ class Checkpoint:
                     trial = self._trial(line, number)
                     self.trials[trial.index] = trial
                     end += len(line)
+        if differing:
+            # The truth's digest covers computed numbers, whose last bits vary between machines.
+            first = list(self.trials.values())[:_REPLAYED]
+            if not (first and all(self._replays(trial, self.seed) for trial in first)):
+                raise other
+            warnings.warn(
+                f"The truth in {self._path} is not bit for bit today's, as happens with another "
+                "NumPy or processor. Its first trials come out the same, so it is resumed. If you "
+                "changed the truth, name another checkpoint file.",
+                ResultWarning,
+                stacklevel=5,
+            )
         if end < self._path.stat().st_size:
             os.truncate(self._path, end)
 

@@ -13,7 +13,7 @@ from bdro._display.report import Report
 from bdro._studies.estimates import Noise
 from bdro._studies.limits import Held, limits_held
 from bdro._studies.running import Run
-from bdro._studies.trials import Attempt
+from bdro._studies.trials import Attempt, by_name
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -96,13 +96,6 @@ def _performance(
         else:
             costs[places[index]] = attempt.scores
 
-    def named(flat: Array) -> dict[str, Array]:
-        ends = np.cumsum([v.size for v in variables], dtype=int)
-        return {
-            v.name(): flat[..., end - v.size : end].reshape(flat.shape[:-1] + v.shape)
-            for v, end in zip(variables, ends, strict=True)
-        }
-
     scored, by_trial = ~np.isnan(costs), Noise(noise.serial)
     noise = noise.on(scored)
     mean, variance = noise.mean(costs[scored]), noise.variance(costs[scored], within[scored])
@@ -116,11 +109,11 @@ def _performance(
         variance_se=variance.standard_error,
         radius=radius.value,
         radius_se=radius.standard_error,
-        decisions=named(np.array([each.value for each in averages])),
-        decisions_se=named(np.array([each.standard_error for each in averages])),
+        decisions=by_name(run.problem, np.array([each.value for each in averages])),
+        decisions_se=by_name(run.problem, np.array([each.standard_error for each in averages])),
         costs=costs,
         variances=np.where(scored, within, np.nan) if places is None else None,
-        history=named(choices),
+        history=by_name(run.problem, choices),
         failures=len(attempts) - len(solved),
         reasons={index: each.failure for index, each in enumerate(attempts) if each.failure},
         warnings=_tally([text for attempt in attempts for text in attempt.warnings]),

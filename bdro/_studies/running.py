@@ -5,6 +5,7 @@ import pickle
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 from bdro._arguments import seed_number
@@ -12,7 +13,7 @@ from bdro._errors import ModelError, ResultWarning
 from bdro._methods.base import Method
 from bdro._problem import Problem
 from bdro._studies.checkpoint import Checkpoint
-from bdro._studies.trials import Protocol, Trial, run_trial
+from bdro._studies.trials import Protocol, Trial, replays, run_trial
 
 
 @dataclass(frozen=True)
@@ -55,14 +56,14 @@ def run(
 
     if isinstance(n_jobs, bool) or not isinstance(n_jobs, numbers.Integral) or n_jobs == 0:
         raise ModelError(f"n_jobs must be a number of workers, or -1 for all, not {n_jobs!r}.")
+    # As bytes, the problem reaches each task as a copy of its own, whatever the backend.
+    task = (pickle.dumps(problem), list(methods.values()), protocol)
     store = None
     if checkpoint is not None:
         labelled = [(str(label), method) for label, method in methods.items()]
         settings = {"problem": problem, "methods": labelled, **protocol.settings()}
-        store = Checkpoint(checkpoint, settings, seed, protocol.optional)
+        store = Checkpoint(checkpoint, settings, seed, protocol.optional, partial(replays, *task))
     seed, done = (store.seed, store.trials) if store else (seed_number(seed), {})
-    # As bytes, the problem reaches each task as a copy of its own, whatever the backend.
-    task = (pickle.dumps(problem), list(methods.values()), protocol)
 
     bar = tqdm(
         total=protocol.count, initial=len(done), unit=protocol.noun, disable=None, leave=False

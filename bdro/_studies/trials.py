@@ -99,6 +99,38 @@ def run_trial(
         return Trial(index, attempts, time.process_time() - started)
 
 
+def replays(
+    pickled_problem: bytes, methods: Sequence[Method], protocol: Protocol, stored: Trial, seed: int
+) -> bool:
+    """Whether a simulated trial makes the same decisions again, and those score as stored."""
+    again = run_trial(pickled_problem, methods, protocol, stored.index, seed)
+    problem, split = pickle.loads(pickled_problem), protocol.split(stored.index, seed)
+    solved = [pair for pair in zip(stored.attempts, again.attempts, strict=False) if pair[0].scores]
+    if not solved or split.weights is None:
+        return False
+    for old, new in solved:
+        if new.failure or len(old.decision) != len(new.decision):
+            return False
+        flat = np.array(old.decision)
+        # A gap of 1e-6 fixes a smooth optimum to three digits.
+        if np.abs(flat - new.decision).max() > 2e-3 * np.abs(flat).max():
+            return False
+        costs, _ = problem._costs(by_name(problem, flat), split.test)
+        if not np.allclose(_moments(costs, split.weights), old.scores, rtol=1e-9, atol=0):
+            return False
+    return True
+
+
+def by_name(problem: Problem, flat: Array) -> dict[str, Array]:
+    """The decisions along the last axis of `flat`, each in its own shape."""
+    variables = problem.variables()
+    ends = np.cumsum([v.size for v in variables], dtype=int)
+    return {
+        v.name(): flat[..., end - v.size : end].reshape(flat.shape[:-1] + v.shape)
+        for v, end in zip(variables, ends, strict=True)
+    }
+
+
 def _attempt(
     problem: Problem, method: Method, split: Split, support: Support, seed: int
 ) -> Attempt:
