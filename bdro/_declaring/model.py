@@ -131,11 +131,16 @@ class Model:
 
     def split(self, x: Array) -> dict[str, Array]:
         """The decision vector by variable name, each in its shape."""
-        ends = np.cumsum([v.size for v in self.declaration.variables], dtype=int)
-        return {
-            v.name(): x[end - v.size : end].reshape(v.shape) + 0.0
-            for v, end in zip(self.declaration.variables, ends, strict=True)
-        }
+        return {name: part + 0.0 for name, part in by_name(self.declaration.variables, x).items()}
+
+
+def by_name(variables: Sequence[Any], flat: Array) -> dict[str, Array]:
+    """The variables' values along the last axis of `flat`, each in its own shape."""
+    ends = np.cumsum([v.size for v in variables], dtype=int)
+    return {
+        v.name(): flat[..., end - v.size : end].reshape(flat.shape[:-1] + v.shape)
+        for v, end in zip(variables, ends, strict=True)
+    }
 
 
 def slices(node: Node, leaves: Sequence[Any], first: int = 0) -> dict[int, Linear]:

@@ -6,7 +6,7 @@ import numpy as np
 
 from bdro._arrays import Array
 from bdro._certificate.feasibility import Feasibility
-from bdro._declaring.model import Model
+from bdro._declaring.model import Model, by_name
 from bdro._recourse.costs import NoRecourseError, best_costs
 from bdro._scenarios.sample import Sample
 
@@ -34,9 +34,8 @@ def realised_recourse(
     model: Model, x: Array, rows: Array
 ) -> tuple[dict[str, Array], tuple[str, ...]]:
     """The best recourse for each row, by name, and a warning about the rows that have none."""
-    y, variables = _two_stage(model, x, rows)[1], model.declaration.recourse
-    parts = np.split(y + 0.0, np.cumsum([v.size for v in variables])[:-1], axis=1)
-    found = {v.name(): own.reshape(-1, *v.shape) for v, own in zip(variables, parts, strict=True)}
+    y = _two_stage(model, x, rows)[1]
+    found = by_name(model.declaration.recourse, y + 0.0)
     return found, _naming(np.isnan(y[:, 0]), "No recourse is feasible for {}; it is NaN there.")
 
 

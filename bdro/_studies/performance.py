@@ -9,11 +9,12 @@ from typing import Any
 import numpy as np
 
 from bdro._arrays import Array
+from bdro._declaring.model import by_name
 from bdro._display.report import Report
 from bdro._studies.estimates import Noise
 from bdro._studies.limits import Held, limits_held
 from bdro._studies.running import Run
-from bdro._studies.trials import Attempt, by_name
+from bdro._studies.trials import Attempt
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -109,11 +110,11 @@ def _performance(
         variance_se=variance.standard_error,
         radius=radius.value,
         radius_se=radius.standard_error,
-        decisions=by_name(run.problem, np.array([each.value for each in averages])),
-        decisions_se=by_name(run.problem, np.array([each.standard_error for each in averages])),
+        decisions=by_name(variables, np.array([each.value for each in averages])),
+        decisions_se=by_name(variables, np.array([each.standard_error for each in averages])),
         costs=costs,
         variances=np.where(scored, within, np.nan) if places is None else None,
-        history=by_name(run.problem, choices),
+        history=by_name(variables, choices),
         failures=len(attempts) - len(solved),
         reasons={index: each.failure for index, each in enumerate(attempts) if each.failure},
         warnings=_tally([text for attempt in attempts for text in attempt.warnings]),

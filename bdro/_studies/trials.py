@@ -115,20 +115,10 @@ def replays(
         # A gap of 1e-6 fixes a smooth optimum to three digits.
         if np.abs(flat - new.decision).max() > 2e-3 * np.abs(flat).max():
             return False
-        costs, _ = problem._costs(by_name(problem, flat), split.test)
+        costs, _ = problem._costs(problem._model().split(flat), split.test)
         if not np.allclose(_moments(costs, split.weights), old.scores, rtol=1e-9, atol=0):
             return False
     return True
-
-
-def by_name(problem: Problem, flat: Array) -> dict[str, Array]:
-    """The decisions along the last axis of `flat`, each in its own shape."""
-    variables = problem.variables()
-    ends = np.cumsum([v.size for v in variables], dtype=int)
-    return {
-        v.name(): flat[..., end - v.size : end].reshape(flat.shape[:-1] + v.shape)
-        for v, end in zip(variables, ends, strict=True)
-    }
 
 
 def _attempt(
