@@ -43,6 +43,7 @@ class Orders(Sequence[dict[str, Any]]):
         rest = [*names, *figures, *["backtest_saving"] * bool(replay), "status", "note"]
         self.columns = _distinct([*panel.by, "date", *rest])
         self._rows, self._pictures = list[dict[str, Any]](), list[tuple[Any, ...]]()
+        planned = panel.label()
         for series, key in enumerate(panel.keys):
             decision, entry = found[series]
             row = decision.rows[entry] if decision.rows else {"decisions": {}}
@@ -50,7 +51,7 @@ class Orders(Sequence[dict[str, Any]]):
             if replay:
                 cells.append(float(f"{np.nansum(replay.savings[:, series]):.6g}"))
             own = [decision.note, remarks.get(series), *_remarks(panel, series, decision)]
-            cells = [*key, panel.label(), *cells, decision.status, " ".join(filter(None, own))]
+            cells = [*key, planned, *cells, decision.status, " ".join(filter(None, own))]
             self._rows.append(dict(zip(self.columns, cells, strict=True)))
             if decision.picture and len(self._pictures) < 3:
                 dates = None if panel.numbering else panel.dates

@@ -82,8 +82,9 @@ class Highs:
         )
         solution = model.getSolution()
         # Branch and bound also says so when its only point misses a tolerance by rounding.
-        if status == "infeasible" and len(self._whole) and np.isfinite(model.getObjectiveValue()):
-            status = "inaccurate" if solution.value_valid else status
+        rejected = status == "infeasible" and len(self._whole) and solution.value_valid
+        if rejected and np.isfinite(model.getObjectiveValue()):
+            status = "inaccurate"
         if "infeasible" in status or status == "unbounded" or not solution.value_valid:
             return Answer(status)
         return Answer(
