@@ -1,0 +1,23 @@
+from pathlib import Path
+
+import pytest
+
+
+@pytest.fixture(autouse=True)
+def beside_the_examples(monkeypatch):
+    monkeypatch.chdir(Path(__file__).parents[2])
+
+
+BROKEN_BY_THE_SECOND_RELEASE = (
+    "64262d0-items_calibrated",
+    "64262d0-newest_first",
+    "64262d0-twice_a_day",
+    "cases.lp",
+)
+
+
+def pytest_collection_modifyitems(items):
+    for item in (item for item in items if item.path.parent == Path(__file__).parent):
+        old_pickle = item.path.name == "test_pickles.py" and "64262d0" in item.name
+        if old_pickle or any(name in item.name for name in BROKEN_BY_THE_SECOND_RELEASE):
+            item.add_marker(pytest.mark.xfail(strict=True))
