@@ -3,7 +3,7 @@
 import importlib as _importlib
 from typing import TYPE_CHECKING
 
-from bdro import _siblings
+from bdro import _moved, _siblings
 
 
 def _load() -> None:
@@ -30,6 +30,7 @@ else:
         return sorted(globals().keys() - {"TYPE_CHECKING"})
 
 
+_moved.install()
 # pickle imports our modules directly, and they would find the user's namesake.
 if _siblings.is_shadowed("reformulations"):
     _load()

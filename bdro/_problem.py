@@ -13,36 +13,36 @@ import numpy as np
 from cvxpy.lin_ops import lin_utils
 
 from bdro import _clock
-from bdro._algorithms.routes import ALGORITHMS, Settings, optimise
 from bdro._arguments import choice, number, seed_number
 from bdro._arrays import Array
-from bdro._declaring.convexity import check_declaration
-from bdro._declaring.declaration import Declaration
-from bdro._declaring.features import with_given
-from bdro._declaring.model import Model
-from bdro._declaring.nesting import room_to_compile
-from bdro._declaring.observations import observations
-from bdro._declaring.parts import parts
-from bdro._declaring.past import NO_PAST
-from bdro._display.declaration_report import declaration_rows
-from bdro._display.progress import Line, Log, progress_line
-from bdro._display.report import Report
+from bdro._data.features import with_given
+from bdro._data.past import NO_PAST
 from bdro._errors import InfeasibleError, ModelError, ResultWarning, SolverError
 from bdro._export.building import compiled
 from bdro._export.program import Program
-from bdro._graph.linear import dense
 from bdro._methods.base import Method, Plan, Setting
 from bdro._methods.context import past_for, unread
-from bdro._programs.units import guess_units
+from bdro._methods.robust.counterpart import with_counterparts
+from bdro._methods.robust.region import region_of
+from bdro._model.convexity import check_declaration
+from bdro._model.declaration import Declaration
+from bdro._model.graph.linear import dense
+from bdro._model.model import Model
+from bdro._model.nesting import room_to_compile
+from bdro._model.observations import observations
+from bdro._model.parts import parts
 from bdro._results.assembly import assemble
 from bdro._results.conflict import explained
+from bdro._results.display.declaration_report import declaration_rows
+from bdro._results.display.progress import Line, Log, progress_line
+from bdro._results.display.report import Report
 from bdro._results.prices import Duals, duals
 from bdro._results.realised import realised_costs, realised_recourse
 from bdro._results.solution import Solution
 from bdro._results.tails import check_tail
-from bdro._sets.counterpart import with_counterparts
-from bdro._sets.region import region_of
-from bdro._solvers.installed import solver_name
+from bdro._solving.programs.units import guess_units
+from bdro._solving.routes import ALGORITHMS, Settings, optimise
+from bdro._solving.solvers.installed import solver_name
 
 
 class Problem:

@@ -1,9 +1,7 @@
 """The public names. Importing them loads cvxpy and scipy, which takes a second or two."""
 
-from bdro._declaring.history import History
-from bdro._declaring.leaves import Recourse, Uncertain
-from bdro._declaring.risks import cvar, expectation, probability
-from bdro._declaring.robust import robust
+from bdro._data.files.reading import read_data
+from bdro._data.history import History
 from bdro._errors import (
     DataError,
     Error,
@@ -23,18 +21,20 @@ from bdro._families.normal import LogNormal, Normal
 from bdro._families.poisson import Poisson
 from bdro._families.regression.family import Regression
 from bdro._families.scenarios import Scenarios
-from bdro._files.reading import read_data
 from bdro._methods.bayesian_dro import BayesianAverage, BayesianDRO
 from bdro._methods.bayesian_sets import BayesianSetDRO
 from bdro._methods.empirical import Empirical, EmpiricalDRO
-from bdro._methods.moments import MomentDRO
 from bdro._methods.posterior_risk import BayesianRisk, PosteriorDRO
-from bdro._methods.sets import WorstCase
-from bdro._methods.wasserstein import WassersteinDRO
-from bdro._planning.plan import plan
+from bdro._methods.robust.moments import MomentDRO
+from bdro._methods.robust.worst_case import WorstCase
+from bdro._methods.wasserstein.method import WassersteinDRO
+from bdro._model.leaves import Recourse, Uncertain
+from bdro._model.risks import cvar, expectation, probability
+from bdro._model.robust import robust
 from bdro._problem import Problem
 from bdro._results.solution import Solution
 from bdro._studies.backtesting import backtest
+from bdro._studies.planning.plan import plan
 from bdro._studies.simulation import simulate
 from bdro._studies.study import Study
 from bdro._studies.tuning import tune

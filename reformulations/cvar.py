@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from reformulations.affine import Affine
-from reformulations.parts import Array, Assessment, Parts
-from reformulations.program import at_most
+from reformulations.cones.affine import Affine
+from reformulations.cones.builder import Array, Assessment, Parts
+from reformulations.cones.program import at_most
 
 
 @dataclass(frozen=True)

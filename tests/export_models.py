@@ -7,7 +7,7 @@ from hypothesis import settings
 
 from bdro._export.formats import write
 from bdro._export.model import Columns, ExportModel
-from reformulations.cone_form import ConeForm, Cones, cone_form
+from reformulations.cones.standard_form import ConeForm, Cones, cone_form
 
 CONIC = [".cbf", ".json"]
 LINEAR = [".mps", ".lp"]

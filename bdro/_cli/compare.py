@@ -19,10 +19,10 @@ from bdro._cli.outputs import check_outputs
 from bdro._cli.patterns import is_daily
 from bdro._cli.recommendation import command, recommended
 from bdro._cli.streams import stdout_to_stderr
-from bdro._declaring.observations import observations
-from bdro._display.report import printable
 from bdro._errors import DataError, ModelError, ResultWarning, SolverError
 from bdro._methods.same_weekday import SameWeekday
+from bdro._model.observations import observations
+from bdro._results.display.report import printable
 from bdro._studies.backtesting import backtest
 from bdro._studies.candidates import candidates
 from bdro._studies.records import records

@@ -6,8 +6,8 @@ import os
 
 from bdro._cli import inputs, methods
 from bdro._cli.streams import stdout_to_stderr
-from bdro._display.report import printable
 from bdro._errors import ModelError
+from bdro._results.display.report import printable
 
 
 def run(args: argparse.Namespace) -> int:

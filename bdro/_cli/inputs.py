@@ -11,17 +11,17 @@ import bdro
 from bdro._arrays import Array
 from bdro._cli import returns, shapes
 from bdro._cli.flags import MEANING, READING, flag
-from bdro._cli.identifiers import role
-from bdro._cli.origin import Origin, warn, words
 from bdro._cli.problem_source import built, find
-from bdro._cli.rows import Rows, as_fractions, as_returns, in_order, used
-from bdro._cli.timeline import Timeline, timeline
 from bdro._cli.values import parse_setting
-from bdro._declaring.labels import listed
-from bdro._declaring.observations import _flat
+from bdro._data.files.reading import read_data
+from bdro._data.files.table import Table, matching_positions
+from bdro._data.labels import listed
+from bdro._data.origin import Origin, warn, words
+from bdro._data.roles import role
+from bdro._data.rows import Rows, as_fractions, as_returns, in_order, used
+from bdro._data.timeline import Timeline, timeline
 from bdro._errors import DataError, ModelError
-from bdro._files.reading import read_data
-from bdro._files.table import Table, matching_positions
+from bdro._model.observations import _flat
 from bdro._problem import Problem
 
 

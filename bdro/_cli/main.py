@@ -14,8 +14,8 @@ from typing import Any, NoReturn
 import bdro
 from bdro._cli import flags
 from bdro._cli.plan_flags import plan_flags
-from bdro._display.report import printable
 from bdro._errors import Error, ResultWarning
+from bdro._results.display.report import printable
 
 _COMMANDS: dict[str, tuple[Any, str]] = {
     "plan": (plan_flags, "decide the next period for every series in a sales file"),

@@ -8,8 +8,8 @@ from typing import Any
 import bdro
 from bdro._cli.flags import FAMILIES, METHOD_FLAGS, METHODS, SAME_WEEKDAY, flag
 from bdro._cli.inputs import Inputs
-from bdro._cli.rows import NO_DATES
 from bdro._cli.values import parse_value
+from bdro._data.rows import NO_DATES
 from bdro._errors import DataError, ModelError, ResultWarning
 from bdro._methods.base import Method
 from bdro._methods.same_weekday import SameWeekday

@@ -4,8 +4,8 @@ import argparse
 import os
 from pathlib import Path
 
-from bdro._display.figures import new_figure, picture_format
 from bdro._errors import ModelError
+from bdro._results.display.figures import new_figure, picture_format
 
 
 def check_outputs(args: argparse.Namespace) -> None:

@@ -10,11 +10,11 @@ from bdro._cli.flags import READING
 from bdro._cli.problem_source import find, maker
 from bdro._cli.streams import stdout_to_stderr
 from bdro._cli.values import parse_setting
-from bdro._display.figures import new_figure, picture_format
+from bdro._data.files.sheet import read_sheet
+from bdro._data.files.writing import check_table_path
 from bdro._errors import Error, ResultWarning
-from bdro._files.sheet import read_sheet
-from bdro._files.writing import check_table_path
-from bdro._planning.plan import plan
+from bdro._results.display.figures import new_figure, picture_format
+from bdro._studies.planning.plan import plan
 
 
 def run(args: argparse.Namespace) -> int:

@@ -9,8 +9,8 @@ from typing import Any
 from bdro._cli.model_file import imported, users_code
 from bdro._errors import ModelError
 from bdro._problem import Problem
-from bdro._settings import Maker
 from bdro._siblings import shipped
+from bdro._studies.settings import Maker
 
 
 def find(name: str) -> Problem | Callable[..., Any]:

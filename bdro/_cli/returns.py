@@ -5,11 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from bdro._arrays import Array
-from bdro._cli.origin import warn, words
-from bdro._declaring.labels import listed
+from bdro._data.files.table import Table
+from bdro._data.labels import listed
+from bdro._data.origin import warn, words
 from bdro._errors import DataError
 from bdro._families.regression.design import usual_step
-from bdro._files.table import Table
 
 _DAY = 86_400
 _VOLUME = {"volume", "vol", "turnover"}

@@ -10,12 +10,12 @@ import numpy as np
 
 from bdro._arrays import Array
 from bdro._cli.command_text import command_text, reading_flags
-from bdro._cli.identifiers import QUANTITIES, RECEIPTS, SERIES
-from bdro._cli.origin import Origin, warn, words
-from bdro._cli.timeline import PERIODS, Timeline
-from bdro._declaring.labels import listed
+from bdro._data.files.dates import parse_dates
+from bdro._data.labels import listed
+from bdro._data.origin import Origin, warn, words
+from bdro._data.roles import QUANTITIES, RECEIPTS, SERIES
+from bdro._data.timeline import PERIODS, Timeline
 from bdro._errors import DataError
-from bdro._files.dates import parse_dates
 
 _NUMBERED = re.compile(r"(day|week|wk|month|period|[dwmt]|)[ _.-]?\d+", re.IGNORECASE)
 _NAMED = {

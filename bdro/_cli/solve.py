@@ -16,11 +16,11 @@ from bdro._cli.outputs import check_outputs
 from bdro._cli.patterns import pattern_note
 from bdro._cli.streams import stdout_to_stderr
 from bdro._cli.values import parse_setting
-from bdro._declaring.observations import observations
-from bdro._display.entries import labels_for, tidy_decisions
+from bdro._data.files.writing import check_table_path, write_table
 from bdro._errors import ModelError, ResultWarning
-from bdro._files.writing import check_table_path, write_table
 from bdro._methods.base import Method
+from bdro._model.observations import observations
+from bdro._results.display.entries import labels_for, tidy_decisions
 from bdro._results.solution import Solution
 
 _SOLVE_FLAGS = ("solver", "algorithm", "seed", "tol", "time_limit", "verbose")

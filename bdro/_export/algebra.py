@@ -4,7 +4,7 @@ import numpy as np
 
 from bdro._arrays import Array
 from bdro._export.linear import reads_better_turned
-from reformulations.program import Cone
+from reformulations.cones.program import Cone
 
 _MOST_TERMS = 12
 

@@ -8,11 +8,6 @@ from typing import Any
 import numpy as np
 
 from bdro._arrays import Array
-from bdro._calibration import radii as calibration
-from bdro._declaring.nesting import room_to_compile
-from bdro._declaring.support import Support
-from bdro._display.declaration_report import declaration_rows
-from bdro._display.solution_report import radius_text
 from bdro._export.groups import Group
 from bdro._export.indexing import Indexing
 from bdro._export.later import Later
@@ -23,11 +18,16 @@ from bdro._export.source import Source
 from bdro._methods.base import Method, Plan, Setting
 from bdro._methods.bayesian_dro import BayesianDRO
 from bdro._methods.drawing import Draws
-from bdro._objectives.base import Objective
-from bdro._programs.assembly import Assembled, assemble
-from bdro._programs.compiling import compile_objective
-from bdro._scenarios.blocks import Blocks
-from reformulations.affine import Affine
+from bdro._methods.min_kl import radii as calibration
+from bdro._model.nesting import room_to_compile
+from bdro._model.scenarios.blocks import Blocks
+from bdro._model.support import Support
+from bdro._results.display.declaration_report import declaration_rows
+from bdro._results.display.solution_report import radius_text
+from bdro._solving.objectives.base import Objective
+from bdro._solving.programs.assembly import Assembled, assemble
+from bdro._solving.programs.compiling import compile_objective
+from reformulations.cones.affine import Affine
 
 Facts = Sequence[tuple[str, str]]
 

@@ -9,7 +9,7 @@ from bdro._export.decimals import floats
 from bdro._export.fields import indices, records
 from bdro._export.head import column_lines, head, span, way_back
 from bdro._export.model import ExportModel
-from reformulations.cone_form import ConeForm, Cones
+from reformulations.cones.standard_form import ConeForm, Cones
 
 
 def encode(model: ExportModel) -> Iterator[bytes]:

@@ -17,7 +17,7 @@ from bdro._export.fields import indices, records
 from bdro._export.groups import Group
 from bdro._export.head import FORMAT_VERSION, SIGNATURE
 from bdro._export.model import ExportModel
-from reformulations.cone_form import Cones
+from reformulations.cones.standard_form import Cones
 
 
 def encode(model: ExportModel) -> Iterator[bytes]:

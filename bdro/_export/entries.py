@@ -8,9 +8,9 @@ import cvxpy as cp
 import numpy as np
 
 from bdro._arrays import Array
-from bdro._declaring.conditions import Condition
-from reformulations.affine import nonzeros
-from reformulations.parts import Index, Rows
+from bdro._model.conditions import Condition
+from reformulations.cones.affine import nonzeros
+from reformulations.cones.builder import Index, Rows
 
 # A group of rows, and each one's place in the program.
 Placed = tuple[Rows, Array]

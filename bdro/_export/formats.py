@@ -5,12 +5,12 @@ import os
 from collections.abc import Callable, Iterable
 from pathlib import Path
 
+from bdro._data.files.atomic import replacing
 from bdro._errors import ModelError
 from bdro._export import cbf, clarabel_json, lp, mps
 from bdro._export.finite import finite
 from bdro._export.head import SIGNATURE
 from bdro._export.model import ExportModel
-from bdro._files.atomic import replacing
 
 _ENCODERS: dict[str, Callable[[ExportModel], Iterable[bytes]]] = {
     ".cbf": cbf.encode,

@@ -7,7 +7,7 @@ import numpy as np
 
 from bdro._arrays import Array
 from bdro._export.fields import indices, joined
-from reformulations.program import Cone
+from reformulations.cones.program import Cone
 
 
 @dataclass(frozen=True)

@@ -11,12 +11,12 @@ from cvxpy.atoms.affine.binary_operators import DivExpression
 from cvxpy.atoms.affine.unary_operators import NegExpression
 
 from bdro._arrays import Array
-from bdro._declaring.support import Support
 from bdro._export.groups import Axis, array_axes
 from bdro._export.names import words
-from bdro._graph.atoms import is_elementwise
-from bdro._scenarios.blocks import Blocks
-from reformulations.parts import Index
+from bdro._model.graph.atoms import is_elementwise
+from bdro._model.scenarios.blocks import Blocks
+from bdro._model.support import Support
+from reformulations.cones.builder import Index
 
 _ENTRYWISE = AddExpression | NegExpression | DivExpression | cp.multiply | cp.Constraint
 _PREFIXES = {"block": "b", "scenario": "s", "source": "from"}

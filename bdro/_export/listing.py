@@ -7,11 +7,11 @@ from typing import TypeVar
 import numpy as np
 
 from bdro._arrays import Array
-from bdro._display.report import printable
 from bdro._export import algebra
 from bdro._export.groups import Group, names_of
 from bdro._export.source import Source
-from reformulations.program import NONNEG, ConeProgram
+from bdro._results.display.report import printable
+from reformulations.cones.program import NONNEG, ConeProgram
 
 _MAX_GROUPS, _MAX_ENTRIES = 60, 100
 Item = TypeVar("Item")

@@ -6,7 +6,7 @@ from typing import Any
 
 from bdro._arrays import Array
 from bdro._export.groups import Layout
-from reformulations.cone_form import ConeForm
+from reformulations.cones.standard_form import ConeForm
 
 
 @dataclass(frozen=True)

@@ -8,19 +8,19 @@ import cvxpy as cp
 import numpy as np
 
 from bdro._arrays import Array
-from bdro._declaring.conditions import Condition
-from bdro._declaring.convexity import shown
-from bdro._declaring.model import Model
 from bdro._export.entries import by_declared_entry, is_renumbered
 from bdro._export.groups import Group, Layout
 from bdro._export.head import described
 from bdro._export.indexing import Indexing
 from bdro._export.model import Columns
 from bdro._export.names import stems
-from bdro._graph.atoms import short_name
-from bdro._programs.assembly import Assembled
-from bdro._sets.expectation import OBJECTIVE
-from reformulations import parts
+from bdro._methods.robust.expectation import OBJECTIVE
+from bdro._model.conditions import Condition
+from bdro._model.convexity import shown
+from bdro._model.graph.atoms import short_name
+from bdro._model.model import Model
+from bdro._solving.programs.assembly import Assembled
+from reformulations.cones import builder as parts
 
 
 @dataclass(frozen=True)

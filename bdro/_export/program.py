@@ -8,13 +8,13 @@ import cvxpy as cp
 import numpy as np
 from cvxpy.lin_ops import lin_utils
 
-from bdro._display.report import Report
 from bdro._errors import ModelError
 from bdro._export import formats
 from bdro._export.head import SIGNATURE
 from bdro._export.later import Later
 from bdro._export.listing import listing, size_rows
 from bdro._export.source import Source
+from bdro._results.display.report import Report
 
 
 class Program:

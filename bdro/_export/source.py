@@ -12,11 +12,11 @@ from bdro._export.later import Later
 from bdro._export.model import Columns, ExportModel
 from bdro._export.names import stems
 from bdro._export.naming import Named
-from bdro._programs.scaling import scaled
-from bdro._solvers import clarabel
-from reformulations.affine import Affine, stacked
-from reformulations.cone_form import ConeForm, in_cvxpy, standard_form
-from reformulations.program import NONNEG, ZERO, ConeProgram
+from bdro._solving.programs.scaling import scaled
+from bdro._solving.solvers import clarabel
+from reformulations.cones.affine import Affine, stacked
+from reformulations.cones.program import NONNEG, ZERO, ConeProgram
+from reformulations.cones.standard_form import ConeForm, in_cvxpy, standard_form
 
 
 @dataclass(frozen=True)

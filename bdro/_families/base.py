@@ -9,11 +9,11 @@ import numpy as np
 
 from bdro._arguments import number
 from bdro._arrays import Array
-from bdro._declaring.support import Support
 from bdro._errors import DataError, ModelError
 from bdro._families.fixed import with_fixed
 from bdro._families.independent import Bound, Independent
 from bdro._families.law import Design, Law
+from bdro._model.support import Support
 
 
 class Likelihood(ABC):

@@ -8,12 +8,12 @@ from scipy import special
 
 from bdro._arguments import frozen_array
 from bdro._arrays import Array
-from bdro._declaring.support import Support, nearest_places
 from bdro._errors import ModelError
 from bdro._families.base import Likelihood
 from bdro._families.estimates import discrete_entropy
 from bdro._families.law import Design, Law
-from bdro._scenarios.blocks import Blocks, check_size
+from bdro._model.scenarios.blocks import Blocks, check_size
+from bdro._model.support import Support, nearest_places
 
 MAX_ENUMERATED = 2000
 

@@ -11,7 +11,7 @@ from bdro._arrays import Array
 from bdro._families.estimates import continuous_entropy, discrete_entropy
 from bdro._families.law import Law
 from bdro._families.quadrature import continuous_nodes, integer_nodes
-from bdro._scenarios.blocks import Blocks
+from bdro._model.scenarios.blocks import Blocks
 
 # Some quantile functions are slow, so the clock is read after this many outcomes.
 _SLICE = 20_000

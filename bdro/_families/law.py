@@ -8,7 +8,7 @@ from scipy.stats import qmc
 
 from bdro._arrays import Array
 from bdro._errors import ModelError
-from bdro._scenarios.blocks import Blocks, check_size
+from bdro._model.scenarios.blocks import Blocks, check_size
 
 SAMPLINGS = ("random", "sobol", "quadrature")
 _EDGE = 1e-12

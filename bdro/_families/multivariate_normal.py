@@ -8,13 +8,13 @@ from scipy import special, stats
 
 from bdro._arguments import frozen_array, number
 from bdro._arrays import Array
-from bdro._declaring.support import Support
 from bdro._errors import DataError, ModelError
 from bdro._families.base import Likelihood, check_not_finite
 from bdro._families.estimates import continuous_entropy, untied
 from bdro._families.fixed import constant_entries, with_fixed
 from bdro._families.law import Design, Law
-from bdro._scenarios.blocks import check_size
+from bdro._model.scenarios.blocks import check_size
+from bdro._model.support import Support
 
 
 @dataclass(frozen=True)

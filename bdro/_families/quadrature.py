@@ -7,7 +7,7 @@ import numpy as np
 
 from bdro._arrays import Array
 from bdro._errors import ModelError
-from bdro._scenarios.blocks import Blocks, check_size
+from bdro._model.scenarios.blocks import Blocks, check_size
 
 # exp(−690) is about the least probability that a float holds.
 _MAX_REACH = 690.0

@@ -8,9 +8,9 @@ import numpy as np
 
 from bdro._arguments import frozen_array
 from bdro._arrays import Array
-from bdro._declaring.support import Support
 from bdro._errors import DataError
-from bdro._scenarios.blocks import Blocks, check_size
+from bdro._model.scenarios.blocks import Blocks, check_size
+from bdro._model.support import Support
 
 
 @dataclass(frozen=True, eq=False, repr=False)

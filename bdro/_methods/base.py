@@ -8,15 +8,15 @@ from functools import partial
 import numpy as np
 
 from bdro._arrays import Array
-from bdro._declaring.model import Model
-from bdro._declaring.past import NO_PAST, Past
-from bdro._declaring.risks import Chance
+from bdro._data.past import NO_PAST, Past
 from bdro._errors import DataError
-from bdro._objectives.base import Objective
-from bdro._objectives.limited import Limited
-from bdro._objectives.scenario import same_measure
-from bdro._scenarios.blocks import Blocks
-from bdro._scenarios.sample import Sample
+from bdro._model.model import Model
+from bdro._model.risks import Chance
+from bdro._model.scenarios.blocks import Blocks
+from bdro._model.scenarios.sample import Sample
+from bdro._solving.objectives.base import Objective
+from bdro._solving.objectives.limited import Limited
+from bdro._solving.objectives.scenario import same_measure
 from reformulations.divergences.base import Divergence
 
 CONSERVATIVE = (

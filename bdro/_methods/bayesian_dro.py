@@ -7,15 +7,15 @@ import numpy as np
 
 from bdro._arguments import choice, frozen_array, number
 from bdro._arrays import Array
-from bdro._calibration.sampling import cause, covered_warning
 from bdro._errors import DataError, ModelError
 from bdro._families.scenarios import Scenarios
 from bdro._methods.base import Plan, Setting
 from bdro._methods.drawing import Bayesian, Draws
-from bdro._objectives.scenario import ScenarioObjective
-from reformulations.ball import Ball
+from bdro._methods.min_kl.sampling import cause, covered_warning
+from bdro._solving.objectives.scenario import ScenarioObjective
 from reformulations.divergences import DIVERGENCES
-from reformulations.shared_ball import SharedBall
+from reformulations.divergences.ball import Ball
+from reformulations.divergences.shared_ball import SharedBall
 
 RULES = ("min-kl", "kl", "half-kl")
 _RELAXED = (

@@ -10,10 +10,10 @@ from bdro._families.scenarios import Scenarios
 from bdro._methods.base import Plan, Setting
 from bdro._methods.drawing import Bayesian, Drawn
 from bdro._methods.empirical import plain_radius
-from bdro._objectives.scenario import ScenarioObjective
-from bdro._scenarios.sample import Sample
-from reformulations.ball import Ball
+from bdro._model.scenarios.sample import Sample
+from bdro._solving.objectives.scenario import ScenarioObjective
 from reformulations.divergences import DIVERGENCES
+from reformulations.divergences.ball import Ball
 
 KINDS = ("predictive", "expected")
 

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from bdro._declaring.dates import check_complete
-from bdro._declaring.next_date import next_date
-from bdro._declaring.past import Past
+from bdro._data.calendar import next_date
+from bdro._data.dates import check_complete
+from bdro._data.past import Past
 from bdro._errors import ModelError
 from bdro._methods.base import Method
 

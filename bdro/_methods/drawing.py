@@ -10,11 +10,7 @@ import numpy as np
 
 from bdro._arguments import choice, count
 from bdro._arrays import Array
-from bdro._calibration.limits import OUTCOMES, limit_radii
-from bdro._calibration.radii import Calibration, calibrate
-from bdro._calibration.sampling import calibrate_drawn
-from bdro._declaring.labels import listed
-from bdro._declaring.support import Support
+from bdro._data.labels import listed
 from bdro._errors import ModelError, UnboundedError
 from bdro._families.base import Likelihood
 from bdro._families.law import SAMPLINGS, Design, Law
@@ -23,9 +19,13 @@ from bdro._families.regression.family import Regression
 from bdro._families.regression.law import Fitted
 from bdro._families.scenarios import Scenarios
 from bdro._methods.base import Method, Sampling, Setting
-from bdro._scenarios.blocks import MAX_NUMBERS, Blocks, check_size
-from bdro._scenarios.sample import Sample
-from bdro._sets.region import region_of
+from bdro._methods.min_kl.limits import OUTCOMES, limit_radii
+from bdro._methods.min_kl.radii import Calibration, calibrate
+from bdro._methods.min_kl.sampling import calibrate_drawn
+from bdro._methods.robust.region import region_of
+from bdro._model.scenarios.blocks import MAX_NUMBERS, Blocks, check_size
+from bdro._model.scenarios.sample import Sample
+from bdro._model.support import Support
 
 _POSTERIOR, _OUTCOMES, _CALIBRATION = range(3)
 # Clipping more than this share of the draws changes the family noticeably.

@@ -7,9 +7,9 @@ import numpy as np
 from bdro._arguments import choice, number
 from bdro._errors import ModelError
 from bdro._methods.base import Method, Plan, Setting
-from bdro._objectives.scenario import ScenarioObjective
-from reformulations.ball import Ball
+from bdro._solving.objectives.scenario import ScenarioObjective
 from reformulations.divergences import DIVERGENCES
+from reformulations.divergences.ball import Ball
 
 
 @dataclass(frozen=True, repr=False)

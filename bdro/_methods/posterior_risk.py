@@ -5,19 +5,19 @@ from dataclasses import KW_ONLY, dataclass, replace
 import numpy as np
 
 from bdro._arguments import choice, number
-from bdro._declaring.convexity import shown
-from bdro._declaring.model import Model
 from bdro._errors import ModelError
 from bdro._methods.base import Plan, Setting
 from bdro._methods.drawing import Bayesian, Draws
 from bdro._methods.empirical import plain_radius
-from bdro._objectives.scenario import ScenarioObjective
+from bdro._model.convexity import shown
+from bdro._model.model import Model
+from bdro._solving.objectives.scenario import ScenarioObjective
 from reformulations.across_blocks import AcrossBlocks
-from reformulations.ball import Ball
+from reformulations.cones.builder import Risk
 from reformulations.cvar import ConditionalValueAtRisk
 from reformulations.divergences import DIVERGENCES
+from reformulations.divergences.ball import Ball
 from reformulations.mean_variance import MeanVariance
-from reformulations.parts import Risk
 
 RISKS = ("cvar", "mean-variance")
 

@@ -7,23 +7,23 @@ from dataclasses import replace
 import numpy as np
 
 from bdro import _clock
-from bdro._algorithms.routes import Result, Settings, optimise
 from bdro._arrays import Array
-from bdro._certificate.certificate import Certificate
-from bdro._declaring.model import Model
 from bdro._errors import Error
 from bdro._families.regression.family import Regression
 from bdro._families.scenarios import Scenarios
-from bdro._graph.linear import Linear
-from bdro._graph.node import in_order
 from bdro._methods.base import Method, Plan, Setting
 from bdro._methods.drawing import Bayesian
-from bdro._methods.wasserstein import WassersteinDRO
+from bdro._methods.wasserstein.method import WassersteinDRO
+from bdro._model.graph.linear import Linear
+from bdro._model.graph.node import in_order
+from bdro._model.model import Model
 from bdro._results.diagnosis import diagnose
 from bdro._results.prices import Duals
 from bdro._results.solution import Context, Solution
 from bdro._results.tails import check_tail
 from bdro._results.worst_case import worst_case
+from bdro._solving.certificate.certificate import Certificate
+from bdro._solving.routes import Result, Settings, optimise
 
 _MOSTLY_CENSORED = 0.75
 _STEP = 0.01

@@ -11,18 +11,18 @@ from typing import Any, TypeVar
 import numpy as np
 
 from bdro import _clock
-from bdro._algorithms.routes import CONIC, Settings, optimise
 from bdro._arrays import Array
-from bdro._declaring.conditions import Condition
-from bdro._declaring.convexity import shown
-from bdro._declaring.support import Support, decision_labels
 from bdro._errors import Error, InfeasibleError, ModelError
-from bdro._graph.linear import zeros
-from bdro._objectives.base import Objective
-from bdro._objectives.limited import Limited
-from bdro._objectives.scenario import mean_objective
-from bdro._scenarios.sample import Sample
-from bdro._sets.expectation import OBJECTIVE
+from bdro._methods.robust.expectation import OBJECTIVE
+from bdro._model.conditions import Condition
+from bdro._model.convexity import shown
+from bdro._model.graph.linear import zeros
+from bdro._model.scenarios.sample import Sample
+from bdro._model.support import Support, decision_labels
+from bdro._solving.objectives.base import Objective
+from bdro._solving.objectives.limited import Limited
+from bdro._solving.objectives.scenario import mean_objective
+from bdro._solving.routes import CONIC, Settings, optimise
 
 Item = TypeVar("Item")
 _SECONDS = 10.0

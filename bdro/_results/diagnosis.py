@@ -6,12 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from bdro._arrays import Array
-from bdro._certificate.certificate import Evaluation
 from bdro._clock import OutOfTimeError
 from bdro._errors import SolverError
 from bdro._methods.base import Plan
-from bdro._objectives.scenario import Weighed
-from bdro._recourse.costs import NoRecourseError, best_costs
+from bdro._solving.certificate.certificate import Evaluation
+from bdro._solving.objectives.scenario import Weighed
+from bdro._solving.recourse.costs import NoRecourseError, best_costs
 
 # A worst case that rests on fewer outcomes than this is typically several per cent too low.
 _FEW_OUTCOMES = 50

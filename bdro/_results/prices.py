@@ -8,21 +8,21 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 
-from bdro._algorithms.routes import Settings, optimise
 from bdro._arrays import Array
-from bdro._certificate.certificate import Certificate, Evaluation
-from bdro._certificate.multipliers import Prices
 from bdro._clock import OutOfTimeError
-from bdro._declaring.conditions import Condition
-from bdro._declaring.convexity import shown
-from bdro._declaring.risks import Threshold
 from bdro._errors import Error
-from bdro._graph.evaluation import Evaluator, Values
-from bdro._graph.linear import constant, difference, picked, scaled
-from bdro._graph.sensitivity import Swing
-from bdro._objectives.base import Objective
-from bdro._programs.units import guess_units
-from bdro._scenarios.sample import Sample
+from bdro._model.conditions import Condition
+from bdro._model.convexity import shown
+from bdro._model.graph.evaluation import Evaluator, Values
+from bdro._model.graph.linear import constant, difference, picked, scaled
+from bdro._model.graph.sensitivity import Swing
+from bdro._model.risks import Threshold
+from bdro._model.scenarios.sample import Sample
+from bdro._solving.certificate.certificate import Certificate, Evaluation
+from bdro._solving.certificate.multipliers import Prices
+from bdro._solving.objectives.base import Objective
+from bdro._solving.programs.units import guess_units
+from bdro._solving.routes import Settings, optimise
 
 # The multipliers of a looser bound than this say little about the optimum.
 _WIDEST_GAP = 1e-4

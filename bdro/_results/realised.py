@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 
 from bdro._arrays import Array
-from bdro._certificate.feasibility import Feasibility
-from bdro._declaring.model import Model, by_name
-from bdro._recourse.costs import NoRecourseError, best_costs
-from bdro._scenarios.sample import Sample
+from bdro._model.model import Model, by_name
+from bdro._model.scenarios.sample import Sample
+from bdro._solving.certificate.feasibility import Feasibility
+from bdro._solving.recourse.costs import NoRecourseError, best_costs
 
 # Recourse is optimised for this many outcomes at a time.
 _BATCH = 2000

@@ -4,10 +4,10 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from bdro._arrays import Array
-from bdro._declaring.past import Past
-from bdro._display.report import Report
-from bdro._display.solution_report import solution_report
+from bdro._data.past import Past
 from bdro._families.scenarios import Scenarios
+from bdro._results.display.report import Report
+from bdro._results.display.solution_report import solution_report
 from bdro._results.prices import Duals
 
 
@@ -88,7 +88,7 @@ class Solution:
         With `Regression`, the history and the forecast with its band come first.
         Returns a matplotlib figure, and saves it if a `path` is given.
         """
-        from bdro._display.solution_plot import plot_solution
+        from bdro._results.display.solution_plot import plot_solution
 
         return plot_solution(self, path)
 

@@ -4,17 +4,17 @@ import numpy as np
 
 from bdro._arrays import Array
 from bdro._clock import OutOfTimeError
-from bdro._declaring.model import Model
 from bdro._errors import Error, ModelError
-from bdro._graph.elementwise import Huber, Logistic
-from bdro._graph.linear import Linear
-from bdro._graph.maximum import Maximum
-from bdro._graph.node import Outcome, in_order
-from bdro._graph.product import Product
-from bdro._graph.reductions import Reduction
 from bdro._methods.base import Plan
-from bdro._recourse.costs import NoRecourseError, best_costs
-from bdro._scenarios.sample import Sample
+from bdro._model.graph.elementwise import Huber, Logistic
+from bdro._model.graph.linear import Linear
+from bdro._model.graph.maximum import Maximum
+from bdro._model.graph.node import Outcome, in_order
+from bdro._model.graph.product import Product
+from bdro._model.graph.reductions import Reduction
+from bdro._model.model import Model
+from bdro._model.scenarios.sample import Sample
+from bdro._solving.recourse.costs import NoRecourseError, best_costs
 from reformulations.divergences import DIVERGENCES
 
 # Distances, in spreads of the outcomes, between which the cost's growth is measured.

@@ -4,18 +4,18 @@ import contextlib
 
 import numpy as np
 
-from bdro._algorithms.routes import Settings, optimise
-from bdro._certificate.certificate import Certificate
 from bdro._clock import OutOfTimeError
 from bdro._errors import Error
 from bdro._families.scenarios import Scenarios
 from bdro._methods.base import Plan
-from bdro._objectives.base import Adversary
-from bdro._objectives.scenario import mean_objective
-from bdro._recourse.costs import NoRecourseError
+from bdro._model.scenarios.blocks import Blocks
+from bdro._model.scenarios.sample import Sample
 from bdro._results.solution import WorstCase
-from bdro._scenarios.blocks import Blocks
-from bdro._scenarios.sample import Sample
+from bdro._solving.certificate.certificate import Certificate
+from bdro._solving.objectives.base import Adversary
+from bdro._solving.objectives.scenario import mean_objective
+from bdro._solving.recourse.costs import NoRecourseError
+from bdro._solving.routes import Settings, optimise
 
 _LEAST_TOL = 1e-7
 

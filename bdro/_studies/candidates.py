@@ -7,20 +7,20 @@ from typing import Any
 
 import numpy as np
 
-from bdro._algorithms.routes import Settings
 from bdro._arrays import Array
-from bdro._declaring.observations import Observations
-from bdro._declaring.robust import Robust
 from bdro._errors import DataError, Error, ModelError
 from bdro._families.regression.family import Regression
 from bdro._methods.base import Method
 from bdro._methods.bayesian_dro import BayesianAverage, BayesianDRO
 from bdro._methods.bayesian_sets import BayesianSetDRO
 from bdro._methods.empirical import Empirical, EmpiricalDRO
-from bdro._methods.moments import MomentDRO
-from bdro._methods.sets import WorstCase
-from bdro._methods.wasserstein import WassersteinDRO
+from bdro._methods.robust.moments import MomentDRO
+from bdro._methods.robust.worst_case import WorstCase
+from bdro._methods.wasserstein.method import WassersteinDRO
+from bdro._model.observations import Observations
+from bdro._model.robust import Robust
 from bdro._problem import Problem
+from bdro._solving.routes import Settings
 from bdro._studies.windows import in_time_order
 
 RADII = (0.01, 0.05, 0.25)

@@ -9,8 +9,8 @@ from pathlib import Path
 from typing import Any
 
 from bdro._arguments import seed_number
+from bdro._data.files.atomic import replacing
 from bdro._errors import Error, ModelError, ResultWarning
-from bdro._files.atomic import replacing
 from bdro._studies.fingerprint import fingerprint
 from bdro._studies.trials import Attempt, Trial
 

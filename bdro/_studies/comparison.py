@@ -7,7 +7,7 @@ from typing import Any
 import cvxpy as cp
 
 from bdro._arrays import Array
-from bdro._declaring.convexity import shown
+from bdro._model.convexity import shown
 from bdro._studies.estimates import Estimate, Noise
 from bdro._studies.gauges import limits_on_recourse
 from bdro._studies.performance import Performance, performances

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from bdro._display.figures import COLOURS, new_figure, plain, save
+from bdro._results.display.figures import COLOURS, new_figure, plain, save
 from bdro._studies.comparison import Comparison
 from bdro._studies.fingerprint import fingerprint
 from bdro._studies.ranking import BREAKS

@@ -8,17 +8,17 @@ import cvxpy as cp
 import numpy as np
 
 from bdro._arrays import Array
-from bdro._certificate.feasibility import NOISE
-from bdro._declaring.conditions import from_constraint
-from bdro._declaring.declaration import Declaration
-from bdro._declaring.leaves import Recourse
-from bdro._declaring.model import slices
-from bdro._declaring.parts import parts
-from bdro._declaring.risks import Chance, Expectation, Threshold
-from bdro._graph.evaluation import Evaluator, Values
-from bdro._graph.lowering import Lowering
-from bdro._graph.node import Input, Node, Outcome
-from bdro._graph.sensitivity import Swing
+from bdro._model.conditions import from_constraint
+from bdro._model.declaration import Declaration
+from bdro._model.graph.evaluation import Evaluator, Values
+from bdro._model.graph.lowering import Lowering
+from bdro._model.graph.node import Input, Node, Outcome
+from bdro._model.graph.sensitivity import Swing
+from bdro._model.leaves import Recourse
+from bdro._model.model import slices
+from bdro._model.parts import parts
+from bdro._model.risks import Chance, Expectation, Threshold
+from bdro._solving.certificate.feasibility import NOISE
 
 # A decision is exact to about this share of itself, so a miss by less is none.
 _TOLERANCE, _RESIDUE = 1e-6, 1e-9

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from bdro._arrays import Array
-from bdro._declaring.convexity import shown
+from bdro._model.convexity import shown
 from bdro._results.realised import realised_recourse
 from bdro._studies.estimates import Noise
 from bdro._studies.gauges import Gauge, Reading, Spells, gauges

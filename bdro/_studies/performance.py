@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from bdro._arrays import Array
-from bdro._declaring.model import by_name
-from bdro._display.report import Report
+from bdro._model.model import by_name
+from bdro._results.display.report import Report
 from bdro._studies.estimates import Noise
 from bdro._studies.limits import Held, limits_held
 from bdro._studies.running import Run

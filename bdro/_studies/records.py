@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from bdro._declaring.support import decision_labels
+from bdro._data.files.atomic import replacing
+from bdro._data.files.writing import csv_bytes
 from bdro._errors import ModelError
-from bdro._files.atomic import replacing
-from bdro._files.writing import csv_bytes
+from bdro._model.support import decision_labels
 from bdro._studies.comparison import Comparison
 
 _FIGURES = ("mean", "mean_se", "variance", "variance_se", "radius", "radius_se", "failures")

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from bdro._arguments import count, number
-from bdro._declaring.support import Support
 from bdro._errors import ModelError
 from bdro._methods.base import Method
+from bdro._methods.robust.region import region_of
+from bdro._model.support import Support
 from bdro._problem import Problem
-from bdro._sets.region import region_of
 from bdro._studies.estimates import Noise
 from bdro._studies.running import check_study, run
 from bdro._studies.study import Study

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from bdro._display.report import escaped, printable
+from bdro._results.display.report import escaped, printable
 from bdro._studies.comparison import Comparison
 from bdro._studies.performance import kind_of
 from bdro._studies.ranking import ERROR_RATE

@@ -11,14 +11,14 @@ from typing import Any
 
 import numpy as np
 
-from bdro._algorithms.routes import Settings
 from bdro._arrays import Array
-from bdro._declaring.observations import Observations
-from bdro._declaring.past import NO_PAST, Past
-from bdro._declaring.support import Support
+from bdro._data.past import NO_PAST, Past
 from bdro._errors import Error, ModelError
 from bdro._methods.base import Method
+from bdro._model.observations import Observations
+from bdro._model.support import Support
 from bdro._problem import Problem
+from bdro._solving.routes import Settings
 
 # cvxpy's counter and the BLAS thread limit are global, and Dask may run tasks in threads.
 _ONE_AT_A_TIME = threading.Lock()

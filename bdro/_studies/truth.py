@@ -12,12 +12,12 @@ from scipy import special
 from scipy.stats import qmc
 
 from bdro._arrays import Array
-from bdro._declaring.labels import in_order_of, labels_of
-from bdro._declaring.leaves import Uncertain
-from bdro._declaring.observations import observations
-from bdro._declaring.support import Support, product_of
+from bdro._data.labels import in_order_of, labels_of
 from bdro._errors import DataError, ModelError
 from bdro._families.scenarios import Scenarios
+from bdro._model.leaves import Uncertain
+from bdro._model.observations import observations
+from bdro._model.support import Support, product_of
 from bdro._studies.marginals import Finite, Marginal, Rule, finite_rule, is_pair, marginal
 
 # A truth may spill this much probability over a bound, as a normal far from 0 does. It is clipped.

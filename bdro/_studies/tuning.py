@@ -10,13 +10,13 @@ import numpy as np
 
 from bdro._arguments import count
 from bdro._arrays import Array
-from bdro._declaring.observations import Observations
-from bdro._declaring.support import Support
-from bdro._display.report import escaped
 from bdro._errors import DataError, ModelError, SolverError
 from bdro._methods.base import Method
-from bdro._methods.moments import MomentDRO
+from bdro._methods.robust.moments import MomentDRO
+from bdro._model.observations import Observations
+from bdro._model.support import Support
 from bdro._problem import Problem
+from bdro._results.display.report import escaped
 from bdro._studies.checkpoint import stored_settings
 from bdro._studies.estimates import Noise
 from bdro._studies.running import check_study, run

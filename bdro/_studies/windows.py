@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 
 from bdro._arrays import Array
-from bdro._declaring.dates import check_complete
-from bdro._declaring.observations import Observations, observations
-from bdro._declaring.past import Past
-from bdro._declaring.support import Support
+from bdro._data.dates import check_complete
+from bdro._data.past import Past
 from bdro._errors import DataError
 from bdro._methods.base import Method
 from bdro._methods.context import check_honoured
+from bdro._model.observations import Observations, observations
+from bdro._model.support import Support
 from bdro._studies.estimates import Noise
 from bdro._studies.trials import Protocol, Split
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 import bdro
-from bdro._display.figures import new_figure, save
+from bdro._results.display.figures import new_figure, save
 from bdro._studies.frontiers import draw
 
 

@@ -6,8 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
-from reformulations.affine import Affine
-from reformulations.parts import Array, Index, Parts
+from reformulations.cones.affine import Affine
+from reformulations.cones.builder import Array, Index, Parts
 
 
 @dataclass(frozen=True)

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from reformulations.affine import Affine
+from reformulations.cones.affine import Affine
+from reformulations.cones.builder import Array, Parts
+from reformulations.cones.program import ROTATED, at_most, power_cones
 from reformulations.divergences.base import Support
 from reformulations.divergences.smooth import SmoothDivergence, Tilt, power_tilt
-from reformulations.parts import Array, Parts
-from reformulations.program import ROTATED, at_most, power_cones
 
 
 class ChiSquared(SmoothDivergence):

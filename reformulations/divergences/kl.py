@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from reformulations.affine import Affine, zeros
+from reformulations.cones.affine import Affine, zeros
+from reformulations.cones.builder import Array, Parts
+from reformulations.cones.program import at_most, exp_cones
 from reformulations.divergences.base import Shift, Support
 from reformulations.divergences.smooth import SmoothDivergence, Tilt, started
-from reformulations.parts import Array, Parts
-from reformulations.program import at_most, exp_cones
 
 _QUICK_PASSES = 5
 # A step in log β beyond this is left to the guarded search.

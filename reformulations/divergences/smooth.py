@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from reformulations.cones.builder import Array
 from reformulations.divergences.base import Divergence, Shift
-from reformulations.parts import Array
 
 _LOG_LIMIT = 300.0
 _MAX_PASSES = 120

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from reformulations.affine import Affine
+from reformulations.cones.affine import Affine
+from reformulations.cones.builder import Array, Parts
+from reformulations.cones.program import at_most
 from reformulations.divergences.base import Divergence, Shift, Support
-from reformulations.parts import Array, Parts
-from reformulations.program import at_most
 
 
 class TotalVariation(Divergence):

@@ -7,16 +7,16 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import optimize, special
 
-from bdro._programs.assembly import assemble
+from bdro._solving.programs.assembly import assemble
 from reformulations.across_blocks import AcrossBlocks
-from reformulations.affine import Affine
-from reformulations.ball import Ball
-from reformulations.cone_form import in_cvxpy, standard_form
+from reformulations.cones.affine import Affine
+from reformulations.cones.builder import Parts
+from reformulations.cones.standard_form import in_cvxpy, standard_form
 from reformulations.cvar import ConditionalValueAtRisk
 from reformulations.divergences import DIVERGENCES
+from reformulations.divergences.ball import Ball
+from reformulations.divergences.shared_ball import SharedBall
 from reformulations.mean_variance import MeanVariance
-from reformulations.parts import Parts
-from reformulations.shared_ball import SharedBall
 from tests.references import kl_worst_case, primal_worst_case
 
 

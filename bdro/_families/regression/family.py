@@ -8,14 +8,14 @@ import numpy as np
 
 from bdro._arguments import count
 from bdro._arrays import Array
-from bdro._declaring.past import Past
-from bdro._declaring.support import Support
+from bdro._data.past import Past
 from bdro._errors import DataError, ModelError
 from bdro._families.base import Likelihood, check_not_finite
 from bdro._families.law import Design, Law
 from bdro._families.regression.design import design
 from bdro._families.regression.law import Fitted
 from bdro._families.regression.outlook import Outlook, outlook
+from bdro._model.support import Support
 
 # The tridiagonal solver needs this many rows. Unseen ones are put before a shorter history.
 _LEAST_ROWS = 3

@@ -6,13 +6,13 @@ import numpy as np
 from scipy import special, stats
 
 from bdro._arrays import Array
-from bdro._declaring.support import Support
 from bdro._families.base import Likelihood, check_not_finite
 from bdro._families.estimates import continuous_entropy
 from bdro._families.law import Design, Law
 from bdro._families.quadrature import continuous_nodes
 from bdro._families.regression.outlook import Outlook
-from bdro._scenarios.blocks import Blocks
+from bdro._model.scenarios.blocks import Blocks
+from bdro._model.support import Support
 
 # Posterior draws from which the centre of kind="expected" is worked out.
 _CENTRE_DRAWS = 4096

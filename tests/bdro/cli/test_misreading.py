@@ -12,13 +12,13 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import bdro
-from bdro._cli.gaps import missing_periods
-from bdro._cli.identifiers import role
 from bdro._cli.main import _parser, main
 from bdro._cli.problem_help import PROBLEMS
 from bdro._cli.returns import check_returns, price_columns
+from bdro._data.files.table import Table
+from bdro._data.gaps import missing_periods
+from bdro._data.roles import role
 from bdro._errors import DataError
-from bdro._files.table import Table
 from problems import newsvendor
 
 COSTS = "--set holding=3 --set backorder=8"

@@ -6,12 +6,12 @@ import sys
 from pathlib import Path
 
 import bdro
-from bdro._algorithms.routes import ALGORITHMS
 from bdro._cli import flags
 from bdro._export.formats import EXTENSIONS
 from bdro._families.law import SAMPLINGS
 from bdro._methods.bayesian_sets import KINDS
 from bdro._methods.posterior_risk import RISKS
+from bdro._solving.routes import ALGORITHMS
 from bdro._studies.candidates import RADII
 from reformulations.divergences import DIVERGENCES
 

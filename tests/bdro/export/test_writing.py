@@ -9,7 +9,7 @@ import pytest
 
 from bdro._errors import ModelError
 from bdro._export.formats import write
-from reformulations.cone_form import Cones
+from reformulations.cones.standard_form import Cones
 from tests.export_models import (
     MACHINE,
     NAMED,

@@ -11,8 +11,8 @@ from hypothesis import strategies as st
 from scipy.special import rel_entr
 
 import bdro
-from bdro._algorithms.decomposition import cuts
-from tests.bdro.methods.test_wasserstein import check_worst_case
+from bdro._solving.decomposition import cuts
+from tests.bdro.methods.wasserstein.test_wasserstein import check_worst_case
 
 pytestmark = pytest.mark.filterwarnings("ignore::bdro.ResultWarning")
 ALGORITHMS = ["conic", "decomposition"]

@@ -9,7 +9,7 @@ from scipy import optimize
 
 import bdro
 import problems
-from bdro._solvers import clarabel
+from bdro._solving.solvers import clarabel
 from tests.references import DEMAND, kl_worst_case, newsvendor_costs
 
 pytestmark = pytest.mark.filterwarnings("ignore::bdro.ResultWarning")
@@ -233,7 +233,7 @@ def test_the_users_clarabel_settings_win(monkeypatch):
 def test_a_named_decomposition_leaves_time_for_the_cone_program(monkeypatch):
     allowed = []
     monkeypatch.setattr(
-        "bdro._algorithms.routes.decompose", lambda *_: allowed.append(bdro._clock.remaining())
+        "bdro._solving.routes.decompose", lambda *_: allowed.append(bdro._clock.remaining())
     )
     x, data = cp.Variable(20), np.random.default_rng(0).normal(size=(5, 20))
     problem = bdro.Problem(cp.Minimize(cp.norm1(x - bdro.Uncertain(20))))

@@ -12,13 +12,13 @@ from scipy import optimize
 
 import bdro
 import problems
-from bdro._certificate.duality import lower_bound
-from bdro._certificate.rays import contradiction, descent_ray
-from bdro._programs import units
-from bdro._solvers import clarabel
-from bdro._solvers.answer import Answer
-from reformulations.affine import Affine
-from reformulations.program import ConeProgram
+from bdro._solving.certificate.duality import lower_bound
+from bdro._solving.certificate.rays import contradiction, descent_ray
+from bdro._solving.programs import units
+from bdro._solving.solvers import clarabel
+from bdro._solving.solvers.answer import Answer
+from reformulations.cones.affine import Affine
+from reformulations.cones.program import ConeProgram
 from tests.references import DEMAND, newsvendor_costs
 
 

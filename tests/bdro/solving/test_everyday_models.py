@@ -9,7 +9,7 @@ import pytest
 import bdro
 import problems
 from bdro import _clock
-from bdro._solvers.through_cvxpy import merged_options
+from bdro._solving.solvers.through_cvxpy import merged_options
 from tests.references import DEMAND, newsvendor_costs
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")

@@ -9,8 +9,8 @@ from scipy import optimize
 
 import bdro
 import problems
-from bdro._calibration import radii
-from bdro._recourse.simplex import DualSimplex
+from bdro._methods.min_kl import radii
+from bdro._solving.recourse.simplex import DualSimplex
 from benchmarks.gallery import MODELS
 
 pytestmark = pytest.mark.filterwarnings("ignore::bdro.ResultWarning")

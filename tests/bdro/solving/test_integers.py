@@ -8,9 +8,9 @@ from hypothesis import strategies as st
 
 import bdro
 import problems
-from bdro._algorithms.integer.master import IntegerMaster
-from reformulations.affine import zeros
-from reformulations.program import ConeProgram
+from bdro._solving.integer.master import IntegerMaster
+from reformulations.cones.affine import zeros
+from reformulations.cones.program import ConeProgram
 from tests.references import DEMAND, kl_worst_case, newsvendor_costs
 
 

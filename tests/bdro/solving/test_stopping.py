@@ -19,12 +19,12 @@ import bdro
 import problems
 from bdro import _clock, _problem
 from bdro._families.independent import Independent
-from bdro._solvers import apart, clarabel
+from bdro._solving.solvers import apart, clarabel
 from tests.references import DEMAND, newsvendor_costs
 
 DEAF_SOLVER = """
 import os, signal, sys, threading
-from bdro._waiting import interruptible
+from bdro._solving.solvers.waiting import interruptible
 signal.signal(signal.SIGINT, signal.default_int_handler)
 def run(stopped):
     os.kill(os.getpid(), signal.SIGINT)

@@ -5,7 +5,7 @@ from scipy import stats
 
 import bdro
 import problems
-from bdro._certificate.certificate import Certificate
+from bdro._solving.certificate.certificate import Certificate
 
 SMALL = {"n_posterior": 5, "n_samples": 10}
 AVERAGE = {"average": bdro.Empirical()}

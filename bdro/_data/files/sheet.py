@@ -1,0 +1,214 @@
+"""Every column of a file or a data frame, as numbers, dates or labels."""
+
+import os
+import re
+import warnings
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from bdro._arrays import Array
+from bdro._data.files import bulk, frames, workbook
+from bdro._data.files.body import Body
+from bdro._data.files.cells import EMPTY, Kind, Row, cell_text, kind_of
+from bdro._data.files.columns import Column, Numbers, encoded
+from bdro._data.files.conversion import TRUTH, column_values, evident_marks
+from bdro._data.files.dates import AmbiguousDatesError, counted_dates, is_date, read_dates
+from bdro._data.files.delimited import Text
+from bdro._data.files.layouts import split_at_header
+from bdro._data.files.options import Options, listed, matching_positions, option, quoted
+from bdro._data.files.source import as_utf8, read_bytes
+from bdro._errors import DataError, ResultWarning
+
+# Sales to date are no date.
+_DATE_NAME = re.compile(r"(?!.*to.?date)(.*[ _.])?(date|datum|date.?time|time.?stamp)|ts", re.I)
+_AS_DATE = "write it as in 2024-01-31"
+
+
+class Sheet:
+    """A table whose columns are converted on request. A position is an index into `names`."""
+
+    def __init__(self, source: str, options: Options, table: Any = None, path: str = "") -> None:
+        self.source, self.options, self.notes = source, options, list[str]()
+        self.short_rows, self.needed, self.closes = list[Row](), 0, list[int]()
+        self.encoding_hint, self._is_plain_csv = "", True
+        with self.naming_source():
+            self.columns = self._read(path) if table is None else frames.frame_columns(table)
+        self.names = tuple(column.name for column in self.columns)
+
+    def _read(self, path: str) -> list[Column]:
+        content, options, text = read_bytes(path), self.options, None
+        if workbook.is_workbook(content):
+            rows = workbook.read_rows(content, options.sheet)
+        elif options.sheet is not None:
+            raise DataError(f"the file has no sheets; leave out {option('sheet', options.sheet)}.")
+        elif content.startswith(b"PAR1\x15"):
+            return frames.parquet_columns(content)
+        else:
+            content, guess = as_utf8(content, options.encoding)
+            if guess:
+                self.encoding_hint = "; if the names look wrong, replace the guess "
+                self.encoding_hint += option("encoding", guess)
+            text = Text(content, options)
+            rows = text.head
+        self._is_plain_csv = bool(text and text.delimiter == "," and text.has_columns)
+        if not rows:
+            raise DataError("there are no data: the file is empty.")
+        header, below, self.closes = split_at_header(rows, options.header, self.notes)
+        if not below:
+            raise DataError(f"there are no data below the header in row {rows[-1].number}.")
+        body = Body(header, below, text is not None, self.notes)
+        self.short_rows, self.needed = body.short, body.needed
+        is_large = text and text.is_large
+        return body.columns(
+            bulk.pieces(text, body, options.decimal) if text and is_large else [below]
+        )
+
+    @contextmanager
+    def naming_source(self) -> Iterator[None]:
+        """Start each error with the name of the file."""
+        try:
+            yield
+        except DataError as error:
+            raise type(error)(f"{self.source}: {error}") from None
+
+    def __len__(self) -> int:
+        return len(self.columns[0].rows)
+
+    def position(self, name: str | int) -> int:
+        """Find a name in any case and spacing, or a column of the file counted from 1."""
+        found = matching_positions(name, self.names) if isinstance(name, str) else []
+        numbers = [str(column.position + 1) for column in self.columns]
+        if len(found) > 1:
+            same = [numbers[i] for i in found]
+            raise DataError(
+                f"{self.source}: columns {' and '.join(same)} are all named {quoted(name)}; "
+                f"choose by position, as in {option('columns', int(same[0]))}."
+            )
+        if not found and str(name).strip() not in numbers:
+            raise DataError(
+                f"{self.source}: there is no column {quoted(name)}; the columns are "
+                f"{listed(self.names)}; choose by name or by position from 1{self.encoding_hint}."
+            )
+        return found[0] if found else numbers.index(str(name).strip())
+
+    def kind(self, position: int) -> str:
+        """What most of a sample holds: "number", "date", "time", "text" or "empty"."""
+        column, votes = self.columns[position], Counter[str]()
+        if column.holds_compact_dates:
+            return "date"
+        for cell, count in column.sample.items():
+            kind, text = kind_of(cell), str(cell).lower()
+            if kind in (Kind.NUMBER, Kind.BROKEN_NUMBER) or text in TRUTH:
+                votes["number"] += count
+            elif kind not in EMPTY:
+                is_time = kind is Kind.DATE and ":" in text[:3]
+                votes["date" if is_date(text) else "time" if is_time else "text"] += count
+        most = max(votes, key=lambda kind: (votes[kind], kind == "number"), default="empty")
+        return "date" if most == "number" and self._counted(position) is not None else most
+
+    def _counted(self, position: int) -> Array | None:
+        """The dates in a column of numbers that is named for them."""
+        if len(self.names) > 1 and _DATE_NAME.fullmatch(self.names[position]):
+            with suppress(DataError):
+                return counted_dates(self.numbers(position))
+        return None
+
+    def numbers(self, position: int, strict: bool = False) -> Array:
+        """Floats, with NaN for empty cells. True and false are 1 and 0, unless `strict`."""
+        with self.naming_source():
+            return column_values(self.columns[position], self.options.decimal, self._marks, strict)
+
+    def _marks(self, cell: str) -> set[str]:
+        # 1.234 between commas is plain CSV, so it takes more than another column to make it 1234.
+        return self._file_marks | ({"."} if self._is_plain_csv and "." in cell else set())
+
+    @cached_property
+    def _file_marks(self) -> set[str]:
+        columns = [column for column in self.columns if column.is_quantity]
+        parts = [part for column in columns for part in column.parts if isinstance(part, Numbers)]
+        marks = {part.mark for part in parts if part.mark and (part.values % 1 > 0).any()}
+        return marks.union(*(evident_marks(column.distinct()) for column in columns))
+
+    def dates(self, position: int) -> Array:
+        """datetime64[s], with NaT for empty cells."""
+        if (counted := self._counted(position)) is not None:
+            return counted
+        codes, texts = self.labels(position)
+        try:
+            dates = read_dates(texts, self.options.date_order)
+        except AmbiguousDatesError as error:
+            raise type(error)(
+                f"{self.source}: column {quoted(self.names[position])}: {error}"
+            ) from None
+        for code in np.flatnonzero(np.isnat(dates)):
+            if kind_of(texts[code]) not in EMPTY:
+                order = " with the day and the month in the column's order" * is_date(texts[code])
+                place = self.where(int(np.argmax(codes == code)), position)
+                raise DataError(f"{place}: {quoted(texts[code])} is not a date{order}; {_AS_DATE}.")
+        return dates[codes]
+
+    def labels(self, position: int) -> tuple[Array, list[str]]:
+        """A code for each row, and the distinct texts in order of first appearance."""
+        parts = [part.texts() for part in self.columns[position].parts]
+        cells = (c if isinstance(c, str) else cell_text(c) for part in parts for c in part.cells)
+        merged, texts = encoded(cells)
+        codes = np.split(merged.astype(np.intp), np.cumsum([len(part.cells) for part in parts]))
+        return np.concatenate([codes[i][p.codes] for i, p in enumerate(parts)]), [*map(str, texts)]
+
+    def where(self, index: int, position: int) -> str:
+        """Name a cell in a message, by the row number that an editor shows."""
+        return f"{self.source}: {self.columns[position].place(index)}"
+
+    def check_short_rows(self, remedy: str) -> None:
+        """Refuse a row that ends before the last numeric column."""
+        for number, cells in self.short_rows:
+            raise DataError(
+                f"{self.source}: row {number}, column {len(cells) + 1}: the row ends after "
+                f"{len(cells)} of {self.needed} cells; complete it, or {remedy}."
+            )
+
+    def warn(self) -> None:
+        """Report each judgement to the caller of the reading function."""
+        for note in self.notes:
+            warnings.warn(f"{self.source}: {note}", ResultWarning, stacklevel=3)
+
+
+def open_sheet(path: str | os.PathLike[str], options: Options) -> Sheet:
+    """Read a file, and leave its short rows and its notes to the caller."""
+    if not isinstance(path, str | os.PathLike):
+        raise DataError(f'Give a file name or "-", not a {type(path).__name__}.')
+    path = os.fspath(path)
+    return Sheet(
+        "standard input" if path == "-" else " ".join(path.splitlines()), options, None, path
+    )
+
+
+def read_sheet(path: str | os.PathLike[str], **options: Any) -> Sheet:
+    """Read a file; the options are delimiter, decimal, encoding, header, sheet and date_order."""
+    sheet = open_sheet(path, Options(**options))
+    sheet.check_short_rows("delete it")
+    if sheet.encoding_hint:
+        sheet.notes.append(f"the text is not Unicode{sheet.encoding_hint}.")
+    sheet.warn()
+    return sheet
+
+
+def sheet_of(table: Any) -> Sheet:
+    """The sheet of a path, a data frame, a `Table`, a mapping of columns or a list of dicts."""
+    if isinstance(table, str | os.PathLike):
+        return read_sheet(table)
+    if isinstance(table, Sheet):
+        return table
+    options = Options()
+    if origin := hasattr(table, "_origin") and table._origin():
+        # A Table leaves out the dates and labels of its file.
+        (sheet, rows), numbers = origin, dict(table)
+        labels = {name: sheet.labels(sheet.names.index(name)) for name in table.ignored}
+        table = {n: np.array(texts, object)[codes[rows]] for n, (codes, texts) in labels.items()}
+        table, options = table | numbers, sheet.options
+    return Sheet("the table", options, () if table is None else table)

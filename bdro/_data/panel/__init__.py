@@ -1,0 +1,1 @@
+"""A table of many series, laid out on one calendar."""

@@ -1,0 +1,92 @@
+"""Each feature by series and period."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from bdro._arrays import Array
+from bdro._data.files.options import listed
+from bdro._data.files.table import matching_positions
+from bdro._errors import DataError
+
+
+@dataclass(frozen=True)
+class Feature:
+    """`table` is (series or 1, periods + 1): numbers or the codes of labels, NaN where missing."""
+
+    table: Array
+    labelled: bool
+
+    def of(self, series: Array) -> Array:
+        own = self.table[0] if len(self.table) == 1 else self.table[series]
+        if not self.labelled:
+            return own
+        # A label of its own would stand for the days without sales, and seem to predict them.
+        usual = np.bincount(own[~np.isnan(own)].astype(int), minlength=1).argmax()
+        return np.nan_to_num(own, nan=float(usual)).astype(int).astype(str)
+
+    def lacking(self, series: int) -> bool:
+        return bool(np.isnan(self.table[series % len(self.table), -1]))
+
+
+def feature_table(
+    columns: Mapping[str, tuple[Array, list[str] | None]],
+    cells: Array,
+    used: Array,
+    shape: tuple[int, int],
+    given: Mapping[str, Any],
+) -> dict[str, Feature]:
+    names, values = list(columns), {}
+    for name, value in given.items():
+        if not (places := matching_positions(str(name), names)):
+            known = f"The features are {listed(names)}" if names else "Name it with --feature"
+            raise DataError(f"--given names {name!r}, which is not a feature. {known}.")
+        values[names[places[0]]] = value
+    found = {}
+    for name, (column, texts) in columns.items():
+        table = _table(_numbered(column, texts), cells, used, shape, texts is not None)
+        if name in values:
+            table[:, -1] = _coded(name, values[name], texts)
+        if np.isnan(table[:, -1]).all():
+            raise DataError(
+                f"The feature {name!r} has no value for the period being decided. Add rows for "
+                f"that date with an empty quantity, or use --given {name}=VALUE."
+            )
+        found[name] = Feature(table, texts is not None)
+    return found
+
+
+def _numbered(column: Array, texts: list[str] | None) -> Array:
+    """Labels by their rank, so that the order of the rows does not matter."""
+    return column if texts is None else np.argsort(np.argsort(texts))[column] * 1.0
+
+
+def _table(column: Array, cells: Array, used: Array, shape: tuple[int, int], labels: bool) -> Array:
+    values = np.broadcast_to(column, cells.shape)
+    known, size = used & ~np.isnan(values), shape[0] * shape[1]
+    if labels:
+        table = np.full(size, np.nan)
+        np.fmax.at(table, cells[known], values[known])
+    else:
+        counts = np.bincount(cells[known], minlength=size)
+        table = np.bincount(cells[known], values[known], size) / np.where(counts, counts, np.nan)
+    table = table.reshape(shape)
+    least, most = np.fmin.reduce(table), np.fmax.reduce(table)
+    # What all series share, like the weather, is also known where one has no row.
+    return least[None] if np.allclose(least, most, 1e-12, 0, equal_nan=True) else table
+
+
+def _coded(name: str, value: Any, texts: list[str] | None) -> float:
+    if texts is not None:
+        known = sorted(texts)
+        if not (places := matching_positions(str(value), known)):
+            raise DataError(f"{name} was never {value!r}. Its labels are {listed(known)}.")
+        return places[0]
+    try:
+        if np.isfinite(number := float(value)):
+            return number
+    except (TypeError, ValueError):
+        pass
+    raise DataError(f"The feature {name!r} holds numbers, so it cannot be given as {value!r}.")

@@ -1,0 +1,142 @@
+"""All series on one calendar."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from bdro._arrays import Array
+from bdro._data.calendar import next_date
+from bdro._data.dates import date_of
+from bdro._data.panel.features import Feature, feature_table
+from bdro._data.panel.periods import Numbering, calendar
+from bdro._data.panel.records import Keys, Records
+from bdro._errors import DataError
+
+MAX_CELLS = 100_000_000
+
+
+@dataclass(frozen=True)
+class Panel:
+    """`values` is (series, periods), and NaN where unknown. `dates` and `features` go on to the
+    period that is decided."""
+
+    by: tuple[str, ...]
+    keys: list[tuple[str, ...]]
+    values: Array
+    censored: Array
+    dates: Array
+    features: dict[str, Feature]
+    numbering: Numbering | None
+    notes: tuple[str, ...]
+
+    def label(self, period: int = -1) -> Any:
+        date = self.dates[period]
+        return self.numbering.label(date) if self.numbering else date.item()
+
+    def part(self, periods: slice) -> "Panel":
+        """These periods as the history, and the one after them as that to decide."""
+        start, stop, _ = periods.indices(self.values.shape[1])
+        onward = slice(start, stop + 1)
+        return replace(
+            self,
+            values=self.values[:, periods],
+            censored=self.censored[:, periods],
+            dates=self.dates[onward],
+            features={n: replace(f, table=f.table[:, onward]) for n, f in self.features.items()},
+        )
+
+
+def panel(found: Records, on: Any, missing_days: str | None, given: Mapping[str, Any]) -> Panel:
+    keys, series = _series(found.keys)
+    filled = ~np.isnan(found.amounts)
+    series, days = (np.broadcast_to(array, filled.shape) for array in (series, found.days))
+    date = None if on is None else _date(on, found.numbering)
+    known = filled if date is None else filled & (days < date)
+    if not known.any():
+        raise DataError(
+            "There are no quantities" + (" to plan from." if on is None else f" before {on}.")
+        )
+    by_day = known.any(axis=0 if found.days.shape[1] > 1 else 1)
+    seen = np.unique(found.days.ravel()[by_day])
+    periods = calendar(seen)
+    if len(keys) * len(periods) > MAX_CELLS:
+        raise DataError(
+            f"{len(keys):,} series from {seen[0]} to {seen[-1]} are more than the limit of "
+            f"{MAX_CELLS:,} values. Check those dates and --by, or split the file."
+        )
+    if date is None:
+        later = found.days[found.days > seen[-1]]
+        sparse = len(seen) < len(periods) / 2
+        basis = periods if missing_days == "zero" or found.numbering or sparse else seen
+        date = later.min() if len(later) else next_date(basis).astype("datetime64[D]")
+    dates, shape = np.append(periods, date), (len(keys), len(periods) + 1)
+    places = np.broadcast_to(np.searchsorted(dates, found.days), filled.shape)
+    used = (days <= seen[-1]) & (days >= seen[0]) | (days == date)
+    cells = series * shape[1] + places
+
+    def tally(chosen: Array, weights: Array | None = None) -> Array:
+        return np.bincount(cells[chosen], weights, shape[0] * shape[1]).reshape(shape)[:, :-1]
+
+    present = tally(known) > 0
+    values = np.round(tally(known, found.amounts[known]), 9)
+    unknown = ~np.logical_or.accumulate(present, axis=1)
+    absent, notes = ~present.any(axis=0), list(found.notes)
+    blank = (tally(used & ~filled) > 0) & ~present & ~unknown & ~absent
+    if blank.any():
+        taken = "days without sales" if found.grid else "unknown"
+        notes.append(f"{blank.sum():,} empty quantities were taken as {taken}.")
+        unknown |= blank & (not found.grid)
+    if missing_days != "zero":
+        unknown |= absent
+    if absent.any() and missing_days is None:
+        notes.append(_absence(periods[absent], found.numbering))
+    values[unknown] = np.nan
+    censored = np.zeros(values.shape, bool)
+    if found.sold_out is not None:
+        censored = (tally(used & found.sold_out) > 0) & ~unknown
+    features = feature_table(found.features, cells, used, shape, given)
+    return Panel(
+        tuple(found.keys), keys, values, censored, dates, features, found.numbering, tuple(notes)
+    )
+
+
+def _series(keys: Keys) -> tuple[list[tuple[str, ...]], Array]:
+    """The series in order of their keys, whatever the order of the rows, and each record's."""
+    found: list[tuple[str, ...]] = [()]
+    series = np.zeros((1, 1), np.int64)
+    for codes, texts in keys.values():
+        order = list(range(len(texts)))
+        if codes.shape[0] > 1:
+            order.sort(key=lambda code: _natural(texts[code]))
+        joint = series * len(texts) + np.argsort(order)[codes]
+        pairs, series = np.unique(joint, return_inverse=True)
+        found = [(*found[pair // len(texts)], texts[order[pair % len(texts)]]) for pair in pairs]
+    return found, series
+
+
+def _natural(text: str) -> tuple[list[Any], str]:
+    parts = re.split(r"([0-9]{1,18})", text.casefold())
+    return [int(part) if place % 2 else part for place, part in enumerate(parts)], text
+
+
+def _date(on: Any, numbered: Numbering | None) -> Any:
+    if numbered is None:
+        return date_of(on, "--on").astype("datetime64[D]")
+    if numbered.cycle:
+        raise DataError("The periods have no year, so only the next is planned. Leave out --on.")
+    number = re.fullmatch(rf"(?:{re.escape(numbered.prefix)})?(\d{{1,6}})", str(on))
+    if number is None:
+        raise DataError(f"The periods are numbered, so --on takes a number, not {on!r}.")
+    return numbered.dates(np.array(int(number[1])))[()]
+
+
+def _absence(days: Array, numbered: Numbering | None) -> str:
+    shown = [str(numbered.label(day) if numbered else day) for day in days[:3]]
+    return (
+        f"{len(days):,} day{'s have' if len(days) > 1 else ' has'} no sales at all in the file "
+        f"({', '.join(shown)}{', ...' * (len(days) > 3)}), and counted as closed. If you were open "
+        "and sold nothing, add --missing-days zero."
+    )

@@ -1,0 +1,147 @@
+"""From a table of any usual shape to records of a series, a day and a quantity."""
+
+import re
+import unicodedata
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from bdro._arrays import Array
+from bdro._data.files.cells import cell_text
+from bdro._data.files.columns import encoded
+from bdro._data.files.dates import parse_dates
+from bdro._data.files.options import listed
+from bdro._data.files.sheet import Sheet
+from bdro._data.panel import columns
+from bdro._data.panel.periods import Numbering, named_periods, numbering
+from bdro._errors import DataError
+
+Keys = dict[str, tuple[Array, list[str]]]
+
+
+@dataclass(frozen=True)
+class Layout:
+    """What the user says about the table. `by` is None where it is left to be found."""
+
+    by: Sequence[str] | None = None
+    column: Sequence[str] = ()
+    count: bool = False
+    date_column: str | None = None
+    features: Sequence[str] = ()
+    sold_out: str | None = None
+    date_order: str | None = None
+
+
+@dataclass(frozen=True)
+class Records:
+    """All arrays broadcast to the shape of `amounts`, which is NaN where a cell is empty.
+
+    A key is its codes and their texts. A feature of labels is too; one of numbers has no texts.
+    In a `grid`, an empty cell is the same as no row.
+    """
+
+    keys: Keys
+    days: Array
+    amounts: Array
+    numbering: Numbering | None
+    grid: bool
+    features: dict[str, tuple[Array, list[str] | None]] = field(default_factory=dict)
+    sold_out: Array | None = None
+    notes: tuple[str, ...] = ()
+
+
+def records(sheet: Sheet, layout: Layout) -> Records:
+    if not len(sheet):
+        raise DataError(f"{sheet.source} has no rows.")
+    if layout.count and layout.column:
+        raise DataError("--count counts rows, so it takes no --column. Give one or the other.")
+    found = None if layout.column or layout.count else _row_per_series(sheet, layout)
+    return found or _row_per_day(sheet, layout)
+
+
+def _row_per_series(sheet: Sheet, layout: Layout) -> Records | None:
+    names = sheet.names
+    if layout.date_column or columns.date_column(sheet) is not None:
+        return None
+    filled = [p for p in range(len(names)) if sheet.kind(p) in ("number", "empty")]
+    places = [p for p in filled if len(re.findall(r"\d", names[p])) >= 2]
+    dates = parse_dates([names[p] for p in places], layout.date_order) if len(places) > 1 else None
+    numbered = None
+    if dates is None:
+        places, numbered, dates = numbering(names, filled)
+    # Under months or weekdays, a row without a product's name is a year or a week.
+    if dates is None and (layout.by or columns.labels(sheet)):
+        places, numbered, dates = named_periods(names, filled)
+    others = [p for p in range(len(names)) if p not in places]
+    if dates is None or (numbered and not others):
+        return None
+    if layout.features or layout.sold_out:
+        raise DataError(
+            "--feature and --sold-out need a row for each day, and this table has a column for "
+            "each day. Save it in long form: date, product, quantity."
+        )
+    by = [p for p in others if sheet.kind(p) == "text"] or others[:1]
+    by = by if layout.by is None else [sheet.position(name) for name in layout.by]
+    keys = {names[p]: _key(sheet, p) for p in by}
+    amounts = np.column_stack([sheet.numbers(p) for p in places])
+    return Records(keys, dates.astype("datetime64[D]")[None], amounts, numbered, True)
+
+
+def _row_per_day(sheet: Sheet, layout: Layout) -> Records:
+    names = sheet.names
+    dated, days, numbered = columns.days(sheet, layout.date_column)
+    features = [sheet.position(name) for name in layout.features]
+    sold_out = None if layout.sold_out is None else sheet.position(layout.sold_out)
+    by = [sheet.position(name) for name in layout.by or ()]
+    chosen = [sheet.position(name) for name in layout.column]
+    taken = [p for p in (*dated, sold_out, *features, *by, *chosen) if p is not None]
+    if twice := {names[p] for p in taken if taken.count(p) > 1}:
+        raise DataError(f"The column {listed(sorted(twice))} is named for two purposes.")
+    free = [p for p in range(len(names)) if p not in taken]
+    notes = []
+    if not dated and layout.by is None:
+        columns.check_rows_are_periods(sheet, free)
+    if layout.by is None:
+        by = columns.keys(sheet, free, days, bool(chosen or layout.count))
+        free = [p for p in free if p not in by]
+    if not dated and (by or layout.count):
+        raise DataError(f"{sheet.source} has no column of dates. Name one with --date-column.")
+    if not chosen and not layout.count:
+        chosen = columns.quantities(sheet, free, days, long=bool(by) or layout.by is not None)
+        if not by:
+            chosen = columns.without_total(sheet, chosen)
+        unused = [names[p] for p in free if p not in chosen and sheet.kind(p) == "number"]
+        if unused and not by:
+            notes.append(f"Not taken as sales: {listed(unused)}. Choose with --column.")
+    keys = {names[p]: _key(sheet, p) for p in by}
+    if len(chosen) > 1 or (chosen and not by):
+        label = next(name for name in ("item", "column", "item column") if name not in keys)
+        keys[label] = np.arange(len(chosen))[None], [names[p] for p in chosen]
+    amounts = np.column_stack([sheet.numbers(p) for p in chosen] or [np.ones(len(sheet))])
+    if not layout.count:
+        notes += columns.pooling(sheet, [p for p in free if p not in chosen], by, days)
+    return Records(
+        keys,
+        days[:, None],
+        amounts,
+        numbered,
+        len(chosen) > 1 and not by,
+        {names[p]: _feature(sheet, p) for p in features},
+        None if sold_out is None else columns.flags(sheet, sold_out)[:, None],
+        tuple(notes),
+    )
+
+
+def _key(sheet: Sheet, position: int) -> tuple[Array, list[str]]:
+    """Names that differ only in spacing, or in how an accent is stored, are one name."""
+    codes, texts = sheet.labels(position)
+    merged, forms = encoded(unicodedata.normalize("NFC", cell_text(text)) for text in texts)
+    spellings = dict(sorted(zip(merged.tolist(), texts, strict=True), reverse=True))
+    return merged.astype(np.intp)[codes][:, None], [spellings[c] for c in range(len(forms))]
+
+
+def _feature(sheet: Sheet, position: int) -> tuple[Array, list[str] | None]:
+    if sheet.kind(position) == "number":
+        return sheet.numbers(position)[:, None], None
+    return _key(sheet, position)

@@ -1,1 +1,0 @@
-"""What a user declares: uncertain quantities, recourse, problems and observations."""

@@ -1,0 +1,138 @@
+"""The min-kl radii by Newton's method, where the directional derivative is linear."""
+
+import numpy as np
+import scipy.linalg
+
+from bdro import _clock
+from bdro._arrays import Array
+from bdro._methods.min_kl.tangent import Tangent
+from bdro._model.graph.evaluation import Evaluator
+from bdro._model.scenarios.blocks import Blocks
+from bdro._model.scenarios.sample import Sample
+from bdro._solving.certificate.feasibility import Feasibility
+from bdro._solving.programs.compiling import first_stage
+from bdro._solving.programs.units import guess_units
+from bdro._solving.recourse.linear import FixedRecourse
+from bdro._solving.recourse.stages import Stages
+from reformulations.min_kl import line as min_kl_line
+from reformulations.min_kl import newton as min_kl_newton
+from reformulations.min_kl.newton import Found
+
+# Gradients are read this far from the decision, in its units: past its own error, and no further.
+_STEP = 2e-6
+_ROUNDS = 12
+
+
+def on_a_line(tangent: Tangent, blocks: Blocks) -> Array:
+    """Each block's radius for one decision, which can only rise or fall. NaN where this fails."""
+    radii = np.zeros(len(blocks.weights))
+    for sign in (1.0, -1.0):
+        slopes, allowed, ridge = tangent.along(sign)
+        free = (blocks.table(allowed) | (blocks.weights == 0)).all(axis=1, keepdims=True)
+        found = min_kl_line.radii(blocks.table(slopes) * free, blocks.weights, ridge)
+        radii = np.maximum(radii, found)
+    return radii
+
+
+def between_kinks(observed: Sample, x: Array, blocks: Blocks) -> Array:
+    """The same for a piecewise affine cost under fixed limits: slopes are read just beside x."""
+    model, radii = observed.model, np.zeros(len(blocks.weights))
+    evaluator = Evaluator([model.cost], blocks.columns)
+    step = _STEP * observed.kept(guess_units).around(x).unit
+    for sign in (1.0, -1.0):
+        if observed.kept(Feasibility).holds(x + sign * step, share=1e-15):
+            values = evaluator.forward({model.x: (x + sign * step)[:, None]})
+            rates = evaluator.backward(values, {model.cost: np.full((1, 1), sign)}, None)
+            slopes = np.broadcast_to(rates.get(model.x, 0.0), (1, blocks.columns.shape[1]))[0]
+            slopes = slopes / (np.abs(slopes).max() or 1.0)
+            slopes *= np.abs(slopes) > 1e-13
+            radii = np.maximum(radii, min_kl_line.radii(blocks.table(slopes), blocks.weights, 0.0))
+    return radii
+
+
+def by_newton(
+    tangent: Tangent, blocks: Blocks, pieces: Array | None = None, chance: float = 0.0
+) -> Found:
+    """Each block's radius, or NaN where this fails, and the direction that proves it.
+
+    `pieces`, as (scenarios, pieces, decisions), are more subgradients, in the tangent's units.
+    """
+    count, linearised = len(blocks.weights), tangent.linearised(chance)
+    failed = Found(np.full(count, np.nan), np.zeros((count, 0)), np.zeros(count))
+    if linearised is None:
+        return failed
+    gradients, walls, planes, ridge, sizes = linearised
+    gradients = gradients[:, None]
+    if pieces is not None:
+        gradients = np.concatenate([gradients, pieces / sizes], axis=1)
+    # Directions that stay on the equalities, and on pairs of opposite walls.
+    opposite = (walls @ walls.T < -1 + 1e-12).any(axis=1)
+    planes, walls = np.vstack([planes, walls[opposite]]), walls[~opposite]
+    basis = np.eye(len(sizes))
+    if len(planes):
+        basis = scipy.linalg.null_space(planes, rcond=1e-9)
+        gradients, walls, ridge = gradients @ basis, walls @ basis, basis.T @ ridge @ basis
+        walls = walls[np.abs(walls).max(axis=1, initial=0) > 1e-9]
+    if not gradients.any():
+        return Found(np.zeros(count), np.zeros((count, len(sizes))), np.zeros(count))
+    table = gradients.reshape(len(blocks.outcomes), -1, *gradients.shape[1:])
+    table = np.broadcast_to(table, (*blocks.weights.shape, *table.shape[2:]))
+    try:
+        found = min_kl_newton.radii(table, blocks.weights, walls, ridge)
+    except np.linalg.LinAlgError:
+        return failed
+    return found._replace(directions=found.directions @ basis.T / sizes)
+
+
+def with_fixed_recourse(observed: Sample, x: Array, blocks: Blocks, drift: Array | None) -> Found:
+    """The largest of a few subgradients stands in for the derivative, which can only be larger.
+
+    A block's radius is exact once they agree along the direction found, and otherwise NaN.
+    """
+    shape = (*blocks.weights.shape, blocks.outcomes.shape[2])
+    blocks = Blocks(np.broadcast_to(blocks.outcomes, shape), blocks.weights)
+    stages, unit = Stages(Sample(observed.model, blocks)), observed.kept(guess_units).around(x).unit
+    recourse, bounds = FixedRecourse(stages), observed.kept(first_stage).program
+
+    def gradients(directions: Array) -> Array | None:
+        lengths = np.abs(directions).max(axis=1, keepdims=True).clip(min=1e-300)
+        points = x + _STEP * unit * directions / lengths
+        points = np.clip(points, bounds.lower[: len(x)], bounds.upper[: len(x)])
+        first = stages.first(np.repeat(points, shape[1], axis=0).T)
+        solved = recourse.solve(first)
+        if solved is None or not solved[0].feasible.all():
+            return None
+        return stages.gradient(first, solved[1], None).T.reshape(*shape[:2], len(x))
+
+    radii, live = np.full(shape[0], np.nan), np.arange(shape[0])
+    directions = np.tile(0.5 + np.arange(len(x)) * 0.618 % 0.5, (shape[0], 1))
+    result = Found(radii, directions, np.zeros(shape[0]))
+    if (slopes := gradients(directions)) is None:
+        return result
+    pieces = slopes[:, :, None]
+    for _ in range(_ROUNDS):
+        _clock.check()
+        part, flat = blocks.part(live), pieces.reshape(-1, *pieces.shape[2:])
+        more = flat[:, 1:] * unit - (0 if drift is None else drift)
+        found, moves, noise = by_newton(Tangent(observed, x, part, drift, flat[:, 0].T), part, more)
+        if not moves.size:
+            break
+        directions[live] = moves
+        if (slopes := gradients(directions)) is None:
+            break
+        new = slopes[live][:, :, None]
+        missed = np.einsum("bjkn,bn->bjk", new - pieces, moves * unit).min(axis=2) > 1e-6
+        open_ = missed.any(axis=1) & ~np.isnan(found)
+        radii[live[~open_]], result.noise[live[~open_]] = found[~open_], noise[~open_]
+        live, pieces = live[open_], _with_new(pieces[open_], new[open_], missed[open_])
+        if not len(live):
+            break
+    return result
+
+
+def _with_new(pieces: Array, new: Array, missed: Array) -> Array:
+    """Copies of the first piece fill the places that an outcome does not need."""
+    pieces = np.concatenate([pieces, pieces[:, :, :1]], axis=2)
+    used = 1 + (pieces != pieces[:, :, :1]).any(axis=3).sum(axis=2)
+    pieces[(*np.nonzero(missed), used[missed])] = new[missed][:, 0]
+    return pieces[:, :, : (used + missed).max(initial=1)]

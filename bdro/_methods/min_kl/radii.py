@@ -1,0 +1,165 @@
+"""The min-kl radius: the least ball in which the sample-average decision can be optimal."""
+
+import itertools
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from bdro import _clock
+from bdro._arrays import Array
+from bdro._errors import SolverError
+from bdro._methods.min_kl.drift import drift_at, is_polyhedral, tangent_at
+from bdro._methods.min_kl.linear import between_kinks, by_newton, on_a_line, with_fixed_recourse
+from bdro._methods.min_kl.rays import Rays
+from bdro._methods.min_kl.tangent import Tangent
+from bdro._model.model import Model
+from bdro._model.scenarios.blocks import Blocks
+from bdro._model.scenarios.sample import Sample
+from bdro._solving.objectives.scenario import ScenarioObjective
+from bdro._solving.programs.assembly import assemble
+from bdro._solving.programs.compiling import check_size
+from bdro._solving.recourse.costs import has_fixed_recourse
+from bdro._solving.routes import Settings, optimise
+from bdro._solving.solvers import clarabel
+from reformulations import min_kl
+from reformulations.cones.affine import Affine
+from reformulations.cones.builder import Parts
+from reformulations.divergences import DIVERGENCES
+from reformulations.divergences.ball import Ball
+
+# The decision is solved far more tightly than the distance at which it counts as on a kink.
+_ANCHOR_EFFORT = 1e-4
+# A block's radius is rounding below this.
+_ROUNDING = 1e-8
+# Active constraints that repeat each other make the solver's equations singular.
+_REGULARISED = clarabel.CAREFUL | {"static_regularization_constant": 1e-7}
+# Blocks are calibrated in slices of about this many numbers.
+_SLICE = 300_000
+# Newton's method holds a dense matrix for each block: at most this many numbers at once.
+_HESSIANS = 10_000_000
+# Past this many variables, a sparse solver is faster unless the outcomes are as many.
+_DENSE = 1000
+
+
+@dataclass(frozen=True)
+class Calibration:
+    """`covered` counts the blocks that no distribution makes the decision optimal for.
+
+    The radii were measured on `blocks` at `decision`, and `noise` was then taken off each.
+    It was `quick` if few outcomes needed a solver.
+    """
+
+    radii: Array
+    covered: int
+    blocks: Blocks
+    decision: Array
+    noise: Array
+    quick: bool
+
+
+def anchor(observed: Sample) -> Array:
+    """The sample-average decision. Integers are relaxed, for a first-order condition."""
+    mean = Ball(DIVERGENCES["kl"], observed.blocks.weights, np.zeros(1))
+    found = optimise(
+        ScenarioObjective(observed, mean), Settings(effort=_ANCHOR_EFFORT, relaxed=True)
+    ).certificate
+    if found.incumbent is None or not found.proven:
+        raise SolverError(
+            'The sample-average decision that "min-kl" starts from could not be solved accurately. '
+            "Give the radius as a number."
+        )
+    return found.incumbent.point
+
+
+def calibrate(
+    observed: Sample,
+    blocks: Blocks,
+    x: Array | None = None,
+    correct: bool = False,
+    chance: float = 0.0,
+) -> Calibration:
+    """A share `chance` of the outcomes may be taken to lie on a kink by accident."""
+    x, covering = anchor(observed) if x is None else x, min_kl.covering_radii(blocks.weights)
+    drift = drift_at(observed, x)
+    radii, noise = np.full(len(covering), np.nan), np.zeros(len(covering))
+    step = max(min(_SLICE // blocks.outcomes[0].size, _HESSIANS // len(x) ** 2), 1)
+    dense = _is_dense(len(x), blocks.weights.shape[1])
+    for start in range(0, len(radii) if dense else 0, step):
+        _clock.check()
+        part = blocks.part(chosen := slice(start, start + step))
+        if not observed.model.y.size:
+            if len(x) == 1 and observed.model.kept(
+                "hinged", observed.model.cost, lambda: _is_hinged(observed.model)
+            ):
+                radii[chosen] = between_kinks(observed, x, part.merged())
+            elif len(x) == 1:
+                few = part.merged()
+                radii[chosen] = on_a_line(Tangent(observed, x, few, drift), few)
+            if np.isnan(radii[chosen]).any():
+                tangent = Tangent(observed, x, part, drift)
+                radii[chosen], _, noise[chosen] = by_newton(tangent, part, chance=chance)
+        elif observed.model.has_subgradients and has_fixed_recourse(Sample(observed.model, part)):
+            radii[chosen], _, noise[chosen] = with_fixed_recourse(observed, x, part, drift)
+    by_solver, rays = 0, Rays()
+    for block in np.flatnonzero(np.isnan(radii)).tolist():
+        _clock.check()
+        single = blocks.part(chosen := slice(block, block + 1))
+        tangent = tangent_at(observed, x, single, drift)
+        # One outcome that falls on a kink by chance must not send a whole slice to the solver.
+        if dense and not observed.model.y.size:
+            radii[chosen], _, noise[chosen] = by_newton(tangent, single, chance=chance)
+        elif not dense:
+            radii[block] = rays.radius(tangent, single.weights[0])
+        if np.isnan(radii[block]):
+            check_size(observed, single.weights.size)
+            radii[block], by_solver = _by_cones(tangent, single.weights), by_solver + 1
+    quick = dense and not observed.model.y.size and by_solver <= max(len(radii) / 10, 1)
+    covered = int((radii > covering + 1e-3).sum())
+    radii = np.where(radii < _ROUNDING, 0.0, np.minimum(radii, covering))
+    noise = np.minimum(noise, radii) if correct else np.zeros(len(radii))
+    return Calibration(radii - noise, covered, blocks, x, noise, quick)
+
+
+def _is_dense(size: int, outcomes: int) -> bool:
+    return size <= max(_DENSE, 4 * outcomes)
+
+
+def _is_hinged(model: Model) -> bool:
+    return is_polyhedral(model) and not any(c.node.varies for c in model.conditions)
+
+
+def program(observed: Sample, found: Calibration) -> tuple[Affine, Parts]:
+    """The cone program of all blocks: minimising the sum of the variable gives minus the radii."""
+    x, blocks = found.decision, found.blocks
+    check_size(observed, blocks.weights.size)
+    shape = (*blocks.weights.shape, blocks.outcomes.shape[2])
+    separate = Blocks(np.broadcast_to(blocks.outcomes, shape), blocks.weights)
+    parts = Parts()
+    slopes, _, _ = tangent_at(observed, x, separate, drift_at(observed, x)).cones(parts)
+    slopes += np.repeat(found.noise, shape[1])
+    return min_kl.negated_radii(slopes, blocks.weights, parts), parts
+
+
+def _by_cones(tangent: Tangent, weights: Array) -> float:
+    parts, covering = Parts(), float(min_kl.covering_radii(weights)[0])
+    level = min_kl.negated_radii(tangent.cones(parts)[0], weights, parts)
+    program = assemble(parts, 100 * level).program
+    # The directions form a cone, along which a solver may drift for nothing unless it is charged.
+    steadied = replace(program, P=Affine.of_columns(0, parts.width) * 1e-7)
+    for settings, form in itertools.product(
+        (clarabel.CAREFUL, _REGULARISED, clarabel.PATIENT), (program, steadied)
+    ):
+        answer = clarabel.solve(form, settings)
+        if not answer.has_point:
+            continue
+        least, slack = float(level.at(answer.x)[0]), program.slack.at(answer.x)
+        # What each row's slack, or its violation, is worth.
+        worth = answer.z * slack / 100
+        doubt = np.abs(worth[: program.linear]).sum() + abs(worth[program.linear :].sum())
+        if form is steadied:
+            doubt += abs(form.value(answer.x) / 100 - least)
+        if answer.is_solved and doubt < max(1e-5, -least - covering):
+            return 0.0 if least > -1e-7 else -least
+    raise SolverError(
+        f'Clarabel could not calibrate the radius "min-kl" ({answer.status}). Give it as a number.'
+    )

@@ -1,0 +1,275 @@
+"""The problem to first order at one decision: directional derivatives and feasible directions."""
+
+from functools import cache
+
+import numpy as np
+
+from bdro._arrays import Array
+from bdro._errors import ModelError
+from bdro._model.conditions import Condition
+from bdro._model.graph.evaluation import Evaluator, Values
+from bdro._model.graph.expression import Expresser
+from bdro._model.graph.linear import Linear, dense, difference, linear, mapped, scaled, zeros
+from bdro._model.graph.maximum import Hinge
+from bdro._model.graph.node import Input, Node, in_order, magnitude
+from bdro._model.graph.product import Product, times
+from bdro._model.graph.sensitivity import Swing
+from bdro._model.scenarios.blocks import Blocks
+from bdro._model.scenarios.sample import Sample
+from bdro._solving.programs.units import guess_units
+from bdro._solving.recourse.costs import NoRecourseError, best_costs
+from reformulations.cones.affine import Affine
+from reformulations.cones.builder import Parts, grid
+from reformulations.cones.program import ROTATED, at_most, equal, power_cones
+
+# A decision within this share of its unit of a kink or a constraint is on it.
+_NEARNESS = 2e-6
+# On a curved problem a direction costs this × its square, so that noise in a gradient buys nothing.
+_RIDGE = 1e-9
+
+
+class Tangent:
+    """Graphs in the direction `d`, and `dy` for the recourse, both in guessed units.
+
+    `drift` is taken off the cost's gradient in every scenario. `gradients`, a column for each
+    scenario, take the place of the cost and the recourse.
+    """
+
+    def __init__(
+        self,
+        observed: Sample,
+        x: Array,
+        blocks: Blocks,
+        drift: Array | None = None,
+        gradients: Array | None = None,
+    ) -> None:
+        model, units = observed.model, observed.kept(guess_units)
+        self._blocks, self._count = blocks, blocks.columns.shape[1]
+        self._d, self._dy = Input(model.x.size), Input(model.y.size, varies=True)
+        inputs: Values = {model.x: x[:, None]}
+        conditions = [c for c in (*model.conditions, *model.domains) if c.node.decides]
+        cost = model.cost
+        if gradients is not None:
+            cost = times(gradients, model.x, 1)
+            conditions = [c for c in conditions if not model.holds_recourse(c.node)]
+        elif model.y.size:
+            inputs[model.y] = _recourse(observed, x, blocks)
+        evaluator = Evaluator([cost, *(c.node for c in conditions)], blocks.columns)
+        values = evaluator.forward(inputs)
+        if not np.isfinite(values[cost]).all():
+            raise _no_anchor("has no finite cost")
+        units = units.around(x, inputs.get(model.y))
+        near = {model.x: units.unit[:, None], model.y: units.recourse[:, None]}
+        blur = Swing(values, {node: _NEARNESS * unit for node, unit in near.items()})
+        moves: dict[Node, Node] = {model.x: scaled(self._d, units.unit)}
+        if model.y.size:
+            moves[model.y] = scaled(self._dy, units.recourse)
+        with np.errstate(all="ignore"):
+            for node in evaluator.order:
+                if not node.decides:
+                    moves[node] = zeros(node.size)
+                elif node not in moves:
+                    children = node.children
+                    args = [values[child] for child in children]
+                    moves[node] = node.derivative([moves[c] for c in children], args, blur)
+        self._slope = linear(moves[cost])
+        self._ridge = 0.0 if drift is None else _RIDGE
+        if drift is not None:
+            self._slope = difference(self._slope, mapped(drift[None], self._d))
+        # Gradients far below this are rounding.
+        swings = [
+            np.abs(dense(factors)[0]) * blur(term).mean(axis=1)
+            for term, factors in cost.terms.items()
+        ]
+        every = np.concatenate([np.zeros(1), *swings]) * (0.1 / _NEARNESS)
+        self.scale = float(min(every[every > 1e-9 * every.max()], default=1.0))
+        self._limits = []
+        for condition in conditions:
+            active = values[condition.node] >= -blur(condition.node)
+            if (values[condition.node] > blur(condition.node)).any() and condition.node.varies:
+                raise _no_anchor(f"breaks {condition}")
+            if condition.equality or active.any():
+                move = moves[condition.node]
+                node = linear(move) if condition.equality else times(active, move)
+                self._limits.append(Condition(node, condition.equality, condition.origin))
+
+    def take_off_recourse(self, drift: Array) -> None:
+        """Lower the cost's gradient in the recourse, by a column for each scenario."""
+        self._slope = difference(self._slope, times(drift, self._dy, 1))
+
+    def cones(self, parts: Parts, ridged: bool = True) -> tuple[Affine, Affine, float]:
+        """Each scenario's directional derivative, the direction of each block, and the divisor."""
+        blocks, count, n = len(self._blocks.weights), self._count, self._d.size
+        d = parts.variable(
+            "direction",
+            n * blocks,
+            "a move of the decisions",
+            index=grid(block=blocks, item=n),
+        )
+        block = np.arange(count) // (count // blocks)
+        inputs: dict[Node, Affine] = {
+            self._d: d if blocks == 1 else d[(block[:, None] * n + np.arange(n)).ravel()]
+        }
+        if self._dy.size:
+            size = self._dy.size * count
+            inputs[self._dy] = parts.variable(
+                "recourse",
+                size,
+                "a move of the recourse",
+                index=grid(scenario=count, item=self._dy.size),
+            )
+        evaluator = Evaluator([self._slope, *(c.node for c in self._limits)], self._blocks.columns)
+        samples = cache(lambda: [evaluator.forward(self._sample(sign)) for sign in (1, -1)])
+        express = Expresser(evaluator, inputs, samples, parts)
+        by_block = Expresser(evaluator, {self._d: d}, samples, parts)
+        self._require(express, by_block)
+        # The derivative is homogeneous, so dividing it only rescales the direction.
+        # The recourse stays put here: a best move avoids the penalties that any other would pay.
+        still = [self._sample(sign) | {self._dy: np.zeros((self._dy.size, 1))} for sign in (1, -1)]
+        typical = np.mean([np.abs(evaluator.forward(move)[self._slope]).mean() for move in still])
+        unit = max(float(typical), 1e-2 * self.scale)
+        meaning, index = "the cost's directional derivative", grid(scenario=count)
+        slopes = parts.variable("t", count, meaning, index=index)
+        fixed = self._slope.only(lambda term: not term.varies)
+        if fixed.decides and self._slope.varies:
+            # What no outcome affects may hold every decision, so it is written once a block.
+            common = parts.variable("common", blocks, "the part of t that all outcomes share")
+            parts.require("common", at_most(by_block(fixed) / unit, common), "defines common")
+            derivative = express(self._slope.only(lambda term: term.varies)) / unit + common[block]
+        else:
+            derivative = express(self._slope) / unit
+        if self._ridge and ridged:
+            ridge = parts.variable("ridge", blocks, "a slight charge for a long direction")
+            root = np.sqrt(self._ridge) * self.scale / unit * d
+            parts.require("ridge", power_cones([ridge, 1.0], ROTATED, root), "defines ridge")
+            derivative += ridge[block]
+        parts.require(
+            "derivative", at_most(derivative, slopes), "t is at least the derivative", index
+        )
+        return slopes, d, unit
+
+    def _sample(self, sign: float) -> Values:
+        d, dy = sign * _uneven(self._d), sign * _uneven(self._dy)
+        return {self._d: d, self._dy: np.repeat(dy, self._count, axis=1)}
+
+    def along(self, sign: float) -> tuple[Array, Array, float]:
+        """For one decision: each scenario's derivative, whether it allows the move, the ridge."""
+        evaluator = Evaluator([self._slope, *(c.node for c in self._limits)], self._blocks.columns)
+        values = evaluator.forward({self._d: np.full((1, 1), sign)})
+        allowed = np.ones(self._count, bool)
+        for limit in self._limits:
+            moves = values[limit.node]
+            allowed &= (moves == 0 if limit.equality else moves <= 0).all(axis=0)
+        slopes = np.broadcast_to(values[self._slope][0] / self.scale, self._count)
+        sizes = np.abs(slopes)
+        return slopes * (sizes > max(1e-13 * sizes.max(), 1e-8)), allowed, self._ridge
+
+    def linearised(self, chance: float = 0.0) -> tuple[Array, Array, Array, Array, Array] | None:
+        """Gradients by scenario, walls·z ≤ 0, planes·z = 0, the ridge, and z's divisors, if linear.
+
+        z is the direction, followed by a bound on each kink that is the same in all scenarios.
+        A share `chance` of the scenarios may lie on kinks of their own, and take one side's slope.
+        """
+        curved = [node for node in in_order([self._slope]) if node.decides and not node.affine]
+        hinges = [
+            n for n in curved if isinstance(n, Hinge) and not n.varies and n.children[0].affine
+        ]
+        bends = [n for n in curved if not isinstance(n, Linear | Product) and n not in hinges]
+        if bends and not (chance and all(node.varies for node in bends)):
+            return None
+        if any(limit.node.varies or not limit.node.affine for limit in self._limits):
+            return None
+        evaluator = Evaluator([self._slope], self._blocks.columns, given=hinges)
+        inputs: Values = {node: np.zeros((node.size, 1)) for node in (self._d, *hinges)}
+        if bends:
+            inputs = {node: _uneven(node) for node in inputs}
+            back = {node: -move for node, move in inputs.items()}
+            rise, fall = (evaluator.forward(moves)[self._slope] for moves in (inputs, back))
+            if np.mean(~np.isclose(rise, -fall, rtol=1e-12, atol=0)) > chance:
+                return None
+        pulled = evaluator.backward(evaluator.forward(inputs), {self._slope: np.ones((1, 1))}, None)
+        columns = [
+            np.broadcast_to(pulled.get(node, 0.0), (node.size, self._count)) for node in inputs
+        ]
+        felt = [column.any(axis=1) for column in columns[1:]]
+        gradients = np.vstack([columns[0], *(c[f] for c, f in zip(columns[1:], felt, strict=True))])
+        n, lifted = self._d.size, len(gradients) - self._d.size
+        kinks = [self._matrix(h.children[0])[f] for h, f in zip(hinges, felt, strict=True)]
+        kink = np.vstack([np.zeros((0, n)), *kinks])
+        walls = [np.hstack([kink, -np.eye(lifted)]), -np.eye(lifted, n + lifted, n)]
+        planes = [np.zeros((0, n + lifted))]
+        for limit in self._limits:
+            rows = np.pad(self._matrix(limit.node), ((0, 0), (0, lifted)))
+            (planes if limit.equality else walls).append(rows)
+        sizes = np.abs(gradients).max(axis=1)
+        real = sizes > 1e-8 * self.scale
+        # A variable outside the cost moves about as far as the others, in their units.
+        usual = np.median(sizes[real]) if real.any() else self.scale
+        gradients, sizes = gradients * real[:, None], np.where(real, sizes, usual)
+        ridge = np.diag(2 * self._ridge * (self.scale / sizes) ** 2)
+        return (
+            gradients.T / sizes,
+            _unit_rows(walls, sizes),
+            _unit_rows(planes, sizes),
+            ridge,
+            sizes,
+        )
+
+    def gradients(self) -> Array | None:
+        """By scenario, if the derivative is linear and all scenarios allow the same directions."""
+        curved = [node for node in in_order([self._slope]) if node.decides and not node.affine]
+        if self._dy.size or self._ridge or any(c.node.varies for c in self._limits):
+            return None
+        if not all(isinstance(node, Linear | Product) for node in curved):
+            return None
+        evaluator = Evaluator([self._slope], self._blocks.columns)
+        values = evaluator.forward({self._d: np.zeros((self._d.size, 1))})
+        pulled = evaluator.backward(values, {self._slope: np.ones((1, 1))}, None).get(self._d, 0.0)
+        return np.broadcast_to(pulled, (self._d.size, self._count)).T / self.scale
+
+    def unit_moves(self) -> Parts:
+        """The allowed directions within the unit box, which come first."""
+        parts = Parts("expanded")
+        d = parts.variable("direction", self._d.size, "a move of the decisions", lower=-1.0)
+        parts.require("box", at_most(d, 1.0), "the move is short")
+        evaluator = Evaluator([c.node for c in self._limits], self._blocks.columns[:, :1])
+        samples = [evaluator.forward(self._sample(sign)) for sign in (1, -1)]
+        self._require(Expresser(evaluator, {self._d: d}, lambda: samples, parts))
+        return parts
+
+    def _require(self, express: Expresser, by_block: Expresser | None = None) -> None:
+        for limit in (c for c in self._limits if c.node.decides):
+            rows = (express if limit.node.varies else by_block or express)(limit.node)
+            rows /= np.resize(magnitude(express.typical(limit.node)), rows.size)
+            holds = (equal if limit.equality else at_most)(rows, 0.0)
+            express.parts.require("active", holds, f"to first order, {limit}")
+
+    def _matrix(self, node: Node) -> Array:
+        return dense(linear(node).terms.get(self._d, np.zeros((node.size, self._d.size))))
+
+
+def _uneven(node: Node) -> Array:
+    return 0.5 + np.arange(node.size)[:, None] * 0.618 % 1
+
+
+def _unit_rows(groups: list[Array], sizes: Array) -> Array:
+    rows = np.vstack(groups) / sizes
+    lengths = np.linalg.norm(rows, axis=1)
+    return rows[lengths > 0] / lengths[lengths > 0, None]
+
+
+def _recourse(observed: Sample, x: Array, blocks: Blocks) -> Array:
+    try:
+        recourse = best_costs(Sample(observed.model, blocks), x).recourse
+    except NoRecourseError:
+        raise _no_anchor("has no feasible recourse") from None
+    if recourse is None:
+        raise _no_anchor("has no finite cost")
+    return recourse
+
+
+def _no_anchor(fault: str) -> ModelError:
+    return ModelError(
+        f'The sample-average decision {fault} in some drawn scenario, so "min-kl" is undefined. '
+        'Give the radius as a number, "kl" or "half-kl".'
+    )

@@ -1,0 +1,96 @@
+"""A model with further variables and constraints, which its user never sees."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from bdro import _clock
+from bdro._model.conditions import Condition, in_cones
+from bdro._model.graph.copying import widened
+from bdro._model.graph.linear import Linear, entries, linear, mapped, total
+from bdro._model.graph.node import Input
+from bdro._model.model import Model
+from reformulations.cones.affine import Affine
+from reformulations.cones.builder import Parts
+
+
+@dataclass(frozen=True, eq=False)
+class Lifted:
+    """`value` bounds something from above, and can meet it, wherever the rows of `parts` hold.
+
+    The first columns are the `features`, a node. The others have no bounds of their own.
+    """
+
+    features: Linear
+    parts: Parts
+    value: Affine
+    origin: Any
+
+
+@dataclass(frozen=True)
+class Placed:
+    """A `Lifted` in a model, with a condition for each group of rows, and its first column."""
+
+    value: Linear
+    conditions: list[Condition]
+    first: int
+
+
+def extended(model: Model, additions: Sequence[Lifted]) -> tuple[Model, list[Placed]]:
+    """The model with the additions' variables and rows, but not yet their values."""
+    hidden = [(own.name, own.size) for a in additions for own in a.parts.columns if own.size]
+    x = Input(model.x.size + sum(size for _, size in hidden))
+    every = [*model.conditions, *model.domains, *model.limits]
+    roots = [model.cost, *(c.node for c in every), *(c.stated for c in every)]
+    copies = widened([*roots, *(a.features for a in additions)], model.x, x)
+
+    def moved(conditions: list[Condition]) -> list[Condition]:
+        return [
+            replace(c, node=linear(copies[c.node]), vector=c.vector and linear(copies[c.vector]))
+            for c in conditions
+        ]
+
+    placed, first = [], model.x.size
+    for own in additions:
+        features = linear(copies[own.features])
+        conditions = [
+            replace(
+                in_cones(
+                    rows.membership.cone,
+                    _node(rows.membership.vector, features, x, first),
+                    own.origin,
+                ),
+                auxiliary=True,
+            )
+            for rows in own.parts.rows
+        ]
+        placed.append(Placed(_node(own.value, features, x, first), conditions, first))
+        first += own.parts.width - features.size
+    larger = model.changed(
+        x=x,
+        hidden=[*model.hidden, *hidden],
+        served=model.served + [a.origin for a in additions for c in a.parts.columns if c.size],
+        integers=np.pad(model.integers, (0, x.size - model.x.size)),
+        cost=copies[model.cost],
+        conditions=moved(model.conditions) + [c for own in placed for c in own.conditions],
+        domains=moved(model.domains),
+        limits=moved(model.limits),
+        robust=[],
+    )
+    return larger, placed
+
+
+def _node(vector: Affine, features: Linear, x: Input, first: int) -> Linear:
+    _clock.check()
+    vector = vector.merged()
+    rows, columns, values = vector.rows, vector.columns, vector.values
+    given, terms = columns < features.size, [Linear({}, vector.constant)]
+    for node, chosen, shift in ((features, given, 0), (x, ~given, first - features.size)):
+        if chosen.any():
+            matrix = entries(
+                rows[chosen], columns[chosen] + shift, values[chosen], (vector.size, node.size)
+            )
+            terms.append(mapped(matrix, node))
+    return total(terms)

@@ -1,0 +1,104 @@
+"""p = ∞ for a convex loss of one affine score: each score shifts as far as it can, up or down."""
+
+from functools import cached_property, partial
+
+import numpy as np
+
+from bdro._arrays import Array
+from bdro._methods.wasserstein.moving import InexactError, Moves
+from bdro._methods.wasserstein.regularised import BOUNDED, SIDES, Regularised
+from bdro._model.conditions import Condition
+from bdro._model.graph.elementwise import Elementwise
+from bdro._model.graph.linear import Linear, constant, difference, linear, scaled, total
+from bdro._model.graph.node import Node
+from bdro._model.graph.product import Product
+from bdro._model.graph.reach import Known, Reach, WorseSide
+from bdro._model.graph.score import Score
+from bdro._model.scenarios.sample import Sample
+from bdro._solving.certificate.certificate import Certificate
+from bdro._solving.certificate.multipliers import Multipliers
+from reformulations.cones.duals import of_the_risk
+
+
+class ShiftedLoss(Regularised):
+    """Where a box cuts the balls, the norm must be inf: each entry then has its own interval."""
+
+    moves_kinks = True
+
+    def __init__(
+        self, observed: Sample, score: Score, moves: Moves, bound: Linear | None = None
+    ) -> None:
+        """`bound` is the last decision, if that is to stand for the slope's norm."""
+        self._bound = bound
+        super().__init__(observed, score, moves)
+        if bound:
+            limit = Condition(difference(self._reach, bound), False, "the reach", auxiliary=True)
+            self.sample.model.conditions = [*self.sample.model.conditions, limit]
+
+    def _worst_loss(self) -> Node:
+        score, moves, xi = self._score, self._moves, self._observed.model.xi
+        outcomes, size = self._observed.outcomes, score.slope.size
+        rises = score.far_slopes(outcomes) > 0
+        self._boxed = bool((self._room[rises] < moves.radius).any())
+        centre: Node = constant(np.zeros(1))
+        reach: Node = scaled(self._bound or self._reach, moves.radius)
+        if self._boxed:
+            if moves.norm != np.inf and size > 1:
+                raise InexactError(f"{BOUNDED} With p=math.inf, norm=math.inf takes any box.")
+            self._reach = Reach(score.slope, size, np.inf)
+            middle, half = (linear(Known(xi, size, partial(self._interval, s))) for s in (-1, 1))
+            centre, reach = Product(middle, score.slope, 1), Product(half, linear(self._reach), 1)
+        self._worse: WorseSide | None = None
+        if not rises.all(axis=0).any():
+            side = linear(Known(xi, 1, self._rising_side))
+            return score.shifted(total([centre, Product(side, linear(reach), 1)]))
+        self._worse = WorseSide([score.shifted(total([centre, scaled(reach, s)])) for s in (1, -1)])
+        return self._worse
+
+    def _rising_side(self, outcomes: Array) -> Array:
+        return np.where(self._score.far_slopes(outcomes)[1:] > 0, -1.0, 1.0)
+
+    def _interval(self, sign: int, outcomes: Array) -> Array:
+        """The middle of each entry's moves for −1, and half their range for 1."""
+        room = self._moves.room(self._observed.model.support, outcomes.T)[..., self._score.entries]
+        up, down = room.clip(max=self._moves.radius)
+        return (up + sign * down).T / 2
+
+    @cached_property
+    def is_smooth(self) -> bool:  # type: ignore[override]
+        return self._is_smooth_loss and not self.wants_bound
+
+    @property
+    def _is_smooth_loss(self) -> bool:
+        # The kink between the two sides is only as deep as the radius, and seldom slows a search.
+        return all(isinstance(n, Elementwise | WorseSide) for n in self._curved if n.varies)
+
+    @property
+    def wants_bound(self) -> bool:
+        """Whether the norm has the only kinks, which a variable would move into a constraint."""
+        kinked = self._reach.p != 2 and not self._bound and not self._boxed
+        return kinked and self._is_smooth_loss
+
+    def proven_price(self, certificate: Certificate) -> float | None:
+        if self._boxed or certificate.incumbent is None:
+            return None
+        return self.radius_price(certificate.incumbent, certificate.multipliers())
+
+    def _steps(self, x: Array, proof: Multipliers | None) -> tuple[Array, Array] | None:
+        if (worse := self._worse) is None:
+            return (sides := self._rising_side(self.sample.outcomes)), np.ones(sides.shape)
+        if rows := of_the_risk(proof.rows if proof else (), worse):
+            shares = np.array(list(rows.values())).clip(1e-300)
+        else:
+            shares = np.zeros((2, self.sample.count))
+            for share, _, values in self._cuts(x, proof):
+                up = (values[worse.children[0]] == values[worse])[0]
+                shares += share * np.array([up, ~up])
+        shares *= shares > 1e-9 * shares.sum(axis=0)
+        return SIDES * np.ones(shares.shape), shares / shares.sum(axis=0)
+
+    def _moved(self, steps: Array, direction: Array) -> Array:
+        if not self._boxed:
+            return super()._moved(steps, direction)
+        middle, half = (self._interval(sign, self.sample.outcomes).T for sign in (-1, 1))
+        return middle + steps[..., None] * direction * half

@@ -1,0 +1,136 @@
+"""A cost's steepest slopes in the outcome, read from its graph without listing its pieces."""
+
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+from scipy.spatial import HalfspaceIntersection, QhullError
+
+from bdro._arrays import Array
+from bdro._methods.wasserstein.moving import Moves
+from bdro._model.graph.bending import bent_nodes, receding
+from bdro._model.graph.node import Node, in_order
+from bdro._model.graph.pieces import Structure
+from bdro._model.graph.product import Product
+from bdro._model.graph.score import Score, score_of
+from bdro._model.model import Model
+from bdro._model.scenarios.sample import Sample
+from bdro._solving.recourse.costs import NoRecourseError, best_costs
+from reformulations.wasserstein.moves import DUAL_NORM, steepest_direction
+
+# Directions are taken in slices of about this many numbers.
+_SLICE = 2_000_000
+_FEW_ENTRIES, _MOST_CUTS = 6, 100
+
+
+class Shape:
+    """What holds for every decision and radius. With recourse, the cost is that of the best."""
+
+    def __init__(self, model: Model, moves: Moves) -> None:
+        self._model, self._units, self._norm = model, moves.units, moves.norm
+        self.structure = Structure(
+            model.cost, model.support.lower, model.support.upper, moves.units
+        )
+        self._conditions = [c for c in model.conditions if model.holds_recourse(c.node)]
+        self._roots = [model.cost, *(c.stated for c in self._conditions)]
+        self._bent = bent_nodes(self._roots, self.structure, model.holds_recourse)
+        self.is_convex = self._bent is not None and not any(
+            c.stated in self._bent for c in self._conditions if c.equality or c.cone
+        )
+
+    @cached_property
+    def score(self) -> Score | None:
+        if self._bent is None or self._model.y.size:
+            return None
+        return score_of(self._model.cost, self.structure, self._bent)
+
+    @cached_property
+    def _far(self) -> Model | None:
+        """The model as it looks from far away, where its cost at an outcome is a slope."""
+        model = self._model
+
+        def live(node: Node) -> bool:
+            return self.structure.moves(node) or model.holds_recourse(node)
+
+        if not self.is_convex or any(c.cone for c in self._conditions):
+            return None
+        if any(isinstance(node, Product) and live(node) for node in in_order(self._roots)):
+            return None
+        cost, *limits = far = [receding(root, live) for root in self._roots]
+        if None in far:
+            return None
+        pairs = zip(self._conditions, limits, strict=True)
+        conditions = [replace(c, node=node) for c, node in pairs if node]
+        return model.changed(cost=cost, conditions=conditions, domains=[])
+
+    def _slopes_along(self, directions: Array) -> Array:
+        """Far along each row. Infinite where that is not known, or the recourse runs out."""
+        slopes, left = np.full(len(directions), np.inf), np.arange(len(directions))
+        while self._far and len(left):
+            sample = Sample.of(self._far, directions[left] * self._units)
+            try:
+                slopes[left] = best_costs(sample, np.zeros(self._far.x.size)).values
+                break
+            except NoRecourseError as failure:
+                left = np.delete(left, failure.scenarios if len(failure.scenarios) else slice(None))
+        return slopes
+
+    @cached_property
+    def slopes(self) -> Array:
+        """Each entry's steepest slope upwards, and downwards, in its unit."""
+        size = len(self._units)
+        step = max(_SLICE // size, 1)
+        axes = (np.eye(min(step, size - at), size, at) for at in range(0, size, step))
+        found = [self._slopes_along(np.vstack([rows, -rows])).reshape(2, -1) for rows in axes]
+        return np.where(self._units > 0, np.hstack(found), 0)
+
+    @cached_property
+    def steepest(self) -> tuple[float, Array] | None:
+        """The Lipschitz constant, and a unit move that gains as much and never meets the box.
+
+        No slope is longer than the vector of each entry's steepest slope. None unless one open
+        direction reaches that length.
+        """
+        support, slopes = self._model.support, self.slopes.clip(0)
+        if np.isinf(slopes).any():
+            return None
+        longest = float(np.linalg.norm(slopes.max(axis=0), DUAL_NORM[self._norm]))
+        up, down = slopes * np.isinf([support.upper, support.lower])
+        # The slopes of a recourse come from a solver.
+        rounding = 1e-9 if self._model.y.size else 1e-13
+        for slope in (np.where(up >= down, up, -down), np.where(up > down, up, -down)):
+            direction = steepest_direction(slope, self._norm)
+            if self._slopes_along(direction[None])[0] >= longest * (1 - rounding):
+                return longest, direction * self._units
+        return self._longest_dual(longest) if self._model.y.size else None
+
+    def _longest_dual(self, longest: float) -> tuple[float, Array] | None:
+        """The same for a recourse, from its dual polytope, whose support function is the slope.
+
+        A polytope around it is cut at its longest vertex until that vertex survives.
+        """
+        support, (moving,) = self._model.support, np.nonzero(self._units)
+        if not 1 < len(moving) <= _FEW_ENTRIES or self._norm == 1:
+            return None
+        normals = np.vstack([np.eye(len(moving)), -np.eye(len(moving))])
+        levels, direction = self.slopes[:, moving].ravel() / longest, np.zeros(support.size)
+        # Raising the lowest faces puts 0 inside, and adds only short vertices.
+        least = 0.1 / len(moving) ** 2
+        for _ in range(_MOST_CUTS):
+            faces = np.column_stack([normals, -levels.clip(least)])
+            try:
+                vertices = HalfspaceIntersection(faces, np.zeros(len(moving))).intersections
+            except QhullError:
+                return None
+            lengths = np.linalg.norm(vertices, DUAL_NORM[self._norm], axis=1)
+            direction[moving] = steepest_direction(vertices[lengths.argmax()], self._norm)
+            is_open = np.isinf(np.where(direction > 0, support.upper, support.lower))
+            slope, opened = self._slopes_along(np.array([direction, direction * is_open]))
+            if slope >= longest * lengths.max() * (1 - 1e-9):
+                found = float(slope), direction * is_open * self._units
+                return found if opened >= slope * (1 - 1e-9) else None
+            normals, levels = (
+                np.vstack([normals, direction[moving]]),
+                np.append(levels, slope / longest),
+            )
+        return None

@@ -1,0 +1,1 @@
+"""What a user declares, lowered to a graph and bound to scenarios."""

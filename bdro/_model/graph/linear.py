@@ -1,0 +1,199 @@
+"""Affine combinations of nodes, and their algebra."""
+
+from collections.abc import Callable, Iterable, Sequence
+from functools import cached_property, reduce
+from typing import Any, TypeAlias
+
+import numpy as np
+import scipy.sparse as sp
+
+from bdro._arrays import Array
+from bdro._model.graph.node import Node, Site, weighted
+from reformulations.cones.affine import Affine
+
+Matrix: TypeAlias = Array | sp.csr_array
+# numpy is far quicker than scipy.sparse on matrices up to about this many entries.
+_DENSE_LIMIT = 12_000
+
+
+class Linear(Node):
+    """Σ matrix @ child + constant. No child is itself a `Linear`."""
+
+    def __init__(self, terms: dict[Node, Matrix], constant: Array) -> None:
+        super().__init__(len(constant), terms)
+        self.terms, self.constant = terms, constant
+        self.affine = all(child.affine for child in terms)
+
+    @cached_property
+    def _factors(self) -> list[tuple[Matrix, Array | None]]:
+        """Each matrix, with its diagonal as a column where it has nothing else."""
+        found = []
+        for matrix in self.terms.values():
+            diagonal = matrix.diagonal()
+            square = matrix.shape[0] == matrix.shape[1]
+            plain = square and np.count_nonzero(diagonal) == _count_nonzero(matrix)
+            found.append((matrix, diagonal[:, None] if plain else None))
+        return found
+
+    @cached_property
+    def _is_alias(self) -> bool:
+        if len(self.terms) != 1 or self.constant.any():
+            return False
+        diagonal = self._factors[0][1]
+        return diagonal is not None and bool((diagonal == 1).all())
+
+    def term(self, index: int, value: Array) -> Array:
+        matrix, diagonal = self._factors[index]
+        return matrix @ value if diagonal is None else diagonal * value
+
+    def known_part(self, args: Sequence[Array | None]) -> Array | None:
+        """The sum of all that no variable affects, or None if there is nothing."""
+        total = self.constant[:, None] if self.constant.any() or not self.terms else None
+        for index, (child, value) in enumerate(zip(self.children, args, strict=True)):
+            if not child.decides and value is not None:
+                term = self.term(index, value)
+                total = term if total is None else total + term
+        return total
+
+    def completed(self, known: Array | None, args: Sequence[Array]) -> Array:
+        if self._is_alias:
+            return args[0]
+        total = known
+        for index, child in enumerate(self.children):
+            if child.decides:
+                term = self.term(index, args[index])
+                total = term if total is None else total + term
+        assert total is not None
+        return total
+
+    def forward(self, args: Sequence[Array]) -> Array:
+        return self.completed(self.known_part(args), args)
+
+    def pull(self, index: int, adjoint: Array, value: Array, args: Sequence[Array]) -> Array:
+        if self._is_alias:
+            return adjoint
+        matrix, diagonal = self._factors[index]
+        return matrix.T @ adjoint if diagonal is None else diagonal * adjoint
+
+    def pull_summed(
+        self, index: int, adjoint: Array, value: Array, args: Sequence[Array], weights: Array
+    ) -> Array:
+        return self.pull(index, weighted(adjoint, weights), value, args)
+
+    def express(self, args: Sequence[Affine], site: Site) -> Affine:
+        terms = [arg.mapped(m) for m, arg in zip(self.terms.values(), args, strict=True)]
+        return sum(terms, Affine.of(self.constant))
+
+    def derivative(
+        self, moves: Sequence[Node], args: Sequence[Array], blur: Callable[[Node], Array]
+    ) -> Node:
+        pairs = zip(self.terms.values(), moves, strict=True)
+        return total([zeros(self.size), *(mapped(matrix, move) for matrix, move in pairs)])
+
+    def only(self, keep: Callable[[Node], bool]) -> "Linear":
+        """The chosen terms, without the constant."""
+        terms = {child: matrix for child, matrix in self.terms.items() if keep(child)}
+        return Linear(terms, np.zeros(self.size))
+
+
+def _count_nonzero(matrix: Any) -> int:
+    plain = isinstance(matrix, np.ndarray)
+    return int(np.count_nonzero(matrix) if plain else matrix.count_nonzero())
+
+
+def stored(matrix: Matrix) -> Matrix:
+    """`matrix` in the form that multiplies fastest."""
+    if matrix.shape[0] * matrix.shape[1] <= _DENSE_LIMIT:
+        return dense(matrix)
+    if not sp.issparse(matrix) and np.count_nonzero(matrix) > matrix.size / 4:
+        return matrix
+    return sp.csr_array(matrix)
+
+
+def dense(matrix: Any) -> Array:
+    return matrix if isinstance(matrix, np.ndarray) or not sp.issparse(matrix) else matrix.toarray()
+
+
+def entries(rows: Array, columns: Array, values: Array | float, shape: tuple[int, int]) -> Matrix:
+    """The matrix with `values` at distinct places."""
+    if shape[0] * shape[1] <= _DENSE_LIMIT:
+        matrix = np.zeros(shape)
+        matrix[rows, columns] = values
+        return matrix
+    return sp.csr_array((np.broadcast_to(values, rows.shape), (rows, columns)), shape=shape)
+
+
+def constant(values: Array) -> Linear:
+    return Linear({}, np.asarray(values, float).ravel())
+
+
+def zeros(size: int) -> Linear:
+    return Linear({}, np.zeros(size))
+
+
+def linear(node: Node) -> Linear:
+    if isinstance(node, Linear):
+        return node
+    steps = np.arange(node.size)
+    return Linear({node: entries(steps, steps, 1.0, (node.size, node.size))}, np.zeros(node.size))
+
+
+def _rebuilt(terms: Iterable[tuple[Node, Matrix]], offset: Array) -> Linear:
+    return Linear({child: stored(m) for child, m in terms if _count_nonzero(m)}, offset)
+
+
+def mapped(matrix: Matrix, node: Node) -> Linear:
+    """matrix @ node."""
+    if not isinstance(node, Linear):
+        return _rebuilt([(node, matrix)], np.zeros(matrix.shape[0]))
+    terms = ((child, matrix @ inner) for child, inner in node.terms.items())
+    return _rebuilt(terms, matrix @ node.constant)
+
+
+def picked(node: Node, rows: Array) -> Linear:
+    """The entries of `node` at `rows`, repeats allowed."""
+    whole = linear(node)
+    if len(rows) == node.size and (rows == np.arange(node.size)).all():
+        return whole
+    return _rebuilt(((child, m[rows]) for child, m in whole.terms.items()), whole.constant[rows])
+
+
+def scaled(node: Node, factors: Array | float) -> Linear:
+    whole, column = linear(node), np.asarray(factors).reshape(-1, 1)
+    terms = ((child, matrix * column) for child, matrix in whole.terms.items())
+    return _rebuilt(terms, whole.constant * factors)
+
+
+def total(nodes: Iterable[Node]) -> Linear:
+    wholes = [linear(node) for node in nodes]
+    terms: dict[Node, Matrix] = {}
+    for whole in wholes:
+        for child, matrix in whole.terms.items():
+            terms[child] = terms[child] + matrix if child in terms else matrix
+    return _rebuilt(terms.items(), reduce(np.add, (whole.constant for whole in wholes)))
+
+
+def difference(left: Node, right: Node) -> Linear:
+    return total([left, scaled(right, -1.0)])
+
+
+def stacked(nodes: Sequence[Node]) -> Linear:
+    """The nodes end to end."""
+    wholes = [linear(node) for node in nodes]
+    starts = np.cumsum([0, *(whole.size for whole in wholes)])
+    found: dict[Node, list[tuple[Array, Array, Array]]] = {}
+    for whole, start in zip(wholes, starts, strict=False):
+        for child, matrix in whole.terms.items():
+            rows, columns = matrix.nonzero()
+            found.setdefault(child, []).append((rows + start, columns, matrix[rows, columns]))
+    terms: dict[Node, Matrix] = {}
+    for child, pieces in found.items():
+        rows, columns, values = map(np.concatenate, zip(*pieces, strict=True))
+        terms[child] = entries(rows, columns, values, (int(starts[-1]), child.size))
+    return Linear(terms, np.concatenate([np.zeros(0), *(whole.constant for whole in wholes)]))
+
+
+def group_sums(size: int, groups: int) -> Matrix:
+    """The matrix that adds up each of `groups` equal runs of entries."""
+    steps = np.arange(size)
+    return entries(steps // (size // groups), steps, 1.0, (groups, size))

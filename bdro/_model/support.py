@@ -1,0 +1,110 @@
+"""Where the uncertain quantities can lie, as one flat vector of entries."""
+
+import math
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from bdro._arrays import Array
+from bdro._data.labels import Labels
+from bdro._errors import DataError
+from bdro._model.leaves import Uncertain
+
+
+class Support:
+    """`names` holds, for each quantity, its labels or else the names that data gave its entries."""
+
+    def __init__(
+        self, uncertains: Sequence[Uncertain], names: Sequence[Labels | None] | None = None
+    ) -> None:
+        self.uncertains = tuple(uncertains)
+        self.names = tuple(names or (u.labels for u in uncertains))
+        self.lower = np.concatenate([u.lower.ravel() for u in uncertains])
+        self.upper = np.concatenate([u.upper.ravel() for u in uncertains])
+        self.size = len(self.lower)
+        self.values = [u.values for u in uncertains for _ in range(u.size)]
+        self.is_finite = all(values is not None for values in self.values)
+
+    @property
+    def labels(self) -> tuple[str, ...]:
+        """What messages call each entry."""
+        alone = len(self.uncertains) == 1
+        labels = []
+        for own, names in zip(self.uncertains, self.names, strict=True):
+            if own.shape:
+                labels += entry_labels(own.name(), own.shape, names)
+            else:
+                labels.append(str(names[0]) if names and alone else own.name())
+        return tuple(labels)
+
+    @property
+    def columns(self) -> Labels | None:
+        """The entries' names, if they have any. Among several quantities, as in `labels`."""
+        if len(self.uncertains) == 1:
+            return self.names[0]
+        named = any(n and u.shape for u, n in zip(self.uncertains, self.names, strict=True))
+        return self.labels if named else None
+
+    def label(self, entry: int) -> str:
+        return self.labels[entry]
+
+    @property
+    def point_count(self) -> int:
+        return math.prod(len(values) for values in self.values if values is not None)
+
+    def points(self) -> Array:
+        """Every point of a finite support, one a row, the last entry changing fastest."""
+        return product_of([values for values in self.values if values is not None])
+
+    def shaped(self, flat: Array) -> Array | dict[str, Array]:
+        """Give the last axis the declared shape; with several quantities, split it by name."""
+        ends = np.cumsum([u.size for u in self.uncertains])
+        parts = {
+            u.name(): flat[..., end - u.size : end].reshape(flat.shape[:-1] + u.shape)
+            for u, end in zip(self.uncertains, ends, strict=True)
+        }
+        return parts if len(parts) > 1 else parts.popitem()[1]
+
+    def admit(self, rows: Array, noun: str) -> Array:
+        """`rows`, with rounding taken off listed values; an error for any outside the support."""
+        outside = (rows < self.lower) | (rows > self.upper)
+        if any(values is not None for values in self.values):
+            rows = rows.copy()
+        for entry, values in enumerate(self.values):
+            if values is not None:
+                nearest = values[nearest_places(values, rows[:, entry])]
+                outside[:, entry] = np.abs(nearest - rows[:, entry]) > 1e-12 * np.abs(values).max()
+                as_given = outside[:, entry] | np.isnan(rows[:, entry])
+                rows[:, entry] = np.where(as_given, rows[:, entry], nearest)
+        if outside.any():
+            row, entry = np.argwhere(outside)[0]
+            box = f"[{self.lower[entry]:g}, {self.upper[entry]:g}]"
+            allowed = box if self.values[entry] is None else f"of listed values in {box}"
+            raise DataError(
+                f"{noun.capitalize()} {row + 1} has {self.label(entry)} = {rows[row, entry]:g}, "
+                f"outside the declared support {allowed}. Correct it, or widen the support."
+            )
+        return rows
+
+
+def nearest_places(values: Array, points: Array) -> Array:
+    """For each point, the position of the nearest of the sorted `values`."""
+    return np.searchsorted((values[1:] + values[:-1]) / 2, points)
+
+
+def product_of(lists: Sequence[Array]) -> Array:
+    return np.stack(np.meshgrid(*lists, indexing="ij"), axis=-1).reshape(-1, len(lists))
+
+
+def entry_labels(name: str, shape: tuple[int, ...], names: Labels | None = None) -> list[str]:
+    if names:
+        return [f"{name}[{each}]" for each in names]
+    return [name + (str(list(place)) if shape else "") for place in np.ndindex(shape)]
+
+
+def decision_labels(
+    name: str, shape: tuple[int, ...], groups: Iterable[Labels | None]
+) -> list[str]:
+    """A vector takes the entries' names, if just one of the `groups` of them has its length."""
+    fitting = {names for names in groups if names and shape == (len(names),)}
+    return entry_labels(name, shape, fitting.pop() if len(fitting) == 1 else None)

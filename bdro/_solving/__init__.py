@@ -1,0 +1,1 @@
+"""Algorithms find decisions and bounds, and a certificate judges them."""

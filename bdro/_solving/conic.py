@@ -1,0 +1,226 @@
+"""Handing the whole cone program to a solver, and its answer to the certificate."""
+
+from collections.abc import Callable, Iterator, Mapping
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from bdro import _clock
+from bdro._arrays import Array
+from bdro._solving import verdicts
+from bdro._solving.certificate.certificate import Certificate
+from bdro._solving.certificate.duality import Bound, lower_bound
+from bdro._solving.certificate.multipliers import Multipliers
+from bdro._solving.certificate.rays import contradiction, descent_ray
+from bdro._solving.certificate.runaways import unbounded
+from bdro._solving.negligible import repriced
+from bdro._solving.objectives.base import Objective
+from bdro._solving.programs.compiling import Compiled, compile_objective
+from bdro._solving.programs.scaling import Scaled, cost_unit, scaled, unscaled
+from bdro._solving.programs.units import Units, guess_units
+from bdro._solving.repair import Repair
+from bdro._solving.solvers import clarabel, daqp, highs, through_cvxpy
+from bdro._solving.solvers.answer import Answer
+from bdro._solving.solvers.installed import CLARABEL, HIGHS, check_solver, needs
+from reformulations.cones.program import ConeProgram
+
+Settings = Mapping[str, Any]
+# Beyond this many exponential cones Clarabel seldom gets to TIGHT, and trying doubles its time.
+_MANY_CONES = 3000
+# Coefficients for each column.
+_THIN = 12
+# Further attempts are centred on the best decision: a factor on the units, and Clarabel's settings.
+_RETRIES: list[tuple[float, Settings]] = [
+    (1.0, clarabel.PATIENT),
+    (1e-3, clarabel.PATIENT),
+    (1.0, clarabel.PATIENT | {"max_step_fraction": 0.6, "equilibrate_enable": False}),
+]
+
+
+class ConeSolve:
+    """One attempt after another, each scaled in another way, until one is proven.
+
+    With `compiled`, every attempt has its rows. `fixed` gives the values of the integers.
+    """
+
+    def __init__(
+        self,
+        objective: Objective,
+        certificate: Certificate,
+        solver: str | None = None,
+        options: Settings | None = None,
+        compiled: Compiled | None = None,
+        fixed: Array | None = None,
+    ) -> None:
+        self._objective, self._certificate = objective, certificate
+        self._solver, self._options = solver or CLARABEL, dict(options or {})
+        self._free_choice, self.solver = not (solver or options or compiled), self._solver
+        self._given, self._fixed = compiled, fixed
+        self._latest: tuple[Array, Bound] | None = None
+        # A solver's point that meets its own bound, but that no feasible decision has matched.
+        self._lead: Array | None = None
+        self.status = "no attempt was made"
+        # Those behind the best bound, or else the last that the solver gave.
+        self.multipliers: Array | None = None
+
+    def run(self) -> None:
+        certificate = self._certificate
+        first = self._compile("expanded")
+        verdicts.check_bounds(first.whole.program)
+        if self._free_choice and _is_dense_qp(program := first.whole.program):
+            self._judge(first, daqp.solve_program(program), first.whole.unit)
+            if certificate.proven:
+                self.solver = "DAQP"
+                return
+        for compiled, form, settings in self._attempts(first):
+            answer = self._call(form.program, settings).plain(form)
+            self.status = answer.status
+            self._judge(compiled, answer, form.unit)
+            if certificate.proven or (_clock.expired() and certificate.incumbent):
+                return
+        # With an optimum of exactly nothing, no other point has a relative gap.
+        if certificate.incumbent and self._fixed is None:
+            offer(self._objective, certificate, compiled, iter([0 * form.unit]))
+
+    def _compile(self, squares: str, units: Units | None = None) -> Compiled:
+        if self._given is None:
+            return compile_objective(self._objective, squares, units)
+        compiled = (
+            self._given if units is None else compile_objective(self._objective, "cones", units)
+        )
+        return compiled if self._fixed is None else compiled.with_integers(self._fixed)
+
+    def _attempts(self, compiled: Compiled) -> Iterator[tuple[Compiled, Scaled, Settings]]:
+        certificate, program = self._certificate, compiled.whole.program
+        if self._solver != CLARABEL:
+            check_solver(self._solver, needs(program))
+        # Exponential cones need scaling from the start. Otherwise a guess can only do harm.
+        forms: list[Callable[[], Scaled]] = [lambda: unscaled(program), lambda: in_units(compiled)]
+        for form in forms[::-1] if program.has("exp") else forms:
+            yield compiled, form(), {}
+        for zoom, settings in _RETRIES if self._solver == CLARABEL else ():
+            if self._latest and self._latest[1].value < certificate.value - 1e3 * certificate.aim:
+                yield compiled, _widened(compiled, *self._latest, certificate.scale), {}
+            units, best = certificate.sample.kept(guess_units), certificate.incumbent
+            if self._lead is not None:
+                units = units.around(*compiled.split(self._lead)).zoomed(zoom)
+            elif best:
+                units = units.around(best.point, best.recourse).zoomed(zoom)
+            compiled, self._latest = self._compile("lifted", units), None
+            yield compiled, in_units(compiled), settings
+
+    def _call(self, program: ConeProgram, settings: Settings) -> Answer:
+        if self._solver == HIGHS:
+            return highs.solve(program, self._options)
+        if self._solver != CLARABEL:
+            return through_cvxpy.solve(program, self._options, self._solver)
+        crowded = program.has("exp") and self._objective.size > _MANY_CONES
+        tight = {} if crowded and self._certificate.tol >= 1e-7 else clarabel.TIGHT
+        careful: dict[str, Any] = clarabel.CAREFUL if program.has("exp") else {}
+        # A counterpart's many small blocks gain nothing from a supernodal factorisation.
+        thin = len(program.slack.values) <= _THIN * len(program.c) and not program.has("psd")
+        if thin and self._objective.sample.model.hidden:
+            careful = careful | {"direct_solve_method": "qdldl"}
+        return clarabel.solve(program, {**tight, **careful, **settings, **self._options})
+
+    def _judge(self, compiled: Compiled, answer: Answer, unit: Array) -> None:
+        certificate, program = self._certificate, compiled.whole.program
+        if answer.has_duals and certificate.bound == -np.inf:
+            self.multipliers = answer.z
+        if answer.status == "infeasible" and certificate.incumbent is None:
+            if answer.has_duals and contradiction(program, answer.z):
+                raise verdicts.infeasible()
+        elif answer.status == "unbounded" and len(answer.x):
+            # An interior-point method's ray has noise where it should have zeros.
+            sizes = np.abs(answer.x / unit) / np.abs(answer.x / unit).max()
+            for noise in (1e-9, 1e-6, 1e-3, 0):
+                self._try_ray(compiled, answer.x * (sizes > noise))
+        if not answer.has_point:
+            return
+        offer_answer(self._objective, certificate, compiled, answer.x)
+        if answer.has_duals:
+            value = certificate.value if certificate.incumbent else program.value(answer.x)
+            aim = certificate.aim / 2 if certificate.incumbent else certificate.tol * abs(value)
+            bound = lower_bound(program, answer.x, answer.z, value, aim)
+            if bound.value == -np.inf and (z := repriced(compiled, answer.x, answer.z)) is not None:
+                again = lower_bound(program, answer.x, z, value, aim)
+                bound = again if again.value > bound.value else bound
+            stated = partial(compiled.whole.priced, bound.z, bound.residual)
+            certificate.prove(bound.value, Multipliers(stated))
+            if certificate.bound == bound.value:
+                self.multipliers, claimed = bound.z, program.value(answer.x)
+                leads = abs(claimed - bound.value) < 1e-3 * (certificate.value - claimed)
+                self._lead = answer.x if leads else None
+            self._latest = answer.x, bound
+            if bound.value == -np.inf:
+                # The solver may have overlooked a faint price that pays off without end.
+                self._try_ray(compiled, -bound.residual * np.isinf(bound.charge))
+
+    def _try_ray(self, compiled: Compiled, direction: Array) -> None:
+        certificate, sample = self._certificate, self._certificate.sample
+        descent = partial(descent_ray, compiled.whole.program)
+        if certificate.bound > -np.inf or (ray := descent(direction)) is None:
+            return
+        if certificate.incumbent is None:
+            feasible = compiled.feasible_set
+            form = scaled(feasible.program, feasible.origin, feasible.unit, 1.0)
+            found = clarabel.solve(form.program, clarabel.TIGHT).plain(form)
+            if found.status == "infeasible" and contradiction(feasible.program, found.z):
+                raise verdicts.infeasible()
+            if found.has_point:
+                offer(self._objective, certificate, compiled, Repair(feasible).near(found.x))
+        if certificate.incumbent is not None:
+            raise unbounded(sample.model, ray, lambda d: descent(d) is not None, sample.count)
+
+
+def in_units(compiled: Compiled) -> Scaled:
+    whole = compiled.whole
+    return scaled(whole.program, whole.origin, whole.unit, compiled.cost_unit)
+
+
+def _is_dense_qp(program: ConeProgram) -> bool:
+    """Whether an active-set method is likely to beat an interior-point method."""
+    size, filled = len(program.c), 0 if program.P is None else len(program.P.values)
+    return size >= 50 and filled >= size**2 / 4 and daqp.suits(program)
+
+
+def _widened(compiled: Compiled, point: Array, bound: Bound, scale: float) -> Scaled:
+    """Scaled so that the solver feels each price that it overlooked."""
+    program, unit = compiled.whole.program, compiled.whole.unit
+    with np.errstate(all="ignore"):
+        reach = np.minimum(bound.charge, scale if np.isfinite(scale) else 1) / np.abs(
+            bound.residual
+        )
+    overlooked = np.abs(bound.residual) > 1e-3 * bound.terms
+    unit = np.where(overlooked & np.isfinite(reach), np.maximum(reach, unit), unit)
+    return scaled(program, point, unit, cost_unit(program, point, unit))
+
+
+def offer_answer(
+    objective: Objective,
+    certificate: Certificate,
+    compiled: Compiled,
+    point: Array,
+) -> None:
+    """Offer a solver's point without its noise or, if that costs anything, as it is."""
+    repair = Repair(compiled.feasible_set)
+    claimed = compiled.whole.program.value(point)
+    # A repair can go far astray where a row's only error is in coefficients that are noise.
+    for points in (map(repair.tidied, [point]), repair.near(point), map(repair.clipped, [point])):
+        offer(objective, certificate, compiled, points)
+        if certificate.incumbent and certificate.value <= claimed + certificate.aim / 10:
+            return
+
+
+def offer(
+    objective: Objective, certificate: Certificate, compiled: Compiled, points: Iterator[Array]
+) -> None:
+    """Offer the first of the points that is feasible and has a finite cost."""
+    for point in points:
+        x, y = compiled.split(point)
+        if certificate.allows(x, y):
+            found = objective.evaluate(x, certificate.accuracy, y)
+            certificate.offer(found)
+            if np.isfinite(found.value):
+                return

@@ -1,0 +1,114 @@
+"""From a first feasible point to the search that suits the number of decisions."""
+
+from functools import partial
+
+import numpy as np
+
+from bdro import _clock
+from bdro._arrays import Array
+from bdro._model.scenarios.kinks import kinks
+from bdro._solving.certificate.certificate import Certificate, Evaluation
+from bdro._solving.certificate.rays import falls_for_ever
+from bdro._solving.certificate.runaways import unbounded
+from bdro._solving.decomposition.bundle import Bundle
+from bdro._solving.decomposition.cuts import Oracle
+from bdro._solving.decomposition.interval import nearest, search_interval
+from bdro._solving.decomposition.master import Master
+from bdro._solving.decomposition.smooth import QuasiNewton
+from bdro._solving.objectives.base import Objective
+from bdro._solving.programs.compiling import first_stage
+from bdro._solving.programs.units import guess_units
+from bdro._solving.repair import Repair
+
+# Below this many decisions the bundle method is as quick on smooth costs.
+_MANY_DECISIONS = 12
+_COARSE_TOL = 1e-4
+
+
+def decompose(objective: Objective, certificate: Certificate) -> None:
+    sample = objective.sample
+    units, repair = sample.kept(guess_units), Repair(sample.kept(first_stage))
+
+    def oracle(x: Array) -> Evaluation:
+        return objective.evaluate(x, certificate.accuracy)
+
+    start, guide = certificate.incumbent.point if certificate.incumbent else units.origin, None
+    if len(start) >= _MANY_DECISIONS and objective.is_smooth:
+        master = Master(repair, len(start), certificate.allows)
+        if first := _first_cut(oracle, master, start, units.unit):
+            certificate.offer(first)
+            QuasiNewton(objective, certificate).run(first.point)
+        if certificate.finished:
+            return
+        start = certificate.incumbent.point if certificate.incumbent else start
+    elif not certificate.incumbent and len(start) > 1 and (coarse := objective.coarse()):
+        start, guide = _rehearsed(coarse, repair, start, certificate)
+    move = minimise(oracle, repair, start, certificate, guide)
+    falls = partial(falls_for_ever, oracle, certificate)
+    if move is not None and not sample.model.y.size:
+        sizes = np.abs(move) / np.abs(move).max()
+        for ray in filter(falls, (move * (sizes > 1e-9), move * (sizes == 1))):
+            raise unbounded(sample.model, ray, falls)
+
+
+def _rehearsed(
+    coarse: Objective, repair: Repair, start: Array, certificate: Certificate
+) -> tuple[Array, Bundle | None]:
+    """A start and a metric, from a search on few scenarios."""
+    rough = Certificate(coarse.sample, _COARSE_TOL, relaxed=True)
+    unit = certificate.sample.kept(guess_units).unit
+    oracle = partial(coarse.evaluate, accuracy=rough.accuracy)
+    master = Master(repair, len(start), rough.allows)
+    if (first := _first_cut(oracle, master, start, unit)) is None:
+        return start, None
+    rough.offer(first)
+    bundle = Bundle(oracle, master, first, unit, rough)
+    if bundle.run(proving=False) is not None or rough.incumbent is None:
+        return start, None
+    return rough.incumbent.point, bundle
+
+
+def minimise(
+    oracle: Oracle,
+    repair: Repair,
+    start: Array,
+    certificate: Certificate,
+    guide: Bundle | None = None,
+) -> Array | None:
+    """Treats all decisions as continuous. Returns the move along which it ran away, if it did."""
+    unit = certificate.sample.kept(guess_units).unit
+    master = Master(repair, len(start), certificate.allows)
+    program = master.program
+    interval = len(program.c) == 1 and not program.slack.size
+    if interval:
+        start = np.array([nearest(certificate.sample.kept(kinks), start[0], unit[0])])
+    first = _first_cut(oracle, master, start, unit)
+    if first is None:
+        return None
+    certificate.offer(first)
+    if not interval:
+        bundle = Bundle(oracle, master, first, unit, certificate)
+        if guide:
+            bundle.learn_from(guide)
+        return bundle.run()
+    return search_interval(oracle, first, repair, float(unit[0]), certificate)
+
+
+def _first_cut(oracle: Oracle, master: Master, start: Array, unit: Array) -> Evaluation | None:
+    for _ in range(200):
+        point = master.project(start, unit)
+        if point is None:
+            return None
+        cut = oracle(point)
+        if cut.usable:
+            return cut
+        if cut.gradient is None:
+            break
+        _clock.check()
+        master.exclude(cut)
+    # The point lies on the edge of a function's domain, as 0 does for log: step inside.
+    inside = master.repair.interior
+    if inside is None or point is None:
+        return None
+    cut = oracle(point + (inside[: len(point)] - point) / 2)
+    return cut if cut.usable and np.isfinite(cut.floor) else None

@@ -1,0 +1,116 @@
+"""What the algorithms need of an objective."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+from bdro._arrays import Array
+from bdro._model.graph.expression import Expresser
+from bdro._model.graph.node import Node
+from bdro._model.scenarios.sample import Sample
+from bdro._solving.certificate.certificate import Certificate, Evaluation
+from bdro._solving.certificate.multipliers import Multipliers
+from bdro._solving.recourse.costs import best_costs
+from reformulations.cones.affine import Affine
+from reformulations.cones.builder import Assessment
+from reformulations.wasserstein.box import Transport
+
+Assessed = TypeVar("Assessed", Assessment, Transport)
+_NO_SHARE, _ACCURACY = 1e-11, 1e-11
+
+
+def assessed(assess: Callable[[float], Assessed], accuracy: float) -> Assessed:
+    """A risk's accuracy is relative to the costs' range, which a steep penalty makes too coarse."""
+    found = assess(accuracy)
+    return assess(1e-14) if found.value - found.floor > 30 * accuracy * abs(found.value) else found
+
+
+@dataclass(frozen=True)
+class Adversary:
+    """(blocks or 1, n, entries) outcomes, their joint weights, and the decision's costs in them.
+
+    It is `sure` where no decision is known to do better against it.
+    """
+
+    outcomes: Array
+    weights: Array
+    costs: Array
+    sure: bool
+
+    @classmethod
+    def at(cls, sample: Sample, x: Array, points: Array, weights: Array, sure: bool) -> "Adversary":
+        """One block, on other points than the sample's."""
+        costs = best_costs(Sample.of(sample.model, points), x).values
+        return cls(points[None], weights[None], costs[None], sure)
+
+
+class Objective(ABC):
+    sample: Sample
+    # Whether `evaluate` gives subgradients.
+    has_cuts: bool
+    # Whether it is smooth, but for terms that no outcome affects.
+    is_smooth = False
+    # Whether the radius moves its kinks, so that `radius_price` need not be the optimum's slope.
+    moves_kinks = False
+
+    def coarse(self) -> "Objective | None":
+        """A similar objective on far fewer scenarios, whose optimum makes a good start."""
+        return None
+
+    def varying_part(self) -> "Objective":
+        """Without the terms that no outcome affects."""
+        raise NotImplementedError
+
+    @property
+    def bends(self) -> int:
+        """About how many kinks or curves the cone program spends a variable on."""
+        return self.size // 4
+
+    @abstractmethod
+    def evaluate(self, x: Array, accuracy: float, y: Array | None = None) -> Evaluation:
+        """With the best recourse, unless `y` is given."""
+
+    @property
+    @abstractmethod
+    def roots(self) -> Sequence[Node]:
+        """The nodes that `express` needs."""
+
+    @property
+    @abstractmethod
+    def size(self) -> int:
+        """About how many cones or rows the cone program has."""
+
+    @property
+    @abstractmethod
+    def is_polyhedral(self) -> bool:
+        """Whether the risk measure itself needs linear constraints only."""
+
+    @abstractmethod
+    def express(self, express: Expresser) -> Affine:
+        """What the cone program minimises."""
+
+    @abstractmethod
+    def radius_price(self, found: Evaluation) -> float:
+        """The slope of the value in the radius. At an optimum, it is that of the optimum too."""
+
+    def proven_price(self, certificate: Certificate) -> float | None:
+        """The optimum's slope in the radius. None where the proof does not tell it."""
+        assert certificate.incumbent is not None
+        return None if self.moves_kinks else self.radius_price(certificate.incumbent)
+
+    def constrain(self, express: Expresser) -> None:
+        """States any risk limits."""
+        return
+
+    @abstractmethod
+    def adversaries(self, found: Evaluation, proof: Multipliers | None) -> Iterator[Adversary]:
+        """Distributions in the set that may be worst at the decision, the most promising first."""
+
+    def _replies(self, proof: Multipliers) -> Iterator[tuple[float, Any]]:
+        """What the adversary played at each of the proof's cuts, and its share."""
+        cuts = [(weight, cut) for weight, cut in proof.cuts if weight > _NO_SHARE]
+        total = sum(weight for weight, _ in cuts)
+        for weight, cut in cuts:
+            whole = self.evaluate(cut.point, _ACCURACY) if cut.reply is None else cut
+            yield weight / total, whole.reply

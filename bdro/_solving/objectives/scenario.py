@@ -1,0 +1,201 @@
+"""A risk measure of the scenarios' costs."""
+
+import copy
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import cached_property, partial
+
+import numpy as np
+
+from bdro._arrays import Array
+from bdro._errors import ModelError
+from bdro._model.graph.elementwise import Elementwise
+from bdro._model.graph.expression import Expresser
+from bdro._model.graph.linear import Linear
+from bdro._model.graph.node import Node, in_order
+from bdro._model.graph.product import Product
+from bdro._model.graph.reductions import LogSumExp
+from bdro._model.model import Model
+from bdro._model.scenarios.blocks import Blocks
+from bdro._model.scenarios.costs import Costs
+from bdro._model.scenarios.sample import Sample
+from bdro._solving.certificate.certificate import Evaluation
+from bdro._solving.certificate.multipliers import Multipliers
+from bdro._solving.objectives.base import Adversary, Objective, assessed
+from bdro._solving.recourse.costs import NoRecourseError, cost_oracle
+from reformulations.across_blocks import AcrossBlocks
+from reformulations.cones.affine import Affine
+from reformulations.cones.builder import Parts, Risk
+from reformulations.cones.duals import lagrangian_slopes, marking, of_the_risk
+from reformulations.cones.program import at_most, equal
+from reformulations.divergences import DIVERGENCES
+from reformulations.divergences.ball import Ball
+from reformulations.divergences.shared_ball import SharedBall
+from reformulations.mean_variance import MeanVariance
+
+_THINNING = 12
+
+
+@dataclass(frozen=True)
+class Weighed:
+    """(blocks, n) tables of the costs, and of the weights that the risk gives them."""
+
+    costs: Array
+    weights: Array
+    price: float
+
+
+class ScenarioObjective(Objective):
+    def __init__(self, sample: Sample, risk: Risk, budget_rate: float = 1.0) -> None:
+        # How fast the risk's budget grows with the radius.
+        self._budget_rate = budget_rate
+        self.sample, self.risk, model = sample, risk, sample.model
+        self.has_cuts = model.has_subgradients
+        self.is_mean = isinstance(risk, Ball) and bool(risk.plain.all())
+
+    @cached_property
+    def _oracle(self) -> Callable[[Array], Costs]:
+        return cost_oracle(self.sample)
+
+    def evaluate(self, x: Array, accuracy: float, y: Array | None = None) -> Evaluation:
+        blocks = self.sample.blocks
+        try:
+            costs = self._oracle(x) if y is None else self.sample.costs.at(x, y)
+        except NoRecourseError as failure:
+            return Evaluation(x, np.inf, failure.shortfall, failure.gradient, prices=failure.prices)
+        if not np.isfinite(costs.values.sum()):
+            return Evaluation(x, np.inf)
+        table = blocks.table(costs.values)
+        found = assessed(partial(self.risk.assess, table), accuracy)
+        weights, floor, gradient = blocks.by_scenario(found.weights), found.floor, None
+        if costs.excess:
+            floor -= costs.excess * float(weights.max())
+        if self.has_cuts and costs.gradient is not None and floor > -np.inf:
+            gradient = costs.gradient(weights)
+            gradient = gradient if np.isfinite(gradient).all() else None
+        detail = Weighed(table, found.weights, found.price)
+        prices = None if costs.prices is None else costs.prices(weights)
+        return Evaluation(
+            x, found.value, floor, gradient, detail, costs.recourse, prices, found.weights
+        )
+
+    def coarse(self) -> Objective | None:
+        sample, risk, blocks = self.sample, self.risk, self.sample.blocks
+        if not isinstance(risk, Ball) or blocks.shared or sample.count < 200 * _THINNING:
+            return None
+        if len(blocks.weights) >= 2 * _THINNING:
+            few, radii = blocks.part(chosen := slice(None, None, _THINNING)), risk.radii[chosen]
+        else:
+            weights, radii = blocks.weights[:, ::_THINNING] + 1e-300, risk.radii
+            weights /= weights.sum(axis=1, keepdims=True)
+            few = Blocks(blocks.outcomes[:, ::_THINNING], weights)
+        return ScenarioObjective(
+            Sample(sample.model, few), Ball(risk.divergence, few.weights, radii)
+        )
+
+    def varying_part(self) -> Objective:
+        model = copy.copy(self.sample.model)
+        model.cost = self.roots[0]
+        return ScenarioObjective(Sample(model, self.sample.blocks), self.risk)
+
+    @cached_property
+    def _curved(self) -> list[Node]:
+        nodes = in_order(self.roots[:1])
+        return [n for n in nodes if not n.affine and not isinstance(n, Linear | Product)]
+
+    @cached_property
+    def is_smooth(self) -> bool:  # type: ignore[override]
+        risk = self.risk
+        if self.sample.model.y.size or not isinstance(risk, Ball):
+            return False
+        if not self.is_mean and (risk.is_polyhedral or risk.covered.any()):
+            return False
+        return all(isinstance(node, Elementwise | LogSumExp) for node in self._curved)
+
+    @property
+    def bends(self) -> int:
+        curved = self.sample.count * sum(node.size for node in self._curved if node.varies)
+        return curved + (self.size if self.is_polyhedral and not self.is_mean else 0)
+
+    @cached_property
+    def roots(self) -> list[Linear]:
+        # A term that is the same in every scenario passes straight through any risk measure.
+        cost = self.sample.model.cost
+        return [cost.only(lambda child: child.varies), cost.only(lambda child: not child.varies)]
+
+    @property
+    def size(self) -> int:
+        return self.sample.count if self.is_mean else self.sample.blocks.weights.size
+
+    @property
+    def is_polyhedral(self) -> bool:
+        return self.risk.is_polyhedral
+
+    def express(self, express: Expresser) -> Affine:
+        sample, parts, (varying, fixed) = self.sample, express.parts, self.roots
+        set_level(parts, express.typical(varying), express.typical(fixed))
+        if (self.is_mean and not parts.readable) or not varying.varies:
+            return express.weighted_sum(sample.model.cost, sample.weights)
+        costs, count = express(varying).tiled(sample.count), sample.count
+        if parts.readable or not varying.affine or sample.blocks.shared:
+            meaning, index = "the uncertain part of the objective", {"scenario": np.arange(count)}
+            bounds = parts.variable("cost", count, meaning, origin=parts.level, index=index)
+            link = (equal if varying.affine or self.is_mean else at_most)(costs, bounds)
+            parts.require("cost", link, "what each scenario costs", index)
+            costs = bounds
+        with marking(parts):
+            risk = self.risk.cones(costs.tiled(sample.blocks.weights.size), parts)
+        return risk + express.weighted_sum(fixed, np.ones(1))
+
+    def radius_price(self, found: Evaluation) -> float:
+        risk, costs, price = self.risk, found.detail.costs, found.detail.price
+        if isinstance(risk, AcrossBlocks):
+            costs, risk = np.vecdot(risk.weights, costs)[None], risk.outer
+        if isinstance(risk, Ball | SharedBall):
+            price += risk.opening_price(costs)
+        return float(price * self._budget_rate)
+
+    def adversaries(self, found: Evaluation, proof: Multipliers | None) -> Iterator[Adversary]:
+        outcomes, costs, own = self.sample.blocks.outcomes, found.detail.costs, found.detail.weights
+        # Mean-variance is the worst case of no set, though its slopes may look like weights.
+        if isinstance(getattr(self.risk, "outer", None), MeanVariance):
+            yield Adversary(outcomes, own.clip(0), costs, True)
+            return
+        plain = self.is_mean or not self.roots[0].varies
+        if proof and not plain:
+            yield Adversary(outcomes, self._proving_weights(proof), costs, True)
+        yield Adversary(outcomes, own.clip(0), costs, plain)
+
+    def _proving_weights(self, proof: Multipliers) -> Array:
+        nominal = self.sample.blocks.weights
+        if proof.cuts:
+            weights = sum(share * reply for share, reply in self._replies(proof))
+        else:
+            weights = lagrangian_slopes(self.risk.cones, nominal.size, of_the_risk(proof.rows))
+        weights = np.reshape(weights, nominal.shape).clip(0)
+        return weights / weights.sum()
+
+
+def same_measure(objective: Objective, model: Model) -> Objective:
+    """The risk of another model's cost, on the same scenarios."""
+    if type(objective) is not ScenarioObjective:
+        raise ModelError("This method cannot take risk limits on this problem.")
+    # A risk keeps a warm start for the costs that it last saw.
+    risk = copy.deepcopy(objective.risk)
+    return ScenarioObjective(Sample(model, objective.sample.blocks), risk, objective._budget_rate)
+
+
+def mean_objective(sample: Sample) -> ScenarioObjective:
+    """The expected cost in a single block."""
+    return ScenarioObjective(sample, Ball(DIVERGENCES["kl"], sample.blocks.weights, np.zeros(1)))
+
+
+def set_level(parts: Parts, costs: Array, fixed: Array) -> None:
+    """Guess the costs' level and spread from samples of their varying and their fixed part."""
+    costs, fixed = (
+        np.append(v[np.isfinite(v)], [0.0] * (not np.isfinite(v).any())) for v in (costs, fixed)
+    )
+    parts.level = float(costs.mean())
+    spread = float(np.abs(costs - parts.level).mean())
+    spread = spread if spread > 1e-13 * abs(parts.level) else abs(parts.level)
+    parts.spread = max(spread, 1e-3 * float(np.ptp(fixed))) or 1.0

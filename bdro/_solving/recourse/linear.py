@@ -1,0 +1,157 @@
+"""Linear recourse whose matrix and costs are the same in every scenario."""
+
+from functools import partial
+
+import highspy
+import numpy as np
+
+from bdro._arrays import Array
+from bdro._model.graph.evaluation import Values
+from bdro._model.graph.linear import Linear
+from bdro._model.graph.maximum import Maximum
+from bdro._model.graph.node import Input
+from bdro._model.graph.reductions import Largest
+from bdro._model.scenarios.costs import Costs
+from bdro._solving.certificate.duality import BALANCE
+from bdro._solving.certificate.feasibility import FEASIBILITY, NOISE
+from bdro._solving.certificate.multipliers import Prices, by_condition
+from bdro._solving.recourse.extensive import NoRecourseError
+from bdro._solving.recourse.simplex import DualSimplex, Vertices
+from bdro._solving.recourse.stages import Stages
+from bdro._solving.solvers.highs import Highs
+from reformulations.cones.affine import Affine
+from reformulations.cones.program import ConeProgram
+
+# Each scenario keeps the inverse of its basis, and a value for each column.
+_MAX_NUMBERS = 40_000_000
+
+
+def is_fixed(stages: Stages) -> bool:
+    """Whether the outcome and the decision reach the recourse through right-hand sides only."""
+    if any(condition.cone for condition in stages.conditions):
+        return False
+    if not all(isinstance(node, Input | Linear | Maximum | Largest) for node in stages.nodes):
+        return False
+    rows = sum(c.node.size for c in stages.conditions if not isinstance(c.origin, str))
+    rows += sum(
+        c.size
+        for n in stages.nodes
+        if not n.affine and not isinstance(n, Linear)
+        for c in n.children
+    )
+    return 0 < stages.sample.count * rows * (rows + 4) <= _MAX_NUMBERS
+
+
+class FixedRecourse:
+    """In scaled columns w, the last of them slacks: A w = −(links' terms + constants)."""
+
+    def __init__(self, stages: Stages) -> None:
+        self._stages, sample = stages, stages.sample
+        self._links = [link for link in stages.links if link.decides or link.varies]
+        template = stages.program(self._links, sample.outcomes[:, :1])
+        program, given = template.program, sum(link.size for link in self._links)
+        whole, self._unit = program.slack.matrix(len(program.c)).toarray(), template.unit[given:]
+        height, sizes = len(whole), np.abs(whole[:, given:] * self._unit).max(axis=1, initial=0)
+        sizes[sizes == 0] = 1
+        self._sides = -np.column_stack([whole[:, :given], program.slack.constant]) / sizes[:, None]
+        self._cost_unit, self._template, self._sizes = template.parts.spread, template, sizes
+        self._link_costs, self._offset = program.c[:given], program.offset
+        matrix = np.hstack([whole[:, given:] * self._unit / sizes[:, None], -np.eye(height)])
+        c = np.append(program.c[given:] * self._unit / self._cost_unit, np.zeros(height))
+        lower = np.append(program.lower[given:] / self._unit, np.zeros(height))
+        room = np.where(np.arange(height) < program.equalities, 0, np.inf)
+        upper = np.append(program.upper[given:] / self._unit, room)
+        self._simplex = _started(c, matrix, lower, upper) if height else None
+        self._charges = np.zeros(sample.count)
+
+    def at(self, x: Array) -> Costs | None:
+        """None where the simplex method's answer does not pass the checks."""
+        first = self._stages.first(x)
+        if (solved := self.solve(first)) is None:
+            return None
+        found, prices, floors = solved
+        sample = self._stages.sample
+        if not found.feasible.all():
+            worst = int(np.where(found.feasible, -np.inf, floors).argmax())
+            weights = np.eye(1, sample.count, worst)[0]
+            gradient = None
+            if sample.model.has_subgradients:
+                gradient = self._stages.gradient(first, prices, weights, cost=False)
+            ray = self._priced(found.prices[[worst]], np.ones(1), cost=False)
+            raise NoRecourseError(
+                np.flatnonzero(~found.feasible), float(floors[worst]), gradient, ray
+            )
+        y = (found.points[:, : sample.model.y.size] * self._unit[: sample.model.y.size]).T
+        costs = sample.costs.at(x, y).values
+        excess = float((costs - self._stages.first_costs(first) - floors).clip(min=0).sum())
+        pulled = partial(self._stages.gradient, first, prices)
+        return Costs(costs, pulled, excess, y, partial(self._priced, found.prices))
+
+    def _priced(self, prices: Array, weights: Array, cost: bool = True) -> Prices:
+        assert self._simplex is not None
+        template, weights = self._template, weights * (self._cost_unit if cost else 1)
+        given, residual = len(self._link_costs), np.zeros(template.bound_rows.shape)
+        (bounded,) = np.nonzero((template.bound_rows[:, given:] >= 0).any(axis=0))
+        reduced = cost * self._simplex.c[bounded] - prices @ self._simplex.A[:, bounded]
+        sides = [weights @ reduced.clip(min=0), weights @ reduced.clip(max=0)]
+        residual[:, given + bounded] = sides / self._unit[bounded]
+        return by_condition(template.priced(weights @ prices / self._sizes, residual))
+
+    def solve(self, first: Values) -> tuple[Vertices, Values, Array] | None:
+        """The vertices, the links' prices, and each scenario's least cost or its shortfall."""
+        simplex, count = self._simplex, self._stages.sample.count
+        wide = [np.broadcast_to(first[link], (link.size, count)) for link in self._links]
+        links = np.vstack([*wide, np.ones(count)]).T
+        if simplex is None or not np.isfinite(links.sum()):
+            return None
+        sides = links @ self._sides.T
+        if (found := simplex.solve(sides)) is None:
+            return None
+        feasible, self._charges[found.changed] = found.feasible, _charges(simplex, found)
+        floors = np.vecdot(found.prices, sides) + self._charges
+        width = simplex.A.shape[1] - len(simplex.A)
+        A, points = simplex.A[:, :width], found.points[:, :width]
+        terms, missed = (np.abs(links) + NOISE) @ np.abs(self._sides.T), sides - points @ A.T
+        np.abs(missed, out=missed, where=simplex.upper[width:] == 0)
+        sizes = terms + np.abs(points) @ np.abs(A.T)
+        # A row of tiny terms inherits the others' rounding. The certificate is stricter.
+        met = missed <= FEASIBILITY / 2 * (sizes + 1e-3 * sizes.max(axis=1, keepdims=True))
+        proven = floors > 10 * FEASIBILITY * np.vecdot(np.abs(found.prices), terms)
+        if not (np.isfinite(floors.sum()) and np.where(feasible, met.all(axis=1), proven).all()):
+            return None
+        scale = np.where(feasible, self._cost_unit, 1)
+        rates = (found.prices * scale[:, None]) @ self._sides[:, :-1] + np.outer(
+            feasible, self._link_costs
+        )
+        ends = np.cumsum([link.size for link in self._links], dtype=int)
+        prices = {
+            n: rates[:, end - n.size : end].T for n, end in zip(self._links, ends, strict=True)
+        }
+        constant = links[:, :-1] @ self._link_costs + self._offset
+        return found, prices, floors * scale + feasible * constant
+
+
+def _charges(simplex: DualSimplex, found: Vertices) -> Array:
+    """Weak duality, as in the certificate: a residual is charged up to its column's bound."""
+    prices, costs = found.prices[found.changed], np.outer(found.feasible[found.changed], simplex.c)
+    residual = costs - prices @ simplex.A
+    balanced = np.abs(residual) <= BALANCE * (np.abs(costs) + np.abs(prices) @ np.abs(simplex.A))
+    edges = np.where(residual > 0, simplex.lower, simplex.upper)
+    return np.vecdot(residual, np.where(balanced, found.points[found.changed], edges))
+
+
+def _started(c: Array, A: Array, lower: Array, upper: Array) -> DualSimplex | None:
+    """HiGHS finds a basis for a right-hand side that is sure to be feasible."""
+    height, width = len(A), len(c) - len(A)
+    inside = np.clip(0, lower[:width], upper[:width])
+    rows = Affine.of_matrix(A[:, :width], -A[:, :width] @ inside)
+    equalities = int((upper[width:] == 0).sum())
+    highs = Highs(ConeProgram(c[:width], rows, lower[:width], upper[:width], equalities), {})
+    if highs.solve().status != "solved":
+        return None
+    basis, kinds = highs.model.getBasis(), highspy.HighsBasisStatus
+    (basic,) = np.nonzero([kind == kinds.kBasic for kind in (*basis.col_status, *basis.row_status)])
+    at_upper = np.array([kind == kinds.kUpper for kind in basis.col_status] + [False] * height)
+    if len(basic) != height or np.linalg.cond(A[:, basic]) > 1e12:
+        return None
+    return DualSimplex(c, A, lower, upper, basic, at_upper)

@@ -1,0 +1,76 @@
+"""Clarabel, for any continuous program."""
+
+from collections.abc import Mapping
+from functools import partial
+from typing import Any
+
+import clarabel
+import numpy as np
+import scipy.sparse as sp
+
+from bdro import _clock
+from bdro._errors import SolverError
+from bdro._solving.solvers.answer import Answer
+from bdro._solving.solvers.apart import is_large, solved_apart
+from bdro._solving.solvers.waiting import LONG, interruptible
+from reformulations.cones.program import ConeProgram
+from reformulations.cones.standard_form import plain_multipliers, standard_form
+
+# Coefficients. From here on, setting up takes over a second and solving many.
+_LARGE = 1_000_000
+# Shorter steps keep Clarabel away from the edge of the exponential cone, where it stalls.
+CAREFUL = {"max_step_fraction": 0.8}
+PATIENT = CAREFUL | {"min_switch_step_length": 1e-3, "max_iter": 400}
+TIGHT = {"tol_gap_abs": 1e-10, "tol_gap_rel": 1e-10, "tol_feas": 1e-10}
+
+
+def solve(program: ConeProgram, options: Mapping[str, Any]) -> Answer:
+    here = partial(_solve, program, options)
+    return solved_apart(here) if is_large(program, options, _LARGE) else here()
+
+
+def _solve(program: ConeProgram, options: Mapping[str, Any]) -> Answer:
+    form, chosen = standard_form(program), _settings({"time_limit": _clock.allowance(), **options})
+    size = len(form.c)
+    quadratic = sp.csc_array((size, size)) if form.P is None else form.P
+
+    def run(stopped: Any) -> Any:
+        try:
+            cones = form.cones.for_clarabel()
+            solver = clarabel.DefaultSolver(quadratic, form.c, form.A, form.b, cones, chosen)
+        except Exception as cause:  # Clarabel raises the bare class for a bad setting.
+            raise SolverError(f"Clarabel refused the program: {cause}") from None
+        if stopped is not None:
+            solver.set_termination_callback(lambda info: stopped())
+        return solver.solve()
+
+    try:
+        result = interruptible(run, form.A.nnz + quadratic.nnz > LONG)
+    except BaseException as cause:
+        # A failed assertion in Rust arrives as a class that cannot be imported.
+        if type(cause).__name__ != "PanicException":
+            raise
+        return Answer("NumericalError")
+    status, x, z = str(result.status), np.array(result.x), np.array(result.z)
+    if status.endswith("PrimalInfeasible"):
+        return Answer("infeasible", z=plain_multipliers(program, z), has_duals=True)
+    if not np.isfinite(x.sum() + z.sum()):
+        return Answer(status)
+    if status.endswith("DualInfeasible"):
+        return Answer("unbounded", x)
+    return Answer(
+        "solved" if status == "Solved" else status, x, plain_multipliers(program, z), True
+    )
+
+
+def _settings(options: Mapping[str, Any]) -> Any:
+    chosen = clarabel.DefaultSettings()
+    chosen.verbose = False
+    for name, value in options.items():
+        try:
+            setattr(chosen, name, value)
+        except (AttributeError, TypeError, OverflowError) as cause:
+            raise SolverError(
+                f"Clarabel does not take the option {name}={value!r}: {cause}."
+            ) from None
+    return chosen

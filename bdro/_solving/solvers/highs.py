@@ -1,0 +1,122 @@
+"""HiGHS, for linear, quadratic and mixed-integer linear programs."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import highspy
+import numpy as np
+import scipy.sparse as sp
+
+from bdro import _clock
+from bdro._arrays import Array
+from bdro._errors import SolverError
+from bdro._solving.solvers.answer import Answer
+from bdro._solving.solvers.waiting import LONG, interruptible
+from reformulations.cones.affine import Affine
+from reformulations.cones.program import ConeProgram
+
+_STATUS = highspy.HighsModelStatus
+_NAMES = {
+    _STATUS.kOptimal: "solved",
+    _STATUS.kInfeasible: "infeasible",
+    _STATUS.kUnbounded: "unbounded",
+    _STATUS.kUnboundedOrInfeasible: "infeasible or unbounded",
+    _STATUS.kTimeLimit: "time limit",
+}
+
+
+class Highs:
+    """The linear rows of a program, to which more can be added between solves."""
+
+    def __init__(
+        self, program: ConeProgram, options: Mapping[str, Any], integers: Array | None = None
+    ) -> None:
+        self.model = model = highspy.Highs()
+        self._size, self.options = len(program.c), flat_options(options)
+        self._whole = np.zeros(0, np.int32) if integers is None else integers.astype(np.int32)
+        # Branch and bound must drop coefficients below 1e-9, as it does by default. If they are
+        # kept, it can cut off the optimum, or crash.
+        kept = {} if len(self._whole) else {"small_matrix_value": 1e-12}
+        self.configure({"output_flag": False, **kept, **self.options})
+        model.addVars(self._size, program.lower, program.upper)
+        model.changeColsCost(self._size, np.arange(self._size, dtype=np.int32), program.c)
+        model.changeObjectiveOffset(program.offset)
+        self.require(program.slack[: program.linear], program.equalities)
+        if len(self._whole):
+            kinds = np.full(len(self._whole), highspy.HighsVarType.kInteger)
+            model.changeColsIntegrality(len(self._whole), self._whole, kinds)
+        if program.P is not None:
+            half = sp.tril(program.P.matrix(self._size), format="csc")
+            model.passHessian(self._size, half.nnz, 1, half.indptr, half.indices, half.data)
+
+    def configure(self, options: Mapping[str, Any]) -> None:
+        for name, value in options.items():
+            try:
+                refused = self.model.setOptionValue(name, value) == highspy.HighsStatus.kError
+            except TypeError:
+                refused = True
+            if refused:
+                raise SolverError(f"HiGHS does not take the option {name}={value!r}.")
+
+    def make_binary(self, columns: Array) -> None:
+        for column in columns.tolist():
+            self.model.changeColBounds(column, 0, 1)
+            self.model.changeColIntegrality(column, highspy.HighsVarType.kInteger)
+
+    def require(self, slack: Affine, equalities: int = 0) -> None:
+        """The first `equalities` entries are 0, and the rest not negative."""
+        matrix, low = slack.matrix(self.model.getNumCol()), -slack.constant
+        high = np.where(np.arange(slack.size) < equalities, low, np.inf)
+        rows = (matrix.nnz, matrix.indptr[:-1], matrix.indices, matrix.data)
+        if self.model.addRows(slack.size, low, high, *rows) == highspy.HighsStatus.kError:
+            raise SolverError("HiGHS refused the program: its coefficients are too large.")
+
+    def solve(self) -> Answer:
+        model = self.model
+        limit = min(_clock.allowance(), self.options.get("time_limit", np.inf))
+        # A linear program's clock runs on from one solve to the next.
+        self.configure({"time_limit": limit + model.getRunTime() * (not len(self._whole))})
+        interruptible(self._run, len(self._whole) > 0 or model.getNumNz() > LONG)
+        status = _NAMES.get(
+            model.getModelStatus(), model.modelStatusToString(model.getModelStatus())
+        )
+        solution = model.getSolution()
+        # Branch and bound also says so when its only point misses a tolerance by rounding.
+        rejected = status == "infeasible" and len(self._whole) and solution.value_valid
+        if rejected and np.isfinite(model.getObjectiveValue()):
+            status = "inaccurate"
+        if "infeasible" in status or status == "unbounded" or not solution.value_valid:
+            return Answer(status)
+        return Answer(
+            status,
+            np.array(solution.col_value)[: self._size],
+            np.array(solution.row_dual),
+            solution.dual_valid,
+        )
+
+    def _run(self, stopped: Any) -> None:
+        model = self.model
+        if stopped is None:
+            model.run()
+            return
+        continuous = [model.cbIpmInterrupt, model.cbSimplexInterrupt]
+        events = [model.cbMipInterrupt] if len(self._whole) else continuous
+        for event in events:
+            event.subscribe(lambda e: e.interrupt() if stopped() else None)
+        try:
+            model.run()
+        finally:
+            for event in events:
+                event.clear()
+
+
+def flat_options(options: Mapping[str, Any]) -> dict[str, Any]:
+    """cvxpy takes HiGHS's options by name, or in `highs_options`."""
+    flat = dict(options)
+    if flat.pop("verbose", False):
+        flat["output_flag"] = True
+    return {**flat.pop("highs_options", {}), **flat}
+
+
+def solve(program: ConeProgram, options: Mapping[str, Any]) -> Answer:
+    return Highs(program, options).solve()

@@ -1,0 +1,171 @@
+"""`bdro.plan`."""
+
+import numbers
+import os
+import warnings
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from bdro import _arguments
+from bdro._data.files.sheet import read_sheet, sheet_of
+from bdro._data.panel.costs import settings_by_series
+from bdro._data.panel.panel import Panel, panel
+from bdro._data.panel.records import Layout, records
+from bdro._errors import DataError, Error, ModelError, ResultWarning
+from bdro._families.regression.family import Regression
+from bdro._methods.base import CONSERVATIVE, Method
+from bdro._methods.bayesian_dro import BayesianDRO
+from bdro._model.risks import Chance
+from bdro._problem import Problem
+from bdro._studies.planning.orders import Orders
+from bdro._studies.planning.replay import replay, replayed_periods
+from bdro._studies.planning.running import Planner
+from bdro._studies.settings import Maker, parameters_of
+
+_BACKTEST_PERIODS = 14
+Names = str | Sequence[str]
+
+
+def plan(
+    problem: Problem | Callable[..., Problem],
+    table: Any,
+    *,
+    by: Names | None = None,
+    column: Names = (),
+    count: bool = False,
+    method: Method | None = None,
+    features: Names = (),
+    given: Mapping[str, Any] | None = None,
+    sold_out: str | None = None,
+    costs: Any = None,
+    on: Any = None,
+    last: int | None = None,
+    missing_days: str | None = None,
+    date_column: str | None = None,
+    date_order: str | None = None,
+    whole: bool | None = None,
+    backtest: bool | int = False,
+    seed: int = 0,
+    n_jobs: int = 1,
+) -> Orders:
+    """Decide the next period for every series in `table`: a file, a DataFrame or a mapping.
+
+    `by` names the columns that tell the series apart, and `column` the quantity; `count` counts
+    rows instead. The method is `BayesianDRO(Regression())` unless given. `costs` is a second table
+    with each series' own values of the problem's parameters, or of the arguments of a function
+    that makes it. docs/planning.md explains the rest.
+
+    >>> import problems
+    >>> sales = {"day": [1, 2, 3, 1, 2, 3], "item": list("aaabbb"), "sold": [5, 5, 5, 9, 9, 9]}
+    >>> plan(problems.newsvendor(3, 8), sales, by="item")["order"]
+    [5, 9]
+    """
+    from tqdm import tqdm
+
+    maker, method = _maker(problem), BayesianDRO(Regression()) if method is None else method
+    layout = Layout(
+        None if by is None else _names(by),
+        _names(column),
+        bool(count),
+        date_column,
+        _names(features),
+        sold_out,
+        date_order,
+    )
+    _check(method, layout, missing_days, n_jobs)
+    is_file = isinstance(table, str | os.PathLike)
+    sheet = read_sheet(table, date_order=date_order) if is_file else sheet_of(table)
+    whole_panel = panel(records(sheet, layout), on, missing_days, given or {})
+    del sheet
+    notes, settings = list(whole_panel.notes), [dict[str, float]()] * len(whole_panel.keys)
+    if costs is not None:
+        known = [*maker.arguments, *_parameters(maker)]
+        settings, doubts = settings_by_series(sheet_of(costs), whole_panel, known)
+        notes += doubts
+    declared = _example(maker, whole_panel, settings)._declaration
+    support = declared.support
+    notes += [CONSERVATIVE] * any(isinstance(limit, Chance) for limit in declared.limits)
+    whole_panel, remarks = _without_refunds(whole_panel, bool((support.lower == 0).all()))
+    last = None if last is None else _arguments.count("last", last)
+    recent = whole_panel.part(slice(-(last or 0), None))
+    periods = np.zeros(0, int)
+    if backtest is not False:
+        wanted = _BACKTEST_PERIODS if backtest is True else _arguments.count("backtest", backtest)
+        periods = replayed_periods(whole_panel, wanted)
+    largest = np.argsort(-np.nansum(recent.values, axis=1), kind="stable")[:3].tolist()
+    seed = _arguments.seed_number(seed)
+    planner = Planner(maker, settings, support, seed, int(n_jobs), whole, largest)
+    total, decisions = len(recent.keys) * (1 + len(periods)), []
+    with tqdm(total=total, unit="series", disable=None, leave=False) as bar:
+        for decision in planner.decide(recent, method):
+            decisions.append(decision)
+            bar.update(len(decision.series))
+        past = replay(planner, whole_panel, method, periods, last, bar.update) if backtest else None
+    for note in notes:
+        warnings.warn(note, ResultWarning, stacklevel=2)
+    return Orders(recent, decisions, notes, remarks, past)
+
+
+def _names(given: Any) -> list[Any]:
+    return [given] if isinstance(given, str | int) else list(given or ())
+
+
+def _maker(problem: Any) -> Maker:
+    if isinstance(problem, Maker):
+        return problem
+    if not isinstance(problem, Problem) and not callable(problem):
+        raise ModelError(
+            "problem must be a bdro.Problem or a function that makes one, "
+            f"not a {type(problem).__name__}."
+        )
+    return Maker(getattr(problem, "__name__", "The problem"), problem)
+
+
+def _check(method: Any, layout: Layout, missing_days: Any, n_jobs: Any) -> None:
+    if not isinstance(method, Method):
+        raise ModelError(f"method must be a method, such as bdro.Empirical(), not {method!r}.")
+    forecasts = isinstance(getattr(method, "family", None), Regression)
+    if (layout.features or layout.sold_out) and not forecasts:
+        raise ModelError(f"{method!r} cannot use features or sold-out days. Regression can.")
+    if missing_days is not None:
+        _arguments.choice("missing_days", missing_days, ("closed", "zero"))
+    if isinstance(n_jobs, bool) or not isinstance(n_jobs, numbers.Integral) or n_jobs == 0:
+        raise ModelError(f"n_jobs must be a number of workers, or -1 for all, not {n_jobs!r}.")
+
+
+def _parameters(maker: Maker) -> list[str]:
+    try:
+        return list(parameters_of(maker.fresh()(1)))
+    except Error:
+        return []
+
+
+def _example(maker: Maker, found: Panel, settings: Sequence[dict[str, float]]) -> Problem:
+    """The problem of some series. A mistake that holds for all of them is raised here."""
+    size = sum(key[:-1] == found.keys[0][:-1] for key in found.keys)
+    distinct = list({repr(own): own for own in settings}.values())
+    for place, own in enumerate(sorted(distinct, key=len, reverse=True)[:20], start=1):
+        try:
+            problem = maker.fresh()(size, own)
+            problem._model()
+            break
+        except Error:
+            if place == min(len(distinct), 20):
+                raise
+    entries = problem._declaration.support.size
+    if entries not in (1, size) and len(found.by) < 2:
+        raise DataError(f"The problem takes {entries} series at once, but there are {size}.")
+    return problem
+
+
+def _without_refunds(found: Panel, counts: bool) -> tuple[Panel, dict[int, str]]:
+    """A day on which more came back than was sold is a day without sales."""
+    days = (found.values < 0).sum(axis=1) * counts
+    remarks = {
+        int(s): f"Refunds outweighed sales on {days[s]} day{'s' * int(days[s] > 1)}, taken as 0."
+        for s in np.flatnonzero(days)
+    }
+    return (replace(found, values=found.values.clip(min=0)) if remarks else found), remarks

@@ -1,0 +1,144 @@
+"""Fitting all series together, and deciding them side by side."""
+
+import itertools
+import pickle
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from bdro._arrays import Array
+from bdro._data.files.options import listed
+from bdro._data.files.table import matching_positions
+from bdro._data.panel.panel import Panel
+from bdro._errors import DataError, Error
+from bdro._families.regression.family import Regression
+from bdro._families.regression.outlook import Outlook
+from bdro._methods.base import Method
+from bdro._model.support import Support
+from bdro._studies.planning.deciding import Decision, Job, decide_all
+from bdro._studies.settings import Maker
+
+# Series are fitted about this many at a time, and sent to a worker this many at a time.
+_FITTED, _SENT = 512, 32
+_LARGEST = 1e15
+# A series counts as whole with up to this share of fractions, such as the odd half loaf.
+_FRACTIONAL = 0.1
+
+
+@dataclass(frozen=True)
+class Planner:
+    """`settings` are each series' own. Where the problem has several entries, the series that
+    differ in their last key only are decided together."""
+
+    maker: Maker
+    settings: Sequence[dict[str, float]]
+    support: Support
+    seed: int
+    n_jobs: int
+    whole: bool | None
+    pictured: Sequence[int]
+    _last: dict[str, tuple[bytes, Support]] = field(default_factory=dict)
+
+    def decide(
+        self, panel: Panel, method: Method, actual: Array | None = None
+    ) -> Iterator[Decision]:
+        """With `actual`, only the series that have such an outcome are decided, and scored."""
+        from joblib import Parallel, delayed
+
+        jobs, dates = self._jobs(panel, method, actual), panel.dates.astype("datetime64[s]")
+        size = int(np.clip(len(panel.keys) // (8 * self.support.size), 1, _SENT))
+        batches = iter(lambda: list(itertools.islice(jobs, size)), [])
+        tasks = (delayed(decide_all)(b, method, dates, self.seed, self.whole) for b in batches)
+        for found in Parallel(self.n_jobs, return_as="generator", batch_size=1)(tasks):
+            yield from found
+
+    def _jobs(self, panel: Panel, method: Method, actual: Array | None) -> Iterator[Job | Decision]:
+        together = self.support.size > 1
+        runs = itertools.groupby(
+            range(len(panel.keys)), lambda s: panel.keys[s][:-1] if together else s
+        )
+        groups = [list(run) for _, run in runs]
+        for part in np.array_split(np.arange(len(groups)), -(-len(panel.keys) // _FITTED)):
+            ready = []
+            for group in (groups[at] for at in part):
+                if fault := _fault(panel, group):
+                    yield Decision(group, "failed", note=fault)
+                else:
+                    ready.append(group)
+            series = np.array([s for group in ready for s in group], int)
+            outlook = self._fit(panel, method, series) if len(series) else None
+            for group in ready:
+                if actual is not None and np.isnan(actual[group]).any():
+                    continue
+                try:
+                    problem, group = self._problem(panel, group)
+                except Error as error:
+                    yield Decision(group, "failed", note=str(error))
+                    continue
+                values = panel.values[group].T
+                yield Job(
+                    group,
+                    problem,
+                    values,
+                    outlook and outlook.part(np.searchsorted(series, group)),
+                    (values % 1 > 0).sum() <= _FRACTIONAL * (np.abs(values) > 0).sum(),
+                    None if actual is None else actual[group],
+                    any(s in self.pictured for s in group),
+                )
+
+    def _fit(self, panel: Panel, method: Method, series: Array) -> Outlook | None:
+        family = getattr(method, "family", None)
+        if not isinstance(family, Regression):
+            return None
+        values, dates = panel.values[series], panel.dates.astype("datetime64[s]")
+        features = {name: feature.of(series) for name, feature in panel.features.items()}
+        rooted = not (panel.values < 0).any() if (self.support.lower < 0).any() else True
+        return family._outlook(values, panel.censored[series], dates, features, rooted)
+
+    def _problem(self, panel: Panel, group: list[int]) -> tuple[bytes, list[int]]:
+        """The problem with these series' settings, and the series in the order of its entries."""
+        problem, support = self._made(group)
+        if support.size != len(group):
+            raise DataError(f"The problem takes {support.size} series at once, not {len(group)}.")
+        labelled = any(u.labels for u in support.uncertains)
+        wanted = [str(name) for u in support.uncertains for name in u.labels or [u.name()]]
+        if len(group) == 1 or len(wanted) != len(group):
+            return problem, group
+        items = [panel.keys[s][-1] for s in group]
+        places = [at for name in wanted for at in matching_positions(name, items)]
+        if sorted(places) == list(range(len(group))):
+            return self._made(group := [group[at] for at in places])[0], group
+        if labelled:
+            raise DataError(f"The problem takes {listed(wanted)}, not {listed(items)}.")
+        return problem, group
+
+    def _made(self, group: list[int]) -> tuple[bytes, Support]:
+        own = group_settings(self.maker, [self.settings[s] for s in group])
+        if (key := repr((len(group), own))) not in self._last:
+            problem = self.maker.fresh()(len(group), own)
+            problem._declaration.parameter_state()
+            self._last.clear()
+            self._last[key] = pickle.dumps(problem), problem._declaration.support
+        return self._last[key]
+
+
+def group_settings(maker: Maker, each: Sequence[dict[str, float]]) -> dict[str, Any]:
+    """One number where the series agree, and else one for each."""
+    found: dict[str, Any] = {}
+    for name in dict.fromkeys(name for own in each for name in own):
+        values = [own.get(name, maker.settings.get(name)) for own in each]
+        if None in values:
+            raise DataError(f"Some of these series have no {name}.")
+        found[name] = values[0] if values.count(values[0]) == len(values) else values
+    return found
+
+
+def _fault(panel: Panel, group: list[int]) -> str:
+    values = panel.values[group]
+    if (np.isnan(values) | (panel.censored[group] & (values == 0))).all(axis=1).any():
+        return "There are no earlier sales to go by."
+    if (np.abs(values) > _LARGEST).any():
+        return f"A quantity is above {_LARGEST:g}. Check the file."
+    return ""

@@ -1,0 +1,1 @@
+"""Affine maps, cone programs, and the builder that collects their variables and constraints."""

@@ -1,0 +1,184 @@
+"""The min-kl radius of all blocks at once, where the directional derivative is a maximum of
+a few linear pieces."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from reformulations.cones.builder import Array
+from reformulations.min_kl import covering_radii
+from reformulations.min_kl.steps import QUICK_STEPS, unreduced
+
+_MAX_STEPS = 200
+_TOLERANCE = 1e-9
+# No step changes a log-weight by more than this, which keeps Newton's model of exp honest.
+_TRUST = 3.0
+
+
+class Found(NamedTuple):
+    """`noise` is what the radius owes to chance, if the outcomes are independent draws."""
+
+    radii: Array
+    directions: Array
+    noise: Array
+
+
+class _Linear:
+    """The derivative t = g·d in each outcome."""
+
+    count = 0
+
+    def __init__(self, gradients: Array) -> None:
+        self.gradients = gradients
+
+    def keep(self, blocks: Array) -> None:
+        vars(self).update({name: array[blocks] for name, array in vars(self).items()})
+
+    def at(self, d: Array) -> Array:
+        return (self.gradients @ d)[..., 0]
+
+    def apart(self, q: Array) -> Array | float:
+        return 0.0
+
+    def curve(self, q: Array, centred: Array, aim: Array, hessian: Array, pull: Array) -> None:
+        """Add this part of Newton's equations."""
+
+    def shrink(self, step: Array) -> Array | float:
+        return 1.0
+
+    def advance(self, length: Array) -> None:
+        pass
+
+
+class _Kinked(_Linear):
+    """t ≥ g·d for each piece g. The `shares` of the pieces mix them into a subgradient."""
+
+    def __init__(self, pieces: Array) -> None:
+        super().__init__(pieces.mean(axis=2))
+        self.pieces, self.slack = pieces, np.full(pieces.shape[:3], 0.3)
+        self.shares = np.full(pieces.shape[:3], 1 / pieces.shape[2])
+
+    @property
+    def count(self) -> int:  # type: ignore[override]
+        return self.pieces.shape[2]
+
+    def at(self, d: Array) -> Array:
+        return (self.pieces[:, :, 0] @ d)[..., 0] + self.slack[..., 0]
+
+    def apart(self, q: Array) -> Array:
+        return np.vecdot(q, np.einsum("bjk,bjk->bj", self.shares, self.slack))
+
+    def curve(self, q: Array, centred: Array, aim: Array, hessian: Array, pull: Array) -> None:
+        self._rates = rates = self.shares / self.slack
+        self._misses = misses = aim[:, None, None] / self.slack - self.shares
+        total = np.einsum("bjk->bj", rates)[..., None]
+        self._rise = np.einsum("bjk->bj", misses)[..., None] / total
+        offsets = self.pieces - (rates / total)[:, :, None] @ self.pieces
+        self._offsets = offsets = offsets.reshape(len(q), -1, offsets.shape[3])
+        hessian += (offsets * (q[..., None] * rates).reshape(len(q), -1, 1)).mT @ offsets
+        pull += offsets.mT @ (q[..., None] * misses).reshape(len(q), -1, 1)
+        pull += centred.mT @ (q[..., None] * self._rise)
+
+    def shrink(self, step: Array) -> Array:
+        self._slack_step = self._rise - (self._offsets @ step).reshape(self.slack.shape)
+        self._share_step = self._misses - self._rates * self._slack_step
+        falls = np.minimum(self._slack_step / self.slack, self._share_step / self.shares)
+        return -falls.min(axis=(1, 2)) / 0.99
+
+    def advance(self, length: Array) -> None:
+        self.slack = self.slack + length * self._slack_step
+        self.shares = self.shares + length * self._share_step
+        self.gradients = (self.shares[:, :, None] @ self.pieces)[:, :, 0]
+
+
+def radii(pieces: Array, weights: Array, walls: Array, ridge: Array) -> Found:
+    """−min (log Σ p exp(max g·d) + dᵀ·ridge·d/2) with walls·d ≤ 0, by an interior-point method.
+
+    `pieces` is (blocks, outcomes, pieces, directions), scaled to about 1. The result is inf where
+    the minimum is unbounded and NaN where the iteration did not settle.
+    """
+    blocks, _, count, size = pieces.shape
+    slopes = _Kinked(pieces) if count > 1 else _Linear(pieces[:, :, 0])
+    tolerance = _TOLERANCE * (1 if count == 1 else 100)
+    result, best = np.full(blocks, np.nan), np.zeros((blocks, size))
+    noise, hessian = np.zeros(blocks), np.broadcast_to(np.eye(size), (blocks, size, size))
+    live, diagonal = np.arange(blocks), np.arange(size)
+    with np.errstate(divide="ignore"):
+        log_p = np.log(weights)
+    floor = -covering_radii(weights) - 1e-6
+    d = np.zeros((blocks, size, 1))
+    slack = np.ones((blocks, len(walls), 1))
+    price = 0.1 * slack
+    for steps in range(_MAX_STEPS):
+        scores = log_p + slopes.at(d)
+        top = scores.max(axis=1, keepdims=True)
+        q = np.exp(scores - top)
+        total = q.sum(axis=1, keepdims=True)
+        q /= total
+        value = (top + np.log(total))[:, 0] + (d * (ridge @ d)).sum(axis=(1, 2)) / 2
+        mean = (q[:, None] @ slopes.gradients).mT
+        stationarity, trespass = mean + ridge @ d + walls.T @ price, walls @ d + slack
+        apart = (slack * price).sum(axis=(1, 2)) + slopes.apart(q)
+        inside = np.abs(trespass).max(axis=(1, 2), initial=0) <= _TOLERANCE
+        beyond = (walls @ d).max(axis=(1, 2), initial=0) / (1 + np.abs(d).max(axis=(1, 2)))
+        unbounded = (beyond <= _TOLERANCE) & (value < floor)
+        settled = inside & (np.abs(stationarity).max(axis=(1, 2)) + apart <= tolerance)
+        if (done := settled | unbounded).any():
+            result[live[done]] = np.where(unbounded, np.inf, -value)[done]
+            best[live[done]] = d[done, :, 0]
+            centred = slopes.gradients[settled] - mean[settled].mT
+            noise[live[settled]] = _noise(q[settled], centred, hessian[settled])
+            if done.all():
+                break
+            state = (live, log_p, floor, d, slack, price, q, mean, apart)
+            live, log_p, floor, d, slack, price, q, mean, apart = (array[~done] for array in state)
+            slopes.keep(~done)
+            stationarity, trespass = stationarity[~done], trespass[~done]
+
+        centred = slopes.gradients - mean.mT
+        hessian = (centred * q[..., None]).mT @ centred + walls.T @ (price / slack * walls) + ridge
+        # Complementarity that ran ahead of stationarity would pin the iterate to the walls.
+        residual = np.abs(stationarity).max(axis=(1, 2))
+        aim = np.maximum(0.03 * apart, np.minimum(0.5 * apart, 0.1 * residual + 0.1 * tolerance))
+        aim /= max(len(walls) + slopes.count, 1)
+        slopes.curve(q, centred, aim, hessian, stationarity)
+        hessian[:, diagonal, diagonal] += 1e-14 * (1 + hessian[:, diagonal, diagonal])
+        pull = (aim[:, None, None] + price * trespass) / slack - price
+        step = np.linalg.solve(hessian, -stationarity - walls.T @ pull)
+        price_step = pull + price / slack * (walls @ step)
+        if steps >= QUICK_STEPS and count == 1:
+            roots = centred * np.sqrt(q)[..., None]
+            step, price_step = unreduced(roots, ridge, walls, price / slack, stationarity, pull)
+        slack_step = -trespass - walls @ step
+        change = (centred @ step)[..., 0]
+        # Outcomes that are already negligible may sink as far as they like, and rise until felt.
+        felt = np.where(
+            change > 0, change / (1 - np.log(q + 1e-300) / _TRUST), -change * np.sqrt(q)
+        )
+        shrink = np.maximum.reduce(
+            [
+                felt.max(axis=1) / _TRUST,
+                np.sqrt(1 + np.vecdot(q * change, change)),
+                np.abs(step).max(axis=(1, 2)) / (100 + 10 * np.abs(d).max(axis=(1, 2))),
+                (-slack_step / slack).max(axis=(1, 2), initial=0) / 0.99,
+                (-price_step / price).max(axis=(1, 2), initial=0) / 0.99,
+            ]
+        )
+        length = 1 / np.maximum(shrink, 1).clip(min=slopes.shrink(step))[:, None, None]
+        slopes.advance(length)
+        d, slack, price = (
+            d + length * step,
+            slack + length * slack_step,
+            price + length * price_step,
+        )
+    return Found(result, best, noise)
+
+
+def _noise(q: Array, centred: Array, hessian: Array) -> Array:
+    """Takeuchi's tr(H⁻¹V)/2 for fitting d, and Jensen's gap for the logarithm of a mean.
+
+    The barrier in H leaves out the directions that walls and kinks hold fixed.
+    """
+    scores = centred * q[..., None]
+    fitting = np.linalg.solve(hessian, scores.mT @ scores).trace(axis1=1, axis2=2)
+    return (fitting + np.vecdot(q, q) - 1 / q.shape[1]).clip(min=0) / 2
