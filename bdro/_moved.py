@@ -1,4 +1,4 @@
-"""Released pickles name classes by the modules that held them. This keeps those names importable."""
+"""Released pickles name classes by the modules that held them. This keeps them importable."""
 
 import importlib
 import sys

@@ -20,7 +20,7 @@ from bdro._data.past import NO_PAST
 from bdro._errors import InfeasibleError, ModelError, ResultWarning, SolverError
 from bdro._export.building import compiled
 from bdro._export.program import Program
-from bdro._methods.base import Method, Plan, Setting
+from bdro._methods.base import Formulation, Method, Setting
 from bdro._methods.context import past_for, unread
 from bdro._methods.robust.counterpart import with_counterparts
 from bdro._methods.robust.region import region_of
@@ -143,9 +143,13 @@ class Problem:
         """The cone program that `solve` minimises for the same method, data and seed."""
         setting, _ = self._setting(method, data, seed, given)
         with room_to_compile(setting.model.depth):
-            plan = method._planned(setting)
-            program = compiled(method, setting, plan)
-        _warn(unread(method, given) + plan.warnings + check_tail(plan, _typical_decision(plan)))
+            formulation = method._formulate_with_limits(setting)
+            program = compiled(method, setting, formulation)
+        _warn(
+            unread(method, given)
+            + formulation.warnings
+            + check_tail(formulation, _typical_decision(formulation))
+        )
         return program
 
     def cost(self, outcomes: Any) -> Array:
@@ -210,10 +214,12 @@ class Problem:
         with room_to_compile(setting.model.depth):
             enter("drawing and calibrating")
             try:
-                plan = method._planned(setting)
-                plan = replace(plan, warnings=unread(method, given) + plan.warnings)
+                formulation = method._formulate_with_limits(setting)
+                formulation = replace(
+                    formulation, warnings=unread(method, given) + formulation.warnings
+                )
                 enter("solving")
-                result = optimise(plan.objective, settings)
+                result = optimise(formulation.objective, settings)
             except InfeasibleError as error:
                 if not explain or error._objective is None:
                     raise
@@ -222,8 +228,8 @@ class Problem:
             enter("checking")
             # The search may have used up the grace, and its decision must not be lost.
             with _clock.limited(max(_clock.remaining(), 0)):
-                prices = duals(plan.objective, result.certificate) if explain else Duals()
-                return assemble(method, setting, columns, plan, result, prices, started)
+                prices = duals(formulation.objective, result.certificate) if explain else Duals()
+                return assemble(method, setting, columns, formulation, result, prices, started)
 
     def _setting(
         self, method: Any, data: Any, seed: Any, given: Any = None
@@ -278,8 +284,8 @@ class Problem:
         return self._report().html()
 
 
-def _typical_decision(plan: Plan) -> Array:
-    units = plan.objective.sample.kept(guess_units)
+def _typical_decision(formulation: Formulation) -> Array:
+    units = formulation.objective.sample.kept(guess_units)
     return units.origin + units.unit / 2
 
 

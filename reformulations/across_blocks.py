@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from reformulations.cones.affine import Affine
-from reformulations.cones.builder import Array, Assessment, Parts, Risk
+from reformulations.cones.builder import Array, Assessment, ProgramBuilder, Risk
 from reformulations.cones.program import equal
 
 
@@ -24,10 +24,12 @@ class AcrossBlocks:
         found = self.outer.assess(np.vecdot(self.weights, costs)[None], accuracy)
         return Assessment(found.value, found.floor, found.weights.T * self.weights, found.price)
 
-    def cones(self, costs: Affine, parts: Parts) -> Affine:
+    def cones(self, costs: Affine, builder: ProgramBuilder) -> Affine:
         count, meaning = len(self.weights), "expected cost under each posterior draw"
         index = {"block": np.arange(count)}
-        means = parts.variable("mean", count, meaning, origin=parts.level, index=index)
+        means = builder.variable("mean", count, meaning, origin=builder.level, index=index)
         expected = (self.weights.ravel() * costs).run_sums(self.weights.shape[1])
-        parts.require("expectation", equal(means, expected), "mean = Σ p·cost in each block", index)
-        return self.outer.cones(means, parts)
+        builder.require(
+            "expectation", equal(means, expected), "mean = Σ p·cost in each block", index
+        )
+        return self.outer.cones(means, builder)

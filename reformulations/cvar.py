@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from reformulations.cones.affine import Affine
-from reformulations.cones.builder import Array, Assessment, Parts
+from reformulations.cones.builder import Array, Assessment, ProgramBuilder
 from reformulations.cones.program import at_most
 
 
@@ -26,14 +26,14 @@ class ConditionalValueAtRisk:
         value = float(weights @ costs[0])
         return Assessment(value, value, weights[None])
 
-    def cones(self, costs: Affine, parts: Parts) -> Affine:
+    def cones(self, costs: Affine, builder: ProgramBuilder) -> Affine:
         # CVaR is the least threshold + E[(cost − threshold)₊]/(1 − level).
         count, index = costs.size, {"block": np.arange(costs.size)}
         meaning = "value at risk across the posterior"
-        threshold = parts.variable("threshold", 1, meaning, origin=parts.level)
+        threshold = builder.variable("threshold", 1, meaning, origin=builder.level)
         meaning = "expected cost beyond the threshold"
-        excess = parts.variable("excess", count, meaning, lower=0, index=index)
-        parts.require(
+        excess = builder.variable("excess", count, meaning, lower=0, index=index)
+        builder.require(
             "tail", at_most(costs - threshold, excess), "excess ≥ mean − threshold", index
         )
         tail = threshold + excess.sum() / (count * (1 - self.level))

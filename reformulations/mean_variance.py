@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from reformulations.cones.affine import Affine
-from reformulations.cones.builder import Array, Assessment, Parts
+from reformulations.cones.builder import Array, Assessment, ProgramBuilder
 from reformulations.cones.program import equal
 
 
@@ -20,10 +20,12 @@ class MeanVariance:
         value = float(costs.mean() + self.weight * costs.var())
         return Assessment(value, value, (1 + 2 * self.weight * (costs - costs.mean())) / costs.size)
 
-    def cones(self, costs: Affine, parts: Parts) -> Affine:
+    def cones(self, costs: Affine, builder: ProgramBuilder) -> Affine:
         count, meaning = costs.size, "posterior mean of the expected cost"
-        centre = parts.variable("centre", 1, meaning, origin=parts.level)
-        parts.require("centring", equal(centre, costs.sum() / count), "centre = mean of means")
+        centre = builder.variable("centre", 1, meaning, origin=builder.level)
+        builder.require("centring", equal(centre, costs.sum() / count), "centre = mean of means")
         weights, index = np.full(count, self.weight / count), {"block": np.arange(count)}
-        variance = parts.sum_of_squares("deviation", weights, costs - centre, parts.spread, index)
+        variance = builder.sum_of_squares(
+            "deviation", weights, costs - centre, builder.spread, index
+        )
         return centre + variance

@@ -50,7 +50,7 @@ def check_not_wide(args: argparse.Namespace, origin: Origin, columns: Sequence[s
         return
     rows = np.zeros(len(origin.rows), int)
     keys = _splitting(origin, rows, sorted(set(series)))[0] or series[:1]
-    line = _plan(args, [("by", sheet.names[key]) for key in keys])
+    line = _formulate(args, [("by", sheet.names[key]) for key in keys])
     note = (
         f"{sheet.source} has a row for each series and a column for each period "
         f"({listed(columns[:2])}, ...), but bdro {_command(args)} takes a row as a period. "
@@ -84,7 +84,9 @@ def check_one_series(
             numbered = len(counters) == 1 and sheet.kind(sheet.names.index(counters[0])) == "number"
             if meaning == "demand" and numbered:
                 flags = [("by", sheet.names[p]) for p in named] + [("date_column", counters[0])]
-                line = _plan(args, [*flags, ("column", _quantity([*columns], bool(args.column)))])
+                line = _formulate(
+                    args, [*flags, ("column", _quantity([*columns], bool(args.column)))]
+                )
                 raise DataError(f"{note} {_POOL} To decide for each series, run: {line}")
             note += f" With a column of dates, bdro plan --by {shlex.quote(key)} decides for each."
             if meaning == "demand" and counters:
@@ -111,7 +113,7 @@ def check_one_series(
         )
     pairs: list[tuple[str, object]] = [("by", name) for name in names]
     quantity = _quantity([name for name in columns if name not in names], bool(args.column))
-    line = _plan(args, [*pairs, ("column", quantity) if quantity else ("count", True)])
+    line = _formulate(args, [*pairs, ("column", quantity) if quantity else ("count", True)])
     found = f"In {sheet.source}, dates repeat"
     found += f", with rows for different values of {listed(names)}" if keys else ""
     does = ("add up" if quantity else "count") + " the rows of each day"
@@ -177,7 +179,7 @@ def _quantity(columns: list[str], chosen: bool) -> str | None:
     return next((name for name in counts if QUANTITIES & {*words(name)}), next(iter(counts), None))
 
 
-def _plan(args: argparse.Namespace, pairs: Sequence[tuple[str, object]]) -> str:
+def _formulate(args: argparse.Namespace, pairs: Sequence[tuple[str, object]]) -> str:
     # The items become series, each with a problem of its own.
     problem = re.sub(r"^multi[-_]item[-_](?=newsvendor$)", "", args.problem)
     settings = [("set", text) for text in args.set]

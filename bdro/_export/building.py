@@ -15,7 +15,7 @@ from bdro._export.model import Columns
 from bdro._export.naming import Named, declared_groups, named
 from bdro._export.program import Program
 from bdro._export.source import Source
-from bdro._methods.base import Method, Plan, Setting
+from bdro._methods.base import Formulation, Method, Setting
 from bdro._methods.bayesian_dro import BayesianDRO
 from bdro._methods.drawing import Draws
 from bdro._methods.min_kl import radii as calibration
@@ -32,9 +32,13 @@ from reformulations.cones.affine import Affine
 Facts = Sequence[tuple[str, str]]
 
 
-def compiled(method: Method, setting: Setting, plan: Plan) -> Program:
+def compiled(method: Method, setting: Setting, formulation: Formulation) -> Program:
     # The model's support is replaced by the next solve, so it is read now.
-    facts, objective, support = _facts(method, setting, plan), plan.objective, setting.model.support
+    facts, objective, support = (
+        _facts(method, setting, formulation),
+        formulation.objective,
+        setting.model.support,
+    )
     source, radii = partial(_main_source, facts, objective, support), None
     # With risk limits, no one program gives the radii.
     if isinstance(method, BayesianDRO) and method.radius == "min-kl" and not setting.model.limits:
@@ -68,7 +72,7 @@ def _main_source(facts: Facts, objective: Objective, support: Support, readable:
 
 def _calibration_source(facts: Facts, draws: Draws, support: Support) -> Source:
     observed, found = draws.observed, draws.calibration
-    x, (level, parts) = found.decision, calibration.program(observed, found)
+    x, (level, builder) = found.decision, calibration.program(observed, found)
     note = (
         "The optimum is the mean radius. A block that no distribution makes the decision optimal "
         "for stops at 1 above its covering radius, which is the one that bdro uses."
@@ -76,7 +80,7 @@ def _calibration_source(facts: Facts, draws: Draws, support: Support) -> Source:
     if found.noise.any():
         note += " A constant takes the estimated sampling noise off each radius."
     facts = [*facts, ("calibrated at", f"the sample-average decision {_brief(x)}"), ("note", note)]
-    whole = assemble(parts, level.sum() / level.size)
+    whole = assemble(builder, level.sum() / level.size)
 
     def name() -> Named:
         # Here every block has outcomes of its own.
@@ -96,17 +100,17 @@ def _calibration_source(facts: Facts, draws: Draws, support: Support) -> Source:
 def _source(
     title: str, facts: Facts, whole: Assembled, name: Callable[[], Named], **more: Any
 ) -> Source:
-    sizes = [(own.name, own.size) for own in whole.parts.columns]
+    sizes = [(own.name, own.size) for own in whole.builder.columns]
     return Source(title, facts, whole.program, whole.origin, whole.unit, sizes, Later(name), **more)
 
 
-def _facts(method: Method, setting: Setting, plan: Plan) -> Facts:
+def _facts(method: Method, setting: Setting, formulation: Formulation) -> Facts:
     facts = [*declaration_rows(setting.model.declaration), ("method", repr(method))]
     if hasattr(method, "radius"):
-        facts.append(("radius", radius_text(plan.radii, method.radius)))
-    if not plan.has_nominal:
+        facts.append(("radius", radius_text(formulation.radii, method.radius)))
+    if not formulation.has_nominal:
         return facts
-    blocks, count = plan.nominal.blocks.weights.shape
+    blocks, count = formulation.nominal.blocks.weights.shape
     seed = f", seed {setting.seed}" if hasattr(method, "family") else ""
     return [*facts, ("scenarios", f"{blocks:,} x {count:,}{seed}")]
 

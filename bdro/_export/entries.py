@@ -10,13 +10,13 @@ import numpy as np
 from bdro._arrays import Array
 from bdro._model.conditions import Condition
 from reformulations.cones.affine import nonzeros
-from reformulations.cones.builder import Index, Rows
+from reformulations.cones.builder import ConstraintGroup, Index
 
 # A group of rows, and each one's place in the program.
-Placed = tuple[Rows, Array]
+Placed = tuple[ConstraintGroup, Array]
 
 
-def is_renumbered(rows: Rows) -> bool:
+def is_renumbered(rows: ConstraintGroup) -> bool:
     """Whether the rows state only some entries of their constraint, or an entry several times."""
     own = rows.meaning
     if not isinstance(own, Condition) or not isinstance(own.origin, cp.Constraint):
@@ -41,7 +41,7 @@ def by_declared_entry(groups: Iterable[Placed]) -> Iterator[Placed]:
         yield first, np.concatenate(places)
 
 
-def _index(groups: tuple[Rows, ...], sizes: list[int]) -> Index:
+def _index(groups: tuple[ConstraintGroup, ...], sizes: list[int]) -> Index:
     items = []
     for rows, size in zip(groups, sizes, strict=True):
         declared, stated, _ = nonzeros(rows.meaning.reading)

@@ -20,7 +20,7 @@ from bdro._model.convexity import shown
 from bdro._model.graph.atoms import short_name
 from bdro._model.model import Model
 from bdro._solving.programs.assembly import Assembled
-from reformulations.cones import builder as parts
+from reformulations.cones.builder import ConstraintGroup
 
 
 @dataclass(frozen=True)
@@ -80,7 +80,7 @@ def named(
     for group in leading:
         covered[group.places] = True
     columns, subjects = list(leading), {}
-    for own in whole.parts.columns:
+    for own in whole.builder.columns:
         if not own.size or covered[own.first]:
             continue
         places, subjects[own.name] = own.first + np.arange(own.size), own.meaning
@@ -114,7 +114,7 @@ def named(
     return Named(layout, signs)
 
 
-def _kept_rows(whole: Assembled) -> Iterator[tuple[parts.Rows, Array]]:
+def _kept_rows(whole: Assembled) -> Iterator[tuple[ConstraintGroup, Array]]:
     """Each group that the program has, with each cone's first row; −1 for what became a bound."""
     sizes = [group.membership.vector.size for group in whole.groups]
     rows, start = np.full(sum(sizes), -1), 0

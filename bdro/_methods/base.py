@@ -72,7 +72,7 @@ class Sampling:
 
 
 @dataclass(frozen=True)
-class Plan:
+class Formulation:
     """A method's objective, and what is needed to judge and report its solution.
 
     `divergence` is set where `radii` measure one. `across` says that the risk measure acts on the
@@ -109,17 +109,19 @@ class Method(ABC):
         return False
 
     @abstractmethod
-    def _plan(self, setting: Setting) -> Plan: ...
+    def _formulate(self, setting: Setting) -> Formulation: ...
 
-    def _planned(self, setting: Setting) -> Plan:
+    def _formulate_with_limits(self, setting: Setting) -> Formulation:
         """The plan, with the model's risk limits."""
-        plan = self._plan(setting)
+        formulation = self._formulate(setting)
         chances = [c for c in setting.model.declaration.limits if isinstance(c, Chance)]
-        objective = plan.objective
+        objective = formulation.objective
         if objective.sample.model.limits:
-            objective = Limited(objective, plan.measure or partial(same_measure, objective))
+            objective = Limited(objective, formulation.measure or partial(same_measure, objective))
         return replace(
-            plan, objective=objective, warnings=plan.warnings + (CONSERVATIVE,) * bool(chances)
+            formulation,
+            objective=objective,
+            warnings=formulation.warnings + (CONSERVATIVE,) * bool(chances),
         )
 
     def _set(self, name: str, value: object) -> None:

@@ -9,7 +9,7 @@ from bdro._arguments import choice, frozen_array, number
 from bdro._arrays import Array
 from bdro._errors import DataError, ModelError
 from bdro._families.scenarios import Scenarios
-from bdro._methods.base import Plan, Setting
+from bdro._methods.base import Formulation, Setting
 from bdro._methods.drawing import Bayesian, Draws
 from bdro._methods.min_kl.sampling import cause, covered_warning
 from bdro._solving.objectives.scenario import ScenarioObjective
@@ -67,7 +67,7 @@ class BayesianDRO(Bayesian):
                 )
             self._set("radius", tuple(number("radius", r, least=0) for r in radii))
 
-    def _plan(self, setting: Setting) -> Plan:
+    def _formulate(self, setting: Setting) -> Formulation:
         draws = self._draws(setting)
         radii, warnings = self._radii(draws)
         drawn = draws.drawn(float(radii.sum() if self.shared_multiplier else radii.max()))
@@ -77,7 +77,7 @@ class BayesianDRO(Bayesian):
         if self.radius == "min-kl" and (calibration := draws.min_kl[1]):
             reason = cause(calibration, draws.observed, drawn.sampling.outcomes)
             warnings += covered_warning(calibration, reason)
-        return Plan(
+        return Formulation(
             ScenarioObjective(drawn.sample, risk),
             radii,
             drawn.sample,
@@ -118,11 +118,11 @@ class BayesianDRO(Bayesian):
 class BayesianAverage(Bayesian):
     """Minimise the posterior mean of the expected cost: `BayesianDRO` at radius 0."""
 
-    def _plan(self, setting: Setting) -> Plan:
+    def _formulate(self, setting: Setting) -> Formulation:
         return BayesianDRO(
             self.family,
             0.0,
             n_posterior=self.n_posterior,
             n_samples=self.n_samples,
             sampling=self.sampling,
-        )._plan(setting)
+        )._formulate(setting)

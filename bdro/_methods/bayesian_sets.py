@@ -7,7 +7,7 @@ import numpy as np
 from bdro._arguments import choice
 from bdro._errors import ModelError
 from bdro._families.scenarios import Scenarios
-from bdro._methods.base import Plan, Setting
+from bdro._methods.base import Formulation, Setting
 from bdro._methods.drawing import Bayesian, Drawn
 from bdro._methods.empirical import plain_radius
 from bdro._model.scenarios.sample import Sample
@@ -39,13 +39,15 @@ class BayesianSetDRO(Bayesian):
         if self.kind == "expected" and isinstance(self.family, Scenarios):
             raise ModelError('kind="expected" needs a conjugate family. Use kind="predictive".')
 
-    def _plan(self, setting: Setting) -> Plan:
+    def _formulate(self, setting: Setting) -> Formulation:
         expected = self.kind == "expected"
         drawn, radius = self._expected(setting) if expected else (self._mixed(setting), self.radius)
         blocks, radii, kl = drawn.sample.blocks, np.array([radius]), DIVERGENCES["kl"]
         tail = self._tail_power(setting, predictive=not expected)
         objective = ScenarioObjective(drawn.sample, Ball(kl, blocks.weights, radii))
-        return Plan(objective, radii, drawn.sample, kl, False, drawn.sampling, tail, drawn.warnings)
+        return Formulation(
+            objective, radii, drawn.sample, kl, False, drawn.sampling, tail, drawn.warnings
+        )
 
     def _expected(self, setting: Setting) -> tuple[Drawn, float]:
         # E_θ KL(Q ‖ P_θ) = KL(Q ‖ centre) + least.

@@ -6,7 +6,7 @@ import numpy as np
 
 from bdro._arguments import choice, number
 from bdro._errors import ModelError
-from bdro._methods.base import Method, Plan, Setting
+from bdro._methods.base import Formulation, Method, Setting
 from bdro._solving.objectives.scenario import ScenarioObjective
 from reformulations.divergences import DIVERGENCES
 from reformulations.divergences.ball import Ball
@@ -18,8 +18,8 @@ class Empirical(Method):
 
     _weighs = True
 
-    def _plan(self, setting: Setting) -> Plan:
-        return EmpiricalDRO(0.0)._plan(setting)
+    def _formulate(self, setting: Setting) -> Formulation:
+        return EmpiricalDRO(0.0)._formulate(setting)
 
 
 @dataclass(frozen=True, repr=False)
@@ -38,11 +38,11 @@ class EmpiricalDRO(Method):
         self._set("radius", plain_radius(self))
         self._set("divergence", choice("divergence", self.divergence, DIVERGENCES))
 
-    def _plan(self, setting: Setting) -> Plan:
+    def _formulate(self, setting: Setting) -> Formulation:
         sample, radii = setting.observed(), np.array([self.radius])
         divergence = DIVERGENCES[self.divergence]
         objective = ScenarioObjective(sample, Ball(divergence, sample.blocks.weights, radii))
-        return Plan(objective, radii, sample, divergence)
+        return Formulation(objective, radii, sample, divergence)
 
 
 def plain_radius(method: Method) -> float:

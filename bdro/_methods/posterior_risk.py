@@ -6,7 +6,7 @@ import numpy as np
 
 from bdro._arguments import choice, number
 from bdro._errors import ModelError
-from bdro._methods.base import Plan, Setting
+from bdro._methods.base import Formulation, Setting
 from bdro._methods.drawing import Bayesian, Draws
 from bdro._methods.empirical import plain_radius
 from bdro._model.convexity import shown
@@ -32,11 +32,11 @@ class PosteriorDRO(Bayesian):
         super().__post_init__()
         self._set("radius", plain_radius(self))
 
-    def _plan(self, setting: Setting) -> Plan:
+    def _formulate(self, setting: Setting) -> Formulation:
         draws, radii, kl = self._draws(setting), np.array([self.radius]), DIVERGENCES["kl"]
-        plan = _across(draws, Ball(kl, np.full((1, draws.size), 1 / draws.size), radii))
+        formulation = _across(draws, Ball(kl, np.full((1, draws.size), 1 / draws.size), radii))
         tail_power = self._tail_power(setting, predictive=True)
-        return replace(plan, radii=radii, divergence=kl, tail_power=tail_power)
+        return replace(formulation, radii=radii, divergence=kl, tail_power=tail_power)
 
 
 @dataclass(frozen=True, repr=False)
@@ -62,7 +62,7 @@ class BayesianRisk(Bayesian):
         if self.risk == "cvar" and self.weight > 1:
             raise ModelError(f"weight is the share of CVaR, at most 1, not {self.weight:g}.")
 
-    def _plan(self, setting: Setting) -> Plan:
+    def _formulate(self, setting: Setting) -> Formulation:
         if self.risk == "cvar":
             return _across(self._draws(setting), ConditionalValueAtRisk(self.level, self.weight))
         if self.weight:
@@ -70,11 +70,11 @@ class BayesianRisk(Bayesian):
         return _across(self._draws(setting), MeanVariance(self.weight))
 
 
-def _across(draws: Draws, outer: Risk) -> Plan:
+def _across(draws: Draws, outer: Risk) -> Formulation:
     drawn = draws.drawn(0.0)
     blocks = drawn.sample.blocks
     objective = ScenarioObjective(drawn.sample, AcrossBlocks(outer, blocks.weights))
-    return Plan(
+    return Formulation(
         objective, np.zeros(1), drawn.sample, None, True, drawn.sampling, None, drawn.warnings
     )
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from bdro._errors import DataError
-from bdro._methods.base import Method, Plan, Setting
+from bdro._methods.base import Formulation, Method, Setting
 from bdro._methods.empirical import Empirical
 
 WEEKS = 8
@@ -21,7 +21,7 @@ class SameWeekday(Method):
     def _forecasts(self) -> bool:
         return True
 
-    def _plan(self, setting: Setting) -> Plan:
+    def _formulate(self, setting: Setting) -> Formulation:
         rows, past = setting.data, setting.past
         if np.isnan(rows).any() or (past.censored is not None and past.censored.any()):
             raise DataError("The same-weekday rule cannot honour censored or missing values.")
@@ -33,4 +33,4 @@ class SameWeekday(Method):
         chosen = order[days.astype(int) % 7 == 0][-WEEKS:]
         if not len(chosen):
             chosen = np.arange(len(rows))
-        return Empirical()._plan(replace(setting, rows=rows[chosen], past=past.part(chosen)))
+        return Empirical()._formulate(replace(setting, rows=rows[chosen], past=past.part(chosen)))

@@ -11,7 +11,7 @@ from bdro._arrays import Array
 from bdro._errors import Error
 from bdro._families.regression.family import Regression
 from bdro._families.scenarios import Scenarios
-from bdro._methods.base import Method, Plan, Setting
+from bdro._methods.base import Formulation, Method, Setting
 from bdro._methods.drawing import Bayesian
 from bdro._methods.wasserstein.method import WassersteinDRO
 from bdro._model.graph.linear import Linear
@@ -33,7 +33,7 @@ def assemble(
     method: Method,
     setting: Setting,
     columns: tuple[str, ...] | None,
-    plan: Plan,
+    formulation: Formulation,
     result: Result,
     duals: Duals,
     started: float,
@@ -42,13 +42,13 @@ def assemble(
     best, support = certificate.incumbent, model.support
     assert best is not None
     status, doubts = _status(certificate)
-    found = diagnose(plan, best)
+    found = diagnose(formulation, best)
 
     def users(value: float) -> float:
         return float(model.sign * (value + model.offset)) + 0.0
 
     reading = None if found.premium is None else users(found.nominal + found.premium)
-    nominal = plan.nominal.blocks
+    nominal = formulation.nominal.blocks
     paired = model.kept("paired", None, lambda: _paired(model))
     return Solution(
         status=status,
@@ -56,12 +56,12 @@ def assemble(
         bound=users(min(certificate.bound, certificate.value)),
         gap=certificate.gap,
         decisions=model.split(best.point),
-        radii=plan.radii,
-        nominal=users(found.nominal) if plan.has_nominal else np.nan,
+        radii=formulation.radii,
+        nominal=users(found.nominal) if formulation.has_nominal else np.nan,
         standard_error=found.standard_error,
         scenarios=Scenarios._viewing(nominal.outcomes, nominal.weights, support),
-        worst_case=worst_case(plan, certificate),
-        radius_price=_radius_price(method, setting, plan, certificate),
+        worst_case=worst_case(formulation, certificate),
+        radius_price=_radius_price(method, setting, formulation, certificate),
         method=method,
         algorithm=result.algorithm,
         solver=result.solver,
@@ -69,8 +69,8 @@ def assemble(
         columns=columns,
         warnings=(
             *doubts,
-            *plan.warnings,
-            *check_tail(plan, best.point),
+            *formulation.warnings,
+            *check_tail(formulation, best.point),
             *found.warnings,
             *_censoring(setting),
         ),
@@ -115,20 +115,22 @@ def _status(certificate: Certificate) -> tuple[str, tuple[str, ...]]:
 
 
 def _radius_price(
-    method: Method, setting: Setting, plan: Plan, certificate: Certificate
+    method: Method, setting: Setting, formulation: Formulation, certificate: Certificate
 ) -> float | None:
     # At radius 0 a transport ball is solved as the sample average, which knows no distances.
     if not hasattr(method, "radius") or (isinstance(method, WassersteinDRO) and not method.radius):
         return None
-    price = plan.objective.proven_price(certificate)
+    price = formulation.objective.proven_price(certificate)
     if price is None and certificate.proven and isinstance(method, WassersteinDRO):
         # The radius moves the scenarios themselves, so the slope is taken from a second solve.
         with contextlib.suppress(Error, _clock.OutOfTimeError):
-            narrower = replace(method, radius=(1 - _STEP) * method.radius)._planned(setting)
+            narrower = replace(method, radius=(1 - _STEP) * method.radius)._formulate_with_limits(
+                setting
+            )
             below = optimise(narrower.objective, Settings(tol=certificate.tol)).certificate
             if below.proven:
                 price = max(certificate.value - below.value, 0) / (_STEP * method.radius)
-    return None if price is None else plan.objective.sample.model.sign * price + 0.0
+    return None if price is None else formulation.objective.sample.model.sign * price + 0.0
 
 
 def _paired(model: Model) -> dict[int, int]:

@@ -8,7 +8,7 @@ import numpy as np
 from bdro._arrays import Array
 from bdro._clock import OutOfTimeError
 from bdro._errors import SolverError
-from bdro._methods.base import Plan
+from bdro._methods.base import Formulation
 from bdro._solving.certificate.certificate import Evaluation
 from bdro._solving.objectives.scenario import Weighed
 from bdro._solving.recourse.costs import NoRecourseError, best_costs
@@ -27,59 +27,75 @@ class Diagnosis:
     warnings: tuple[str, ...] = ()
 
 
-def nominal_cost(plan: Plan, cut: Evaluation) -> float:
+def nominal_cost(formulation: Formulation, cut: Evaluation) -> float:
     if (
         cut.recourse is None
-        and plan.nominal is plan.objective.sample
+        and formulation.nominal is formulation.objective.sample
         and isinstance(cut.detail, Weighed)
     ):
-        return float(np.vecdot(plan.nominal.blocks.weights, cut.detail.costs).mean())
-    return float(best_costs(plan.nominal, cut.point).values @ plan.nominal.weights)
+        return float(np.vecdot(formulation.nominal.blocks.weights, cut.detail.costs).mean())
+    return float(best_costs(formulation.nominal, cut.point).values @ formulation.nominal.weights)
 
 
-def diagnose(plan: Plan, cut: Evaluation) -> Diagnosis:
-    if plan.nominal is not plan.objective.sample or not isinstance(cut.detail, Weighed):
-        values, weights = best_costs(plan.nominal, cut.point).values, plan.nominal.weights
+def diagnose(formulation: Formulation, cut: Evaluation) -> Diagnosis:
+    if formulation.nominal is not formulation.objective.sample or not isinstance(
+        cut.detail, Weighed
+    ):
+        values, weights = (
+            best_costs(formulation.nominal, cut.point).values,
+            formulation.nominal.weights,
+        )
         return Diagnosis(float(np.average(values, weights=weights / weights.max())))
-    costs, p, q = cut.detail.costs, plan.nominal.blocks.weights, cut.detail.weights
+    costs, p, q = cut.detail.costs, formulation.nominal.blocks.weights, cut.detail.weights
     if cut.recourse is not None and not cut.usable and (q * len(q) < 1e-3 * p).any():
         # A solver has no reason to find the best recourse in a scenario of no weight.
         with contextlib.suppress(NoRecourseError, SolverError, OutOfTimeError):
-            costs = plan.nominal.blocks.table(best_costs(plan.nominal, cut.point).values)
-    if plan.across:
+            costs = formulation.nominal.blocks.table(
+                best_costs(formulation.nominal, cut.point).values
+            )
+    if formulation.across:
         costs, q = np.vecdot(p, costs)[None], q.sum(axis=1)[None]
         p = np.full(q.shape, 1 / q.size)
     means = np.vecdot(p, costs)
     premium = None
     warnings: tuple[str, ...] = ()
-    if plan.divergence is not None and plan.radii.any():
+    if formulation.divergence is not None and formulation.radii.any():
         q_by_block = q * len(q)
         centred = costs - means[:, None]
         deviations = np.sqrt(np.vecdot(p * centred, centred))
-        if plan.divergence.curvature:
+        if formulation.divergence.curvature:
             premium = float(
-                np.mean(np.sqrt(2 * plan.radii / plan.divergence.curvature) * deviations)
+                np.mean(
+                    np.sqrt(2 * formulation.radii / formulation.divergence.curvature) * deviations
+                )
             )
-        warnings = _saturation(plan, costs, p, q_by_block, deviations) + _bias(plan, q_by_block)
-        if warnings and plan.radius_cause:
-            warnings = _large_radius(plan, q_by_block)
-    return Diagnosis(float(means.mean()), premium, _standard_error(plan, costs, p, q), warnings)
-
-
-def _large_radius(plan: Plan, q: Array) -> tuple[str, ...]:
-    """One warning with the cause, in place of one for each symptom."""
-    if any(plan.radius_cause in warning for warning in plan.warnings):
-        return ()
-    return (
-        f"The mean radius is {plan.radii.mean():.2g}, so the worst case rests on about "
-        f"{np.mean(1 / np.vecdot(q, q)):.0f} of {q.shape[1]:,} outcomes. {plan.radius_cause}",
+        warnings = _saturation(formulation, costs, p, q_by_block, deviations) + _bias(
+            formulation, q_by_block
+        )
+        if warnings and formulation.radius_cause:
+            warnings = _large_radius(formulation, q_by_block)
+    return Diagnosis(
+        float(means.mean()), premium, _standard_error(formulation, costs, p, q), warnings
     )
 
 
-def _saturation(plan: Plan, costs: Array, p: Array, q: Array, deviations: Array) -> tuple[str, ...]:
+def _large_radius(formulation: Formulation, q: Array) -> tuple[str, ...]:
+    """One warning with the cause, in place of one for each symptom."""
+    if any(formulation.radius_cause in warning for warning in formulation.warnings):
+        return ()
+    return (
+        f"The mean radius is {formulation.radii.mean():.2g}, so the worst case rests on about "
+        f"{np.mean(1 / np.vecdot(q, q)):.0f} of {q.shape[1]:,} outcomes. "
+        f"{formulation.radius_cause}",
+    )
+
+
+def _saturation(
+    formulation: Formulation, costs: Array, p: Array, q: Array, deviations: Array
+) -> tuple[str, ...]:
     top = (costs if p.min() > 0 else np.where(p > 0, costs, -np.inf)).max(axis=1)
     at_top = top - np.vecdot(q, costs) <= 1e-9 * deviations + 1e-15 * np.abs(top)
-    count = int((at_top & (plan.radii > 0) & (deviations > 1e-13 * np.abs(top))).sum())
+    count = int((at_top & (formulation.radii > 0) & (deviations > 1e-13 * np.abs(top))).sum())
     if not count:
         return ()
     where = "" if len(q) == 1 else f" in {count} of {len(q)} blocks"
@@ -90,16 +106,16 @@ def _saturation(plan: Plan, costs: Array, p: Array, q: Array, deviations: Array)
     )
 
 
-def _bias(plan: Plan, q: Array) -> tuple[str, ...]:
+def _bias(formulation: Formulation, q: Array) -> tuple[str, ...]:
     """Warn when the adversary leans on the few most extreme of the drawn outcomes."""
-    if not (plan.sampling.draws if plan.across else plan.sampling.outcomes):
+    if not (formulation.sampling.draws if formulation.across else formulation.sampling.outcomes):
         return ()
     effective = float(np.mean(1 / np.vecdot(q, q)))
     if effective >= min(_FEW_OUTCOMES, 0.75 * q.shape[1]):
         return ()
     remedy = "Raise n_posterior."
-    if not plan.across:
-        scalar = plan.objective.sample.model.support.size == 1
+    if not formulation.across:
+        scalar = formulation.objective.sample.model.support.size == 1
         remedy = (
             'Use sampling="quadrature".' if scalar else 'Raise n_samples, with sampling="sobol".'
         )
@@ -110,10 +126,10 @@ def _bias(plan: Plan, q: Array) -> tuple[str, ...]:
     )
 
 
-def _standard_error(plan: Plan, costs: Array, p: Array, q: Array) -> float | None:
+def _standard_error(formulation: Formulation, costs: Array, p: Array, q: Array) -> float | None:
     """The Monte Carlo error of the value. That of the decision affects it only to second order."""
-    draws = plan.sampling.draws
-    if draws == 1 and plan.sampling.outcomes and not plan.across:
+    draws = formulation.sampling.draws
+    if draws == 1 and formulation.sampling.outcomes and not formulation.across:
         draws = costs.size
     if draws < 2:
         return None

@@ -5,7 +5,7 @@ import numpy as np
 from bdro._arrays import Array
 from bdro._clock import OutOfTimeError
 from bdro._errors import Error, ModelError
-from bdro._methods.base import Plan
+from bdro._methods.base import Formulation
 from bdro._model.graph.elementwise import Huber, Logistic
 from bdro._model.graph.linear import Linear
 from bdro._model.graph.maximum import Maximum
@@ -21,31 +21,31 @@ from reformulations.divergences import DIVERGENCES
 _DISTANCES = (1e3, 1e5, 1e7)
 
 
-def check_tail(plan: Plan, x: Array) -> tuple[str, ...]:
+def check_tail(formulation: Formulation, x: Array) -> tuple[str, ...]:
     """A warning if the worst case at x is infinite; an error if an exact answer was asked for."""
-    if plan.divergence is None or not plan.radii.any():
+    if formulation.divergence is None or not formulation.radii.any():
         return ()
-    power, any_tail = plan.tail_power, plan.divergence.reaches_any_tail
+    power, any_tail = formulation.tail_power, formulation.divergence.reaches_any_tail
     if power is None:
         return ()
     if any_tail:
         cause, power = "this divergence lets weight escape arbitrarily far", 0.0
-    elif plan.divergence is DIVERGENCES["chi2"]:
+    elif formulation.divergence is DIVERGENCES["chi2"]:
         # A χ² ball needs only a finite variance.
         return ()
     else:
         cause = "the tail is too heavy for how fast the cost grows"
-    model = plan.objective.sample.model
+    model = formulation.objective.sample.model
     if power >= 1 and model.kept("lipschitz", None, lambda: _is_lipschitz(model)):
         return ()
-    entry = _growing_entry(plan, x, power + 0.25)
+    entry = _growing_entry(formulation, x, power + 0.25)
     if entry is None:
         return ()
     fact = (
         f"The exact worst case is infinite: {model.support.label(entry)} is unbounded, and {cause}."
     )
     remedy = "Declare lower and upper bounds on it, or use KL BayesianDRO with a lighter tail."
-    if plan.sampling.exact:
+    if formulation.sampling.exact:
         raise ModelError(f"{fact} {remedy}")
     return (f"{fact} This answer holds for the drawn outcomes only. {remedy}",)
 
@@ -59,16 +59,16 @@ def _is_lipschitz(model: Model) -> bool:
     )
 
 
-def _growing_entry(plan: Plan, x: Array, degree: float) -> int | None:
+def _growing_entry(formulation: Formulation, x: Array, degree: float) -> int | None:
     """An unbounded entry along which the cost grows faster than this power."""
-    sample = plan.objective.sample
+    sample = formulation.objective.sample
     model, support = sample.model, sample.model.support
     weights = sample.blocks.by_scenario(sample.blocks.weights) / len(sample.blocks.weights)
     centre = sample.outcomes @ weights
     spread = np.abs(sample.outcomes - centre[:, None]) @ weights
     # A family that never draws below 0 has no lower tail, whatever was declared.
     open_below = np.isinf(support.lower) & (
-        (plan.tail_power == 2) | (sample.outcomes.min(axis=1) < 0)
+        (formulation.tail_power == 2) | (sample.outcomes.min(axis=1) < 0)
     )
     entries = np.append(np.flatnonzero(np.isinf(support.upper)), np.flatnonzero(open_below))
     signs = np.where(np.arange(len(entries)) < np.isinf(support.upper).sum(), 1, -1)

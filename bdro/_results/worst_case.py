@@ -7,7 +7,7 @@ import numpy as np
 from bdro._clock import OutOfTimeError
 from bdro._errors import Error
 from bdro._families.scenarios import Scenarios
-from bdro._methods.base import Plan
+from bdro._methods.base import Formulation
 from bdro._model.scenarios.blocks import Blocks
 from bdro._model.scenarios.sample import Sample
 from bdro._results.solution import WorstCase
@@ -20,12 +20,12 @@ from bdro._solving.routes import Settings, optimise
 _LEAST_TOL = 1e-7
 
 
-def worst_case(plan: Plan, certificate: Certificate) -> WorstCase | None:
+def worst_case(formulation: Formulation, certificate: Certificate) -> WorstCase | None:
     best, proven = certificate.incumbent, certificate.proven
     assert best is not None
     proof = certificate.multipliers() if proven else None
     with contextlib.suppress(NoRecourseError, OutOfTimeError):
-        for found in plan.objective.adversaries(best, proof):
+        for found in formulation.objective.adversaries(best, proof):
             slack = 2 * max(certificate.tol, _LEAST_TOL) * certificate.scale
             slack += 1e-11 * float(np.vdot(found.weights, np.abs(found.costs)))
             if not abs(np.vdot(found.weights, found.costs) - best.value) <= slack:
@@ -33,7 +33,7 @@ def worst_case(plan: Plan, certificate: Certificate) -> WorstCase | None:
             # A decision that is whole, or not optimal, need not be the best against any.
             excused = certificate.whole or not proven
             if found.sure or excused or _least_cost(found, certificate) >= best.value - slack:
-                return _laid_out(plan, found)
+                return _laid_out(formulation, found)
     return None
 
 
@@ -47,11 +47,11 @@ def _least_cost(found: Adversary, certificate: Certificate) -> float:
         return -np.inf
 
 
-def _laid_out(plan: Plan, found: Adversary) -> WorstCase:
+def _laid_out(formulation: Formulation, found: Adversary) -> WorstCase:
     mass = found.weights.sum(axis=1)
-    if plan.across:
-        weights, shares = plan.nominal.blocks.weights, mass / mass.sum()
+    if formulation.across:
+        weights, shares = formulation.nominal.blocks.weights, mass / mass.sum()
     else:
         weights, shares = found.weights / mass[:, None], np.full(len(mass), 1 / len(mass))
-    view = Scenarios._viewing(found.outcomes, weights, plan.objective.sample.model.support)
+    view = Scenarios._viewing(found.outcomes, weights, formulation.objective.sample.model.support)
     return WorstCase(view.outcomes, view.weights, shares)

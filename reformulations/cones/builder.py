@@ -9,7 +9,16 @@ import numpy as np
 from reformulations.cones.affine import Affine, Array, zeros
 from reformulations.cones.program import ROTATED, Membership, at_most, equal, power_cones
 
-__all__ = ["Array", "Assessment", "Columns", "Index", "Parts", "Risk", "Rows", "grid"]
+__all__ = [
+    "Array",
+    "Assessment",
+    "ConstraintGroup",
+    "Index",
+    "ProgramBuilder",
+    "Risk",
+    "VariableGroup",
+    "grid",
+]
 
 # For each entry of a group, its number along some of "scenario", "block", "item" and so on.
 Index = Mapping[str, Array]
@@ -21,7 +30,7 @@ def grid(**sizes: int) -> Index:
 
 
 @dataclass(frozen=True)
-class Columns:
+class VariableGroup:
     """A vector of variables. It is guessed to end up within a few `unit`s of `origin`."""
 
     name: str
@@ -35,7 +44,7 @@ class Columns:
 
 
 @dataclass(frozen=True)
-class Rows:
+class ConstraintGroup:
     """A vector of constraints. `source` is what it stands for, where its prices are wanted."""
 
     name: str
@@ -46,7 +55,7 @@ class Rows:
 
 
 @dataclass
-class Parts:
+class ProgramBuilder:
     """Collects the named variables and constraints of a cone program.
 
     `squares` says how a sum of squares enters the objective: "expanded" into its quadratic part,
@@ -60,8 +69,8 @@ class Parts:
     spread: float = 1.0
     readable: bool = False
     width: int = 0
-    columns: list[Columns] = field(default_factory=list)
-    rows: list[Rows] = field(default_factory=list)
+    columns: list[VariableGroup] = field(default_factory=list)
+    rows: list[ConstraintGroup] = field(default_factory=list)
     quadratic: list[tuple[Array, Affine]] = field(default_factory=list)
 
     def variable(
@@ -77,7 +86,7 @@ class Parts:
     ) -> Affine:
         unit = self.spread if unit is None else unit
         self.columns.append(
-            Columns(name, meaning, self.width, size, lower, origin, unit, index or {})
+            VariableGroup(name, meaning, self.width, size, lower, origin, unit, index or {})
         )
         self.width += size
         return Affine.of_columns(self.width - size, size)
@@ -90,7 +99,7 @@ class Parts:
         index: Index | None = None,
         source: Any = None,
     ) -> None:
-        self.rows.append(Rows(name, meaning, membership, index or {}, source))
+        self.rows.append(ConstraintGroup(name, meaning, membership, index or {}, source))
 
     def sum_of_squares(
         self, name: str, weights: Array, bases: Affine, unit: Array | float, index: Index
@@ -143,5 +152,5 @@ class Risk(Protocol):
     def assess(self, costs: Array, accuracy: float) -> Assessment:
         """The risk, to within `accuracy` times the range of the costs."""
 
-    def cones(self, costs: Affine, parts: Parts) -> Affine:
-        """An objective whose minimum over `parts` is the risk of the table, in row-major order."""
+    def cones(self, costs: Affine, builder: ProgramBuilder) -> Affine:
+        """Adds its program to `builder`, and returns the objective. `costs` is row-major."""

@@ -7,29 +7,33 @@ from dataclasses import replace
 import numpy as np
 
 from reformulations.cones.affine import Affine
-from reformulations.cones.builder import Array, Parts, Rows
+from reformulations.cones.builder import Array, ConstraintGroup, ProgramBuilder
 
 _RISK = "the risk"
 
 
 @contextmanager
-def marking(parts: Parts, owner: object = _RISK) -> Iterator[None]:
+def marking(builder: ProgramBuilder, owner: object = _RISK) -> Iterator[None]:
     """Marks the rows that are stated meanwhile as those of the risk, or of another owner."""
-    first = len(parts.rows)
+    first = len(builder.rows)
     yield
-    parts.rows[first:] = [replace(group, source=owner) for group in parts.rows[first:]]
+    builder.rows[first:] = [replace(group, source=owner) for group in builder.rows[first:]]
 
 
-def of_the_risk(priced: Iterable[tuple[Rows, Array]], owner: object = _RISK) -> dict[str, Array]:
+def of_the_risk(
+    priced: Iterable[tuple[ConstraintGroup, Array]], owner: object = _RISK
+) -> dict[str, Array]:
     """The multipliers of the marked rows, by name."""
     return {group.name: z for group, z in priced if group.source is owner}
 
 
 def lagrangian_slopes(
-    state: Callable[[Affine, Parts], Affine | None], size: int, multipliers: Mapping[str, Array]
+    state: Callable[[Affine, ProgramBuilder], Affine | None],
+    size: int,
+    multipliers: Mapping[str, Array],
 ) -> Array:
     """The slopes in the vector for which `state` states rows, and perhaps returns an objective."""
-    parts = Parts(width=size)
-    objective = state(Affine.of_columns(0, size), parts) or Affine.of(0.0)
-    terms = [objective, *(g.membership.vector * -multipliers[g.name] for g in parts.rows)]
+    builder = ProgramBuilder(width=size)
+    objective = state(Affine.of_columns(0, size), builder) or Affine.of(0.0)
+    terms = [objective, *(g.membership.vector * -multipliers[g.name] for g in builder.rows)]
     return np.sum([np.bincount(t.columns, t.values, size)[:size] for t in terms], axis=0)

@@ -11,7 +11,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from reformulations.cones.affine import Affine, Array, interleaved, stacked
-from reformulations.cones.builder import Index, Parts, grid
+from reformulations.cones.builder import Index, ProgramBuilder, grid
 from reformulations.cones.program import EXP, NONNEG, ROTATED, ZERO, Cone, ConeProgram, Membership
 
 _DISTANT = 100.0
@@ -184,7 +184,7 @@ def embed(
     name: str,
     meaning: Any,
     unit: float,
-    parts: Parts,
+    builder: ProgramBuilder,
     first: int | None = None,
 ) -> None:
     """Require the form's constraints `count` times, on successive runs of the `leading` vectors.
@@ -198,13 +198,13 @@ def embed(
 
     own = count * len(form.c) - sum(vector.size for vector in leading)
     inner = (
-        [parts.variable(name, own, meaning, unit=unit, index=index(own // count))] if own else []
+        [builder.variable(name, own, meaning, unit=unit, index=index(own // count))] if own else []
     )
     columns, by_rows, start = interleaved([*leading, *inner], count), form.A.tocsr(), 0
     for cone, cones in form.cones.runs():
         rows = slice(start, start := start + cone.size * cones)
         vector = form.b[rows] - columns.mapped(by_rows[rows])
-        parts.require(name, Membership(cone, vector), meaning, index(cones))
+        builder.require(name, Membership(cone, vector), meaning, index(cones))
 
 
 def in_cvxpy(form: ConeForm, x: cp.Expression) -> tuple[cp.Expression, list[cp.Constraint]]:

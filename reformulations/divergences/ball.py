@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from reformulations.cones.affine import Affine, zeros
-from reformulations.cones.builder import Array, Assessment, Index, Parts
+from reformulations.cones.builder import Array, Assessment, Index, ProgramBuilder
 from reformulations.cones.program import at_most
-from reformulations.divergences.base import Divergence, Support
+from reformulations.divergences.base import BlockWeights, Divergence
 
 # Below this, a radius adds less to the mean than rounding does.
 NEGLIGIBLE_RADIUS = 1e-17
@@ -134,22 +134,22 @@ class Ball:
             lower = np.vecdot(weights, z)
         return np.maximum(upper, lower), lower, weights, shift.multiplier
 
-    def cones(self, costs: Affine, parts: Parts) -> Affine:
+    def cones(self, costs: Affine, builder: ProgramBuilder) -> Affine:
         total = zeros(1)
         if self.plain.any():
             total += ((self.weights * self.plain[:, None]).ravel() * costs).sum()
         if self.covered.any():
             support, count = positive_support(self.weights, self.covered), int(self.covered.sum())
             meaning, index = "a covered block's largest cost", _blocks(self.covered)
-            peak = parts.variable("peak", count, meaning, origin=parts.level, index=index)
+            peak = builder.variable("peak", count, meaning, origin=builder.level, index=index)
             largest = at_most(costs[support.places], peak[support.block])
-            parts.require("largest", largest, "cost ≤ peak", support.index)
+            builder.require("largest", largest, "cost ≤ peak", support.index)
             total += peak.sum()
         tilted = ~(self.plain | self.covered)
         if tilted.any():
             meaning, index = "price of each block's radius", _blocks(tilted)
-            price = parts.variable("lambda", int(tilted.sum()), meaning, lower=0, index=index)
-            total += dual_sum(self, tilted, costs, price, parts)
+            price = builder.variable("lambda", int(tilted.sum()), meaning, lower=0, index=index)
+            total += dual_sum(self, tilted, costs, price, builder)
         return total / len(self.weights)
 
 
@@ -157,21 +157,23 @@ def _blocks(chosen: Array) -> Index:
     return {"block": np.flatnonzero(chosen)} if len(chosen) > 1 else {}
 
 
-def positive_support(weights: Array, blocks: Array) -> Support:
+def positive_support(weights: Array, blocks: Array) -> BlockWeights:
     """The positive weights of the chosen blocks."""
     kept = np.flatnonzero((weights > 0) & blocks[:, None])
     renumbered = np.cumsum(blocks) - 1
-    return Support(
+    return BlockWeights(
         weights.ravel()[kept], renumbered[kept // weights.shape[1]], kept, _blocks(blocks)
     )
 
 
-def dual_sum(ball: Ball, blocks: Array, costs: Affine, multiplier: Affine, parts: Parts) -> Affine:
+def dual_sum(
+    ball: Ball, blocks: Array, costs: Affine, multiplier: Affine, builder: ProgramBuilder
+) -> Affine:
     """Σ over the chosen blocks of λε + μ + Σ p λ φ*((t − μ)/λ)."""
     support, meaning = positive_support(ball.weights, blocks), "price of each block's total weight"
-    level = parts.variable(
-        "mu", multiplier.size, meaning, origin=parts.level, index=_blocks(blocks)
+    level = builder.variable(
+        "mu", multiplier.size, meaning, origin=builder.level, index=_blocks(blocks)
     )
     excess = costs[support.places] - level[support.block]
-    penalty = ball.divergence.penalty(excess, multiplier, support, parts)
+    penalty = ball.divergence.penalty(excess, multiplier, support, builder)
     return (ball.radii[blocks] * multiplier + level + penalty).sum()

@@ -7,11 +7,11 @@ from functools import cached_property
 import numpy as np
 
 from reformulations.cones.affine import Affine
-from reformulations.cones.builder import Array, Index, Parts
+from reformulations.cones.builder import Array, Index, ProgramBuilder
 
 
 @dataclass(frozen=True)
-class Support:
+class BlockWeights:
     """The outcomes of positive weight in some blocks, as one vector.
 
     `block` counts the chosen blocks only, and `places` are those in the whole flat table.
@@ -72,5 +72,7 @@ class Divergence(ABC):
         """The worst case when divergence is charged for instead of limited."""
 
     @abstractmethod
-    def penalty(self, excess: Affine, multiplier: Affine, support: Support, parts: Parts) -> Affine:
+    def penalty(
+        self, excess: Affine, multiplier: Affine, support: BlockWeights, builder: ProgramBuilder
+    ) -> Affine:
         """Σ p λ φ*(excess/λ) for each block, given λ by block and excess by outcome."""

@@ -3,9 +3,9 @@
 import numpy as np
 
 from reformulations.cones.affine import Affine
-from reformulations.cones.builder import Array, Parts
+from reformulations.cones.builder import Array, ProgramBuilder
 from reformulations.cones.program import exp_cones
-from reformulations.divergences.base import Support
+from reformulations.divergences.base import BlockWeights
 from reformulations.divergences.smooth import SmoothDivergence, Tilt, power_tilt
 
 
@@ -26,11 +26,13 @@ class Burg(SmoothDivergence):
         divergence = np.vecdot(p, np.log1p(drop)) + np.log(total)
         return power_tilt(z, mass, -mass * drop * ratio, divergence, 1 / (total * beta), -1.0)
 
-    def penalty(self, excess: Affine, multiplier: Affine, support: Support, parts: Parts) -> Affine:
+    def penalty(
+        self, excess: Affine, multiplier: Affine, support: BlockWeights, builder: ProgramBuilder
+    ) -> Affine:
         # λ φ*(s/λ) = −λ log(1 − s/λ).
         by_outcome = multiplier[support.block]
         meaning = "−λ·log(1 − (cost − μ)/λ) for each outcome"
-        u = parts.variable("u", excess.size, meaning, index=support.index)
+        u = builder.variable("u", excess.size, meaning, index=support.index)
         cones = exp_cones(-u, by_outcome, by_outcome - excess)
-        parts.require("logarithm", cones, "λ·exp(−u/λ) ≤ λ − (cost − μ)", support.index)
+        builder.require("logarithm", cones, "λ·exp(−u/λ) ≤ λ − (cost − μ)", support.index)
         return support.sums(support.weights * u)

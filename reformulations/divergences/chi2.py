@@ -3,9 +3,9 @@
 import numpy as np
 
 from reformulations.cones.affine import Affine
-from reformulations.cones.builder import Array, Parts
+from reformulations.cones.builder import Array, ProgramBuilder
 from reformulations.cones.program import ROTATED, at_most, power_cones
-from reformulations.divergences.base import Support
+from reformulations.divergences.base import BlockWeights
 from reformulations.divergences.smooth import SmoothDivergence, Tilt, power_tilt
 
 
@@ -27,13 +27,15 @@ class ChiSquared(SmoothDivergence):
         divergence = np.vecdot(p * change, change)
         return power_tilt(z, mass, p * scaled * (ratio > 0), divergence, total / (2 * beta), 1.0)
 
-    def penalty(self, excess: Affine, multiplier: Affine, support: Support, parts: Parts) -> Affine:
+    def penalty(
+        self, excess: Affine, multiplier: Affine, support: BlockWeights, builder: ProgramBuilder
+    ) -> Affine:
         # λ φ*(s/λ) is the least v + v²/4λ over v ≥ s.
         size, index, counts = excess.size, support.index, support.counts[support.block]
-        v = parts.variable("v", size, "cost − μ, raised to −2λ where it is lower", index=index)
-        u = parts.variable("u", size, "n·p·v²/4λ for each outcome", index=index)
-        parts.require("excess", at_most(excess, v), "v ≥ cost − μ", index)
+        v = builder.variable("v", size, "cost − μ, raised to −2λ where it is lower", index=index)
+        u = builder.variable("u", size, "n·p·v²/4λ for each outcome", index=index)
+        builder.require("excess", at_most(excess, v), "v ≥ cost − μ", index)
         root = np.sqrt(support.weights * counts) / 2 * v
         cones = power_cones([u, multiplier[support.block]], ROTATED, root)
-        parts.require("square", cones, "n·p·v² ≤ 4λu", index)
+        builder.require("square", cones, "n·p·v² ≤ 4λu", index)
         return support.sums(support.weights * v + u / counts)

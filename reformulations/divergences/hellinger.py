@@ -3,9 +3,9 @@
 import numpy as np
 
 from reformulations.cones.affine import Affine
-from reformulations.cones.builder import Array, Parts
+from reformulations.cones.builder import Array, ProgramBuilder
 from reformulations.cones.program import ROTATED, power_cones
-from reformulations.divergences.base import Support
+from reformulations.divergences.base import BlockWeights
 from reformulations.divergences.smooth import SmoothDivergence, Tilt, power_tilt
 
 
@@ -27,12 +27,14 @@ class Hellinger(SmoothDivergence):
         divergence = np.vecdot(p * change, change)
         return power_tilt(z, mass, -2 * mass * drop * root, divergence, 1 / (norm * beta), -0.5)
 
-    def penalty(self, excess: Affine, multiplier: Affine, support: Support, parts: Parts) -> Affine:
+    def penalty(
+        self, excess: Affine, multiplier: Affine, support: BlockWeights, builder: ProgramBuilder
+    ) -> Affine:
         # λ φ*(s/λ) = s + s²/(λ − s).
         index, counts = support.index, support.counts[support.block]
         meaning = "n·p·(cost − μ)²/(λ − (cost − μ)) for each outcome"
-        u = parts.variable("u", excess.size, meaning, index=index)
+        u = builder.variable("u", excess.size, meaning, index=index)
         root = np.sqrt(support.weights * counts) * excess
         cones = power_cones([u, multiplier[support.block] - excess], ROTATED, root)
-        parts.require("ratio", cones, "n·p·(cost − μ)² ≤ u·(λ − (cost − μ))", index)
+        builder.require("ratio", cones, "n·p·(cost − μ)² ≤ u·(λ − (cost − μ))", index)
         return support.sums(support.weights * excess + u / counts)

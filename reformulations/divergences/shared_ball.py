@@ -3,7 +3,7 @@
 import numpy as np
 
 from reformulations.cones.affine import Affine
-from reformulations.cones.builder import Array, Assessment, Parts
+from reformulations.cones.builder import Array, Assessment, ProgramBuilder
 from reformulations.divergences.ball import NEGLIGIBLE_RADIUS, Ball, dual_sum, standardise
 from reformulations.divergences.base import Divergence
 from reformulations.divergences.budget import Response, spend
@@ -45,10 +45,10 @@ class SharedBall:
             return 0.0
         return float(self._ball.opening_prices(costs).max())
 
-    def cones(self, costs: Affine, parts: Parts) -> Affine:
+    def cones(self, costs: Affine, builder: ProgramBuilder) -> Affine:
         if self._budget <= NEGLIGIBLE_RADIUS:
-            return self._ball.cones(costs, parts)
+            return self._ball.cones(costs, builder)
         count = len(self._ball.weights)
-        multiplier = parts.variable("lambda", 1, "price of the radius, for all blocks", lower=0)
+        multiplier = builder.variable("lambda", 1, "price of the radius, for all blocks", lower=0)
         repeated = multiplier.tiled(count)
-        return dual_sum(self._ball, np.ones(count, bool), costs, repeated, parts) / count
+        return dual_sum(self._ball, np.ones(count, bool), costs, repeated, builder) / count

@@ -3,9 +3,9 @@
 import numpy as np
 
 from reformulations.cones.affine import Affine
-from reformulations.cones.builder import Array, Parts
+from reformulations.cones.builder import Array, ProgramBuilder
 from reformulations.cones.program import at_most
-from reformulations.divergences.base import Divergence, Shift, Support
+from reformulations.divergences.base import BlockWeights, Divergence, Shift
 
 
 class TotalVariation(Divergence):
@@ -31,13 +31,15 @@ class TotalVariation(Divergence):
     def priced(self, z: Array, p: Array, multipliers: Array) -> Shift:
         return _moved_to_the_top(z, p, p * (z < -2 * multipliers[:, None]), multipliers)
 
-    def penalty(self, excess: Affine, multiplier: Affine, support: Support, parts: Parts) -> Affine:
+    def penalty(
+        self, excess: Affine, multiplier: Affine, support: BlockWeights, builder: ProgramBuilder
+    ) -> Affine:
         # λ φ*(s/λ) = max(s, −λ) for s ≤ λ.
         index, by_outcome = support.index, multiplier[support.block]
-        u = parts.variable("u", excess.size, "max(cost − μ, −λ) for each outcome", index=index)
-        parts.require("excess", at_most(excess, u), "u ≥ cost − μ", index)
-        parts.require("floor", at_most(-by_outcome, u), "u ≥ −λ", index)
-        parts.require("ceiling", at_most(excess, by_outcome), "cost − μ ≤ λ", index)
+        u = builder.variable("u", excess.size, "max(cost − μ, −λ) for each outcome", index=index)
+        builder.require("excess", at_most(excess, u), "u ≥ cost − μ", index)
+        builder.require("floor", at_most(-by_outcome, u), "u ≥ −λ", index)
+        builder.require("ceiling", at_most(excess, by_outcome), "cost − μ ≤ λ", index)
         return support.sums(support.weights * u)
 
 

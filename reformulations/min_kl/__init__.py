@@ -8,7 +8,7 @@ Optimality under q is 0 ∈ E_q ∂G(x̂) + N(x̂). The dual of the least KL(q �
 import numpy as np
 
 from reformulations.cones.affine import Affine
-from reformulations.cones.builder import Array, Parts
+from reformulations.cones.builder import Array, ProgramBuilder
 from reformulations.cones.program import at_most, exp_cones
 from reformulations.divergences.ball import positive_support
 
@@ -18,7 +18,7 @@ def covering_radii(weights: Array) -> Array:
     return -np.log(np.where(weights > 0, weights, 1).min(axis=1))
 
 
-def negated_radii(slopes: Affine, weights: Array, parts: Parts) -> Affine:
+def negated_radii(slopes: Affine, weights: Array, builder: ProgramBuilder) -> Affine:
     """A vector whose least value is −ε₃, given each outcome's directional derivative.
 
     Where no q makes the decision optimal, it stops at 1 beyond the covering radius.
@@ -26,12 +26,12 @@ def negated_radii(slopes: Affine, weights: Array, parts: Parts) -> Affine:
     support = positive_support(weights, np.ones(len(weights), bool))
     meaning, floor = "minus the radius of each block", -covering_radii(weights) - 1
     blocks, index = {"block": np.arange(len(weights))}, support.index
-    level = parts.variable("level", len(weights), meaning, lower=floor, index=blocks)
+    level = builder.variable("level", len(weights), meaning, lower=floor, index=blocks)
     meaning = "n times the weight that q gives each outcome"
-    u = parts.variable("u", len(support.places), meaning, index=index)
+    u = builder.variable("u", len(support.places), meaning, index=index)
     log_weights = np.log(support.weights * support.counts[support.block])
     exponent = slopes[support.places] + log_weights - level[support.block]
-    parts.require("tilt", exp_cones(exponent, 1.0, u), "n·p·exp(t + radius) ≤ u", index)
+    builder.require("tilt", exp_cones(exponent, 1.0, u), "n·p·exp(t + radius) ≤ u", index)
     total = at_most(support.sums(u), support.counts)
-    parts.require("normalisation", total, "Σ u ≤ n in each block", blocks)
+    builder.require("normalisation", total, "Σ u ≤ n in each block", blocks)
     return level

@@ -16,7 +16,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from reformulations.cones.affine import Affine, Array, interleaved
-from reformulations.cones.builder import Parts
+from reformulations.cones.builder import ProgramBuilder
 from reformulations.cones.program import (
     EXP,
     NONNEG,
@@ -106,7 +106,7 @@ class ConvexSet:
         return [(ends[k][0], kind == k) for k in np.unique(kind)]
 
 
-def supremum(region: ConvexSet, slopes: Affine, count: int, parts: Parts) -> Affine:
+def supremum(region: ConvexSet, slopes: Affine, count: int, builder: ProgramBuilder) -> Affine:
     """Bounds on sup slopes·v, for `count` runs of slopes in the set's first columns.
 
     The multipliers are the first variable that is added. A slope may be a bound on a curved term,
@@ -114,11 +114,11 @@ def supremum(region: ConvexSet, slopes: Affine, count: int, parts: Parts) -> Aff
     """
     used = _used(slopes)
     own = region.copies(*np.divmod(used, slopes.size // count))
-    slack, first = own.slack, parts.width
-    z = parts.variable("dual", slack.size, "a multiplier of the set's constraints")
+    slack, first = own.slack, builder.width
+    z = builder.variable("dual", slack.size, "a multiplier of the set's constraints")
     for cone, rows in region.cones(own.row):
         if cone != ZERO:
-            parts.require("dual", _in_dual(cone, z[rows]), "lies in the dual cone")
+            builder.require("dual", _in_dual(cone, z[rows]), "lies in the dual cone")
     r = slopes[used].summed(own.places, len(own.column))
     r += Affine(slack.columns, first + slack.rows, slack.values, np.zeros(r.size))
 
@@ -128,7 +128,7 @@ def supremum(region: ConvexSet, slopes: Affine, count: int, parts: Parts) -> Aff
     side = np.where(np.abs(upper) < np.abs(lower), -1.0, 1.0)
     corner, outward = np.where(free, 0, np.where(side > 0, lower, upper)), r * side
     boxed, known = np.isfinite(span) & (span > 0), np.bincount(r.rows, minlength=r.size) == 0
-    gains = parts.variable("gain", int((boxed & ~known).sum()), "a slope's positive part")
+    gains = builder.variable("gain", int((boxed & ~known).sum()), "a slope's positive part")
     for membership in (
         equal(r[free], 0.0),
         at_most(outward[np.isinf(span) & ~free], 0.0),
@@ -136,7 +136,7 @@ def supremum(region: ConvexSet, slopes: Affine, count: int, parts: Parts) -> Aff
         at_most(0.0, gains),
     ):
         if membership.count:
-            parts.require("slope", membership, "no move within the set gains more")
+            builder.require("slope", membership, "no move within the set gains more")
     by_column = r * corner + np.where(boxed & known, span, 0) * outward.constant.clip(min=0)
     return (
         (z * slack.constant).summed(own.row_owner, count)

@@ -11,7 +11,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from reformulations.cones.affine import Affine, zeros
-from reformulations.cones.builder import Array, Parts, grid
+from reformulations.cones.builder import Array, ProgramBuilder, grid
 from reformulations.cones.powers import below_norm
 from reformulations.cones.program import ROTATED, at_most, power_cones
 from reformulations.divergences.budget import Mixture, Response, spend
@@ -174,29 +174,29 @@ class BoxTransport:
         by_slope = self.p == 1 and (self.norm == 1 or self.points.shape[2] == 1)
         return not self.own_slopes and (by_slope or not boxed)
 
-    def cones(self, slopes: Affine, intercepts: Affine, parts: Parts) -> Affine:
+    def cones(self, slopes: Affine, intercepts: Affine, builder: ProgramBuilder) -> Affine:
         """The worst case as an objective. Both arguments are flat, in row-major order."""
         count, groups, width = self.points.shape
         pieces = slopes.size // (groups * width * (count if self.own_slopes else 1))
         point, piece = np.indices((count, groups * pieces)).reshape(2, -1)
         group, pair = piece // pieces, np.arange(len(piece))
         # For a solver, distances are measured in radii.
-        length = 1.0 if parts.readable else self.radius
+        length = 1.0 if builder.readable else self.radius
         multiplier = zeros(1)
         if self.p < np.inf:
-            multiplier = parts.variable("lambda", 1, "price of the transport budget", lower=0)
+            multiplier = builder.variable("lambda", 1, "price of the transport budget", lower=0)
         where = grid(scenario=count, group=groups)
         meaning = "best net gain from each observation and group"
-        origin = parts.level / groups
-        best = parts.variable("best", count * groups, meaning, origin=origin, index=where)
+        origin = builder.level / groups
+        best = builder.variable("best", count * groups, meaning, origin=origin, index=where)
         intercepts = intercepts.merged()
         if intercepts.size < len(pair) and len(intercepts.rows) > 8 * intercepts.size:
             # Long intercepts are written once, not once for each observation.
             own = {"group": group[: intercepts.size], "piece": piece[: intercepts.size] % pieces}
-            short = parts.variable(
+            short = builder.variable(
                 "intercept", intercepts.size, "each piece's intercept", index=own
             )
-            parts.require("intercepts", at_most(intercepts, short), "defines intercept", own)
+            builder.require("intercepts", at_most(intercepts, short), "defines intercept", own)
             intercepts = short
         gain = intercepts[pair % intercepts.size]
         gain += _dotted(self.points[point, group], slopes, pair if self.own_slopes else piece)
@@ -214,12 +214,12 @@ class BoxTransport:
                 room = np.where(np.isfinite(edge), np.abs(edge - self.points), 0) / length
                 # A distant edge has a small price.
                 unit = 1 / np.sqrt(np.maximum(room.mean(axis=0), 1))[owned // pieces].ravel()
-                price = parts.variable(
+                price = builder.variable(
                     f"gamma_{side}",
                     len(bounded),
                     f"price of the {side} edge",
                     lower=0,
-                    unit=parts.spread * unit[bounded],
+                    unit=builder.spread * unit[bounded],
                     index={axis: at[bounded // width] for axis, at in index.items()}
                     | {"term": bounded % width},
                 ).summed(bounded, net.size)
@@ -227,26 +227,28 @@ class BoxTransport:
                 gain += _dotted(room[point, group], price, owner)
 
         if self.p > 1:
-            steepness = parts.variable("v", len(owned), "dual norm of each net slope", index=index)
+            steepness = builder.variable(
+                "v", len(owned), "dual norm of each net slope", index=index
+            )
         if self.p == np.inf:
             gain += self.radius / length * steepness[owner]
         elif self.p == 2:
-            w = parts.variable("w", len(owned), "v²/4λ: net gain from the best move", index=index)
+            w = builder.variable("w", len(owned), "v²/4λ: net gain from the best move", index=index)
             cones = power_cones([w, multiplier], ROTATED, steepness / 2)
-            parts.require("move", cones, "v² ≤ 4λw", index)
+            builder.require("move", cones, "v² ≤ 4λw", index)
             gain += w[owner]
         elif self.joint:
-            by_group = parts.variable(
+            by_group = builder.variable(
                 "v", groups, "Lipschitz constant of each group", index=grid(group=groups)
             )
-            limit = (multiplier, parts.spread)
-            below_norm("lipschitz", by_group, DUAL_NORM[self.norm], limit, parts, {})
+            limit = (multiplier, builder.spread)
+            below_norm("lipschitz", by_group, DUAL_NORM[self.norm], limit, builder, {})
             steepness = by_group[owned // pieces]
         else:
             steepness = multiplier.tiled(len(owned))
-        below_norm("slope", net, DUAL_NORM[self.norm], (steepness, parts.spread), parts, index)
+        below_norm("slope", net, DUAL_NORM[self.norm], (steepness, builder.spread), builder, index)
         beats = at_most(gain, best[point * groups + group])
-        parts.require("pieces", beats, "best ≥ each piece's net gain", pairs)
+        builder.require("pieces", beats, "best ≥ each piece's net gain", pairs)
         mean = (best * np.broadcast_to(self.weights, count).repeat(groups)).sum() / count
         return (self.radius / length) ** min(self.p, 2) * multiplier + mean
 

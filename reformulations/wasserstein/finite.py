@@ -3,7 +3,7 @@
 import numpy as np
 
 from reformulations.cones.affine import Affine
-from reformulations.cones.builder import Array, Assessment, Parts, grid
+from reformulations.cones.builder import Array, Assessment, ProgramBuilder, grid
 from reformulations.cones.program import at_most
 from reformulations.divergences.budget import Response, spend
 
@@ -54,7 +54,7 @@ class FiniteTransport:
         floor, price = top + mixture.floor + left * endless, max(mixture.price(1.0), endless)
         return Assessment(max(top + mixture.value, floor), floor, weights[None], price)
 
-    def cones(self, costs: Affine, parts: Parts) -> Affine:
+    def cones(self, costs: Affine, parts: ProgramBuilder) -> Affine:
         # The dual of the transport program: λ + E max_j (cost_j − λ × price of moving to j).
         # For a solver, distances are measured in radii.
         length = 1.0 if parts.readable else self._radius

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from reformulations.cones.affine import Affine
-from reformulations.cones.builder import Array, Parts
+from reformulations.cones.builder import Array, ProgramBuilder
 from reformulations.wasserstein.box import BoxTransport, Moves
 
 
@@ -39,11 +39,11 @@ class ItemTransport(BoxTransport):
             points, self.lower.T, self.upper.T, self.radius, self.p, self.norm, weights=self.weights
         )
 
-    def cones(self, slopes: Affine, intercepts: Affine, parts: Parts) -> Affine:
+    def cones(self, slopes: Affine, intercepts: Affine, builder: ProgramBuilder) -> Affine:
         """A cone program cannot follow the path, so it holds every choice of pieces."""
         items = len(self.counts)
         rows = (self.choices + np.arange(items) * (intercepts.size // items)).ravel()
-        return self.whole.cones(slopes[rows], intercepts[rows].run_sums(items), parts)
+        return self.whole.cones(slopes[rows], intercepts[rows].run_sums(items), builder)
 
 
 class _Path:

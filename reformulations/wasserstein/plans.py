@@ -25,7 +25,7 @@ _LIGHT = 1e-4
 
 
 @dataclass(frozen=True)
-class Plan:
+class TransportPlan:
     """Each atom takes `weight` from a `point`, and plays a `move` against each group's `piece`.
 
     `ray` holds, by group and piece, the mean of further moves that never meet the box. Any atoms
@@ -40,7 +40,7 @@ class Plan:
     ray: Array
 
 
-def mixed(ball: BoxTransport, transports: Sequence[tuple[float, Transport]]) -> Plan:
+def mixed(ball: BoxTransport, transports: Sequence[tuple[float, Transport]]) -> TransportPlan:
     count, groups, width = ball.points.shape
     plans = [
         (weight * share, response.plan[0], response.plan[1])
@@ -59,27 +59,29 @@ def mixed(ball: BoxTransport, transports: Sequence[tuple[float, Transport]]) -> 
         moves[own] += share * move
         pieces[own] = piece
     point, ray = firsts % count, np.sum([w * each.ray for w, each in transports], axis=0)
-    return Plan(point, shares * _masses(ball)[point], pieces, moves / shares[:, None, None], ray)
+    return TransportPlan(
+        point, shares * _masses(ball)[point], pieces, moves / shares[:, None, None], ray
+    )
 
 
-def priced(ball: BoxTransport, multipliers: Mapping[str, Array]) -> Plan:
+def priced(ball: BoxTransport, multipliers: Mapping[str, Array]) -> TransportPlan:
     """From the multipliers of `ball.cones`."""
     if isinstance(ball, ItemTransport):
         plan = _priced(ball.whole, multipliers)
         choices, ray = ball.choices, np.zeros((len(ball.counts), max(ball.counts), 1))
         np.add.at(ray[..., 0], (np.arange(len(ray)), choices), plan.ray[0])
         moves = plan.move.transpose(0, 2, 1)
-        return Plan(plan.point, plan.weight, choices[plan.piece[:, 0]], moves, ray)
+        return TransportPlan(plan.point, plan.weight, choices[plan.piece[:, 0]], moves, ray)
     return _priced(ball, multipliers)
 
 
-def _priced(ball: BoxTransport, multipliers: Mapping[str, Array]) -> Plan:
+def _priced(ball: BoxTransport, multipliers: Mapping[str, Array]) -> TransportPlan:
     count, groups, width = ball.points.shape
     mass = multipliers["pieces"].reshape(count, groups, -1).clip(0)
     owners = mass[0].size if ball.shares_prices else mass.size
     moment = lagrangian_slopes(
-        lambda net, parts: below_norm(
-            "slope", net, DUAL_NORM[ball.norm], (np.zeros(owners), 1.0), parts, {}
+        lambda net, builder: below_norm(
+            "slope", net, DUAL_NORM[ball.norm], (np.zeros(owners), 1.0), builder, {}
         ),
         owners * width,
         multipliers,
@@ -105,10 +107,10 @@ def _priced(ball: BoxTransport, multipliers: Mapping[str, Array]) -> Plan:
     piece = (ends[point] < edges[point, place, None, None]).sum(axis=2)
     chosen = point[:, None], np.arange(groups), piece
     moves = moment[chosen] / np.maximum(mass[chosen], 1e-100)[..., None]
-    return Plan(point, lengths[point, place] * _masses(ball)[point], piece, moves, ray)
+    return TransportPlan(point, lengths[point, place] * _masses(ball)[point], piece, moves, ray)
 
 
-def moved_points(ball: BoxTransport, plan: Plan) -> tuple[Array, Array] | None:
+def moved_points(ball: BoxTransport, plan: TransportPlan) -> tuple[Array, Array] | None:
     """The points and their weights, in their sources' order; None if mass escapes to infinity."""
     if ball.own_slopes:
         _, groups, pieces, width = plan.ray.shape

@@ -10,7 +10,7 @@ from scipy import optimize, special
 from bdro._solving.programs.assembly import assemble
 from reformulations.across_blocks import AcrossBlocks
 from reformulations.cones.affine import Affine
-from reformulations.cones.builder import Parts
+from reformulations.cones.builder import ProgramBuilder
 from reformulations.cones.standard_form import in_cvxpy, standard_form
 from reformulations.cvar import ConditionalValueAtRisk
 from reformulations.divergences import DIVERGENCES
@@ -28,8 +28,8 @@ def table(seed, blocks=3, count=6):
 
 
 def by_cones(risk, costs):
-    parts = Parts()
-    program = assemble(parts, risk.cones(Affine.of(costs), parts)).program
+    builder = ProgramBuilder()
+    program = assemble(builder, risk.cones(Affine.of(costs), builder)).program
     if not len(program.c):
         return program.offset
     objective, constraints = in_cvxpy(standard_form(program), cp.Variable(len(program.c)))

@@ -23,7 +23,7 @@ from bdro._solving.routes import Settings, optimise
 from bdro._solving.solvers import clarabel
 from reformulations import min_kl
 from reformulations.cones.affine import Affine
-from reformulations.cones.builder import Parts
+from reformulations.cones.builder import ProgramBuilder
 from reformulations.divergences import DIVERGENCES
 from reformulations.divergences.ball import Ball
 
@@ -128,24 +128,24 @@ def _is_hinged(model: Model) -> bool:
     return is_polyhedral(model) and not any(c.node.varies for c in model.conditions)
 
 
-def program(observed: Sample, found: Calibration) -> tuple[Affine, Parts]:
+def program(observed: Sample, found: Calibration) -> tuple[Affine, ProgramBuilder]:
     """The cone program of all blocks: minimising the sum of the variable gives minus the radii."""
     x, blocks = found.decision, found.blocks
     check_size(observed, blocks.weights.size)
     shape = (*blocks.weights.shape, blocks.outcomes.shape[2])
     separate = Blocks(np.broadcast_to(blocks.outcomes, shape), blocks.weights)
-    parts = Parts()
-    slopes, _, _ = tangent_at(observed, x, separate, drift_at(observed, x)).cones(parts)
+    builder = ProgramBuilder()
+    slopes, _, _ = tangent_at(observed, x, separate, drift_at(observed, x)).cones(builder)
     slopes += np.repeat(found.noise, shape[1])
-    return min_kl.negated_radii(slopes, blocks.weights, parts), parts
+    return min_kl.negated_radii(slopes, blocks.weights, builder), builder
 
 
 def _by_cones(tangent: Tangent, weights: Array) -> float:
-    parts, covering = Parts(), float(min_kl.covering_radii(weights)[0])
-    level = min_kl.negated_radii(tangent.cones(parts)[0], weights, parts)
-    program = assemble(parts, 100 * level).program
+    builder, covering = ProgramBuilder(), float(min_kl.covering_radii(weights)[0])
+    level = min_kl.negated_radii(tangent.cones(builder)[0], weights, builder)
+    program = assemble(builder, 100 * level).program
     # The directions form a cone, along which a solver may drift for nothing unless it is charged.
-    steadied = replace(program, P=Affine.of_columns(0, parts.width) * 1e-7)
+    steadied = replace(program, P=Affine.of_columns(0, builder.width) * 1e-7)
     for settings, form in itertools.product(
         (clarabel.CAREFUL, _REGULARISED, clarabel.PATIENT), (program, steadied)
     ):

@@ -8,7 +8,7 @@ from bdro._arrays import Array
 from bdro._errors import ModelError
 from bdro._model.conditions import Condition
 from bdro._model.graph.evaluation import Evaluator, Values
-from bdro._model.graph.expression import Expresser
+from bdro._model.graph.expression import Canonicalizer
 from bdro._model.graph.linear import Linear, dense, difference, linear, mapped, scaled, zeros
 from bdro._model.graph.maximum import Hinge
 from bdro._model.graph.node import Input, Node, in_order, magnitude
@@ -19,7 +19,7 @@ from bdro._model.scenarios.sample import Sample
 from bdro._solving.programs.units import guess_units
 from bdro._solving.recourse.costs import NoRecourseError, best_costs
 from reformulations.cones.affine import Affine
-from reformulations.cones.builder import Parts, grid
+from reformulations.cones.builder import ProgramBuilder, grid
 from reformulations.cones.program import ROTATED, at_most, equal, power_cones
 
 # A decision within this share of its unit of a kink or a constraint is on it.
@@ -97,10 +97,10 @@ class Tangent:
         """Lower the cost's gradient in the recourse, by a column for each scenario."""
         self._slope = difference(self._slope, times(drift, self._dy, 1))
 
-    def cones(self, parts: Parts, ridged: bool = True) -> tuple[Affine, Affine, float]:
+    def cones(self, builder: ProgramBuilder, ridged: bool = True) -> tuple[Affine, Affine, float]:
         """Each scenario's directional derivative, the direction of each block, and the divisor."""
         blocks, count, n = len(self._blocks.weights), self._count, self._d.size
-        d = parts.variable(
+        d = builder.variable(
             "direction",
             n * blocks,
             "a move of the decisions",
@@ -112,7 +112,7 @@ class Tangent:
         }
         if self._dy.size:
             size = self._dy.size * count
-            inputs[self._dy] = parts.variable(
+            inputs[self._dy] = builder.variable(
                 "recourse",
                 size,
                 "a move of the recourse",
@@ -120,8 +120,8 @@ class Tangent:
             )
         evaluator = Evaluator([self._slope, *(c.node for c in self._limits)], self._blocks.columns)
         samples = cache(lambda: [evaluator.forward(self._sample(sign)) for sign in (1, -1)])
-        express = Expresser(evaluator, inputs, samples, parts)
-        by_block = Expresser(evaluator, {self._d: d}, samples, parts)
+        express = Canonicalizer(evaluator, inputs, samples, builder)
+        by_block = Canonicalizer(evaluator, {self._d: d}, samples, builder)
         self._require(express, by_block)
         # The derivative is homogeneous, so dividing it only rescales the direction.
         # The recourse stays put here: a best move avoids the penalties that any other would pay.
@@ -129,21 +129,21 @@ class Tangent:
         typical = np.mean([np.abs(evaluator.forward(move)[self._slope]).mean() for move in still])
         unit = max(float(typical), 1e-2 * self.scale)
         meaning, index = "the cost's directional derivative", grid(scenario=count)
-        slopes = parts.variable("t", count, meaning, index=index)
+        slopes = builder.variable("t", count, meaning, index=index)
         fixed = self._slope.only(lambda term: not term.varies)
         if fixed.decides and self._slope.varies:
             # What no outcome affects may hold every decision, so it is written once a block.
-            common = parts.variable("common", blocks, "the part of t that all outcomes share")
-            parts.require("common", at_most(by_block(fixed) / unit, common), "defines common")
+            common = builder.variable("common", blocks, "the part of t that all outcomes share")
+            builder.require("common", at_most(by_block(fixed) / unit, common), "defines common")
             derivative = express(self._slope.only(lambda term: term.varies)) / unit + common[block]
         else:
             derivative = express(self._slope) / unit
         if self._ridge and ridged:
-            ridge = parts.variable("ridge", blocks, "a slight charge for a long direction")
+            ridge = builder.variable("ridge", blocks, "a slight charge for a long direction")
             root = np.sqrt(self._ridge) * self.scale / unit * d
-            parts.require("ridge", power_cones([ridge, 1.0], ROTATED, root), "defines ridge")
+            builder.require("ridge", power_cones([ridge, 1.0], ROTATED, root), "defines ridge")
             derivative += ridge[block]
-        parts.require(
+        builder.require(
             "derivative", at_most(derivative, slopes), "t is at least the derivative", index
         )
         return slopes, d, unit
@@ -227,22 +227,22 @@ class Tangent:
         pulled = evaluator.backward(values, {self._slope: np.ones((1, 1))}, None).get(self._d, 0.0)
         return np.broadcast_to(pulled, (self._d.size, self._count)).T / self.scale
 
-    def unit_moves(self) -> Parts:
+    def unit_moves(self) -> ProgramBuilder:
         """The allowed directions within the unit box, which come first."""
-        parts = Parts("expanded")
-        d = parts.variable("direction", self._d.size, "a move of the decisions", lower=-1.0)
-        parts.require("box", at_most(d, 1.0), "the move is short")
+        builder = ProgramBuilder("expanded")
+        d = builder.variable("direction", self._d.size, "a move of the decisions", lower=-1.0)
+        builder.require("box", at_most(d, 1.0), "the move is short")
         evaluator = Evaluator([c.node for c in self._limits], self._blocks.columns[:, :1])
         samples = [evaluator.forward(self._sample(sign)) for sign in (1, -1)]
-        self._require(Expresser(evaluator, {self._d: d}, lambda: samples, parts))
-        return parts
+        self._require(Canonicalizer(evaluator, {self._d: d}, lambda: samples, builder))
+        return builder
 
-    def _require(self, express: Expresser, by_block: Expresser | None = None) -> None:
+    def _require(self, express: Canonicalizer, by_block: Canonicalizer | None = None) -> None:
         for limit in (c for c in self._limits if c.node.decides):
             rows = (express if limit.node.varies else by_block or express)(limit.node)
             rows /= np.resize(magnitude(express.typical(limit.node)), rows.size)
             holds = (equal if limit.equality else at_most)(rows, 0.0)
-            express.parts.require("active", holds, f"to first order, {limit}")
+            express.builder.require("active", holds, f"to first order, {limit}")
 
     def _matrix(self, node: Node) -> Array:
         return dense(linear(node).terms.get(self._d, np.zeros((node.size, self._d.size))))

@@ -20,7 +20,7 @@ from bdro._model.graph.pieces import Grouped, NotPiecewiseAffineError, Structure
 from bdro._model.model import Model
 from reformulations.cones import affine
 from reformulations.cones.affine import Affine
-from reformulations.cones.builder import Parts
+from reformulations.cones.builder import ProgramBuilder
 from reformulations.cones.program import at_most
 from reformulations.robust.supremum import ConvexSet, supremum
 
@@ -33,7 +33,12 @@ class _Suprema:
     _coefficients = 0
 
     def __call__(
-        self, condition: Condition, over: ConvexSet, slopes: Affine, count: int, parts: Parts
+        self,
+        condition: Condition,
+        over: ConvexSet,
+        slopes: Affine,
+        count: int,
+        builder: ProgramBuilder,
     ) -> Affine:
         _clock.check()
         self._coefficients += over.coefficients(slopes, count)
@@ -43,7 +48,7 @@ class _Suprema:
                 f"{self._coefficients:,} coefficients; the limit is {_MAX_COEFFICIENTS:,}. Each "
                 "entry of a constraint takes a copy of the part of the set that it depends on."
             )
-        return supremum(over, slopes, count, parts)
+        return supremum(over, slopes, count, builder)
 
 
 def with_counterparts(model: Model, conditions: Sequence[Condition]) -> Model:
@@ -92,9 +97,9 @@ def _lifted(condition: Condition, region: Region, supremum_of: _Suprema) -> Lift
         return _of_maxima(condition, region, supremum_of)
     # What is affine and 0 on a set is 0 on its affine hull.
     over: ConvexSet = (condition.equality and region.hull) or region
-    parts = Parts(width=features.size)
-    bounds = supremum_of(condition, over, slopes, node.size, parts) + intercepts
-    return Lifted(features, parts, bounds, condition.origin)
+    builder = ProgramBuilder(width=features.size)
+    bounds = supremum_of(condition, over, slopes, node.size, builder) + intercepts
+    return Lifted(features, builder, bounds, condition.origin)
 
 
 def _of_maxima(condition: Condition, region: Region, supremum_of: _Suprema) -> Lifted:
@@ -108,7 +113,7 @@ def _of_maxima(condition: Condition, region: Region, supremum_of: _Suprema) -> L
     is_zero = (
         sum((abs(m).sum(axis=1) for m in features.terms.values()), np.abs(features.constant)) == 0
     )
-    parts, values, start = Parts(width=features.size), [], 0
+    builder, values, start = ProgramBuilder(width=features.size), [], 0
     for own in rows:
         group, coordinates, places = listed(own)
         real = (coordinates >= 0) & ~is_zero[start + places[:, :-1]]
@@ -116,16 +121,18 @@ def _of_maxima(condition: Condition, region: Region, supremum_of: _Suprema) -> L
         slopes = columns[places[:, :-1][real]].summed(
             np.nonzero(real)[0] * size + coordinates[real], len(group) * size
         )
-        bounds = supremum_of(condition, region, slopes, len(group), parts) + columns[places[:, -1]]
+        bounds = (
+            supremum_of(condition, region, slopes, len(group), builder) + columns[places[:, -1]]
+        )
         alone = (np.array(own.counts) == 1)[group]
         names, renumbered = np.unique(group[~alone], return_inverse=True)
-        peaks = parts.variable("peak", len(names), "the largest piece")
+        peaks = builder.variable("peak", len(names), "the largest piece")
         if len(names):
-            parts.require("peak", at_most(bounds[~alone], peaks[renumbered]), "defines it")
+            builder.require("peak", at_most(bounds[~alone], peaks[renumbered]), "defines it")
         both = affine.stacked([bounds[alone], peaks])
         values.append(both.sum())
         start += columns.size
-    return Lifted(features, parts, affine.stacked(values), condition.origin)
+    return Lifted(features, builder, affine.stacked(values), condition.origin)
 
 
 def pieces(node: Linear, region: Region, labels: Array, subject: object) -> Grouped:

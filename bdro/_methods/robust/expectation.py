@@ -24,7 +24,7 @@ from bdro._solving.programs.compiling import MAX_COEFFICIENTS
 from bdro._solving.solvers import clarabel
 from reformulations.cones import affine
 from reformulations.cones.affine import Affine, zeros
-from reformulations.cones.builder import Parts
+from reformulations.cones.builder import ProgramBuilder
 from reformulations.robust.moments import BUDGET, Atoms, on_support
 from reformulations.robust.supremum import ConvexSet, supremum
 
@@ -42,7 +42,7 @@ class Ambiguity:
     """
 
     weights: Array
-    restrict: Callable[[Atoms, Parts], None]
+    restrict: Callable[[Atoms, ProgramBuilder], None]
     separable: bool
     rate: float | None = 0.0
     # How far each entry typically strays, which only guides scaling.
@@ -65,7 +65,7 @@ class WorstExpectation:
                 f"Observations × pieces × entries would be {size:,}; the limit is "
                 f"{MAX_COEFFICIENTS // 10:,}. Use fewer observations, or a box as the support."
             )
-        primal, sizes = Parts(), np.ones(1) if ambiguity.sizes is None else ambiguity.sizes
+        primal, sizes = ProgramBuilder(), np.ones(1) if ambiguity.sizes is None else ambiguity.sizes
         self._atoms = atoms = on_support(
             region, coordinates, group, ambiguity.weights, sizes, primal
         )
@@ -76,12 +76,12 @@ class WorstExpectation:
         # The atoms' columns, and the feature that each is multiplied by.
         self._columns = affine.stacked([atoms.moment, atoms.mass])
         chosen = np.append(np.tile(places[:, :-1].ravel(), count), np.tile(places[:, -1], count))
-        own, parts = self._columns, Parts()
+        own, builder = self._columns, ProgramBuilder()
         # Each atom's slope is a column at first, so that the proof tells its weight.
         self._slopes = Affine(own.columns, own.rows, own.values, np.zeros(primal.width))
-        parts.width = own.size
-        value = supremum(ConvexSet(self._primal.program), self._slopes, 1, parts)
-        self.lifted = Lifted(picked(features, chosen), parts, value, origin)
+        builder.width = own.size
+        value = supremum(ConvexSet(self._primal.program), self._slopes, 1, builder)
+        self.lifted = Lifted(picked(features, chosen), builder, value, origin)
 
     def amounts(self, placed: Placed, prices: Prices, weight: float) -> Array:
         """The atoms' moments and masses: the slopes of the Lagrangian in the features."""
@@ -89,7 +89,7 @@ class WorstExpectation:
         total = (
             weight * np.bincount(self.lifted.value.columns, self.lifted.value.values, size)[:size]
         )
-        for rows, condition in zip(self.lifted.parts.rows, placed.conditions, strict=True):
+        for rows, condition in zip(self.lifted.builder.rows, placed.conditions, strict=True):
             if condition in prices:
                 total -= rows.membership.vector.pulled(prices[condition], size)[:size]
         return total

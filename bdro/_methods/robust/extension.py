@@ -13,18 +13,18 @@ from bdro._model.graph.linear import Linear, entries, linear, mapped, total
 from bdro._model.graph.node import Input
 from bdro._model.model import Model
 from reformulations.cones.affine import Affine
-from reformulations.cones.builder import Parts
+from reformulations.cones.builder import ProgramBuilder
 
 
 @dataclass(frozen=True, eq=False)
 class Lifted:
-    """`value` bounds something from above, and can meet it, wherever the rows of `parts` hold.
+    """`value` bounds something from above, and can meet it, wherever the rows of `builder` hold.
 
     The first columns are the `features`, a node. The others have no bounds of their own.
     """
 
     features: Linear
-    parts: Parts
+    builder: ProgramBuilder
     value: Affine
     origin: Any
 
@@ -40,7 +40,7 @@ class Placed:
 
 def extended(model: Model, additions: Sequence[Lifted]) -> tuple[Model, list[Placed]]:
     """The model with the additions' variables and rows, but not yet their values."""
-    hidden = [(own.name, own.size) for a in additions for own in a.parts.columns if own.size]
+    hidden = [(own.name, own.size) for a in additions for own in a.builder.columns if own.size]
     x = Input(model.x.size + sum(size for _, size in hidden))
     every = [*model.conditions, *model.domains, *model.limits]
     roots = [model.cost, *(c.node for c in every), *(c.stated for c in every)]
@@ -64,14 +64,14 @@ def extended(model: Model, additions: Sequence[Lifted]) -> tuple[Model, list[Pla
                 ),
                 auxiliary=True,
             )
-            for rows in own.parts.rows
+            for rows in own.builder.rows
         ]
         placed.append(Placed(_node(own.value, features, x, first), conditions, first))
-        first += own.parts.width - features.size
+        first += own.builder.width - features.size
     larger = model.changed(
         x=x,
         hidden=[*model.hidden, *hidden],
-        served=model.served + [a.origin for a in additions for c in a.parts.columns if c.size],
+        served=model.served + [a.origin for a in additions for c in a.builder.columns if c.size],
         integers=np.pad(model.integers, (0, x.size - model.x.size)),
         cost=copies[model.cost],
         conditions=moved(model.conditions) + [c for own in placed for c in own.conditions],

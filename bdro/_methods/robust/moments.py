@@ -10,11 +10,11 @@ from bdro._arguments import frozen_array, number
 from bdro._arrays import Array
 from bdro._data.labels import labels_of, positions
 from bdro._errors import DataError, ModelError
-from bdro._methods.base import Method, Plan, Setting
+from bdro._methods.base import Formulation, Method, Setting
 from bdro._methods.robust.expectation import Ambiguity
 from bdro._methods.robust.region import region_of
 from bdro._methods.robust.worst_case import by_duality, on_whole_support
-from reformulations.cones.builder import Parts
+from reformulations.cones.builder import ProgramBuilder
 from reformulations.robust.moments import Atoms, TooLargeError, with_moments
 
 
@@ -58,7 +58,7 @@ class MomentDRO(Method):
                     raise ModelError(f"{name} holds a NaN or infinite number.")
                 self._set(name, tuple(array.ravel().tolist()) if array.ndim else float(array))
 
-    def _plan(self, setting: Setting) -> Plan:
+    def _formulate(self, setting: Setting) -> Formulation:
         model, support = setting.model, setting.model.support
         if any(values is not None for values in support.values):
             raise ModelError(
@@ -71,9 +71,9 @@ class MomentDRO(Method):
                 "The mean lies outside the declared support. Correct it, or widen the support."
             )
 
-        def restrict(atoms: Atoms, parts: Parts) -> None:
+        def restrict(atoms: Atoms, builder: ProgramBuilder) -> None:
             try:
-                with_moments(atoms, mean, root, self.mean_radius, self.covariance_factor, parts)
+                with_moments(atoms, mean, root, self.mean_radius, self.covariance_factor, builder)
             except TooLargeError:
                 raise ModelError(
                     f"MomentDRO would need semidefinite matrices of order {root.shape[1]:,} for "

@@ -9,16 +9,16 @@ import numpy as np
 
 from bdro._arrays import Array
 from bdro._errors import DataError, InfeasibleError, ModelError, SolverError
+from bdro._model.builder import builder as parts_of
 from bdro._model.conditions import from_attributes, from_constraint, unrolled
 from bdro._model.convexity import shown
 from bdro._model.graph.evaluation import Evaluator, Values
-from bdro._model.graph.expression import Expresser
+from bdro._model.graph.expression import Canonicalizer
 from bdro._model.graph.lowering import Lowering
 from bdro._model.graph.node import Input, in_order
 from bdro._model.graph.sensitivity import Swing
 from bdro._model.leaves import Twin
 from bdro._model.model import Model, check_finite, slices
-from bdro._model.parts import parts as parts_of
 from bdro._solving.certificate import cones
 from bdro._solving.certificate.rays import contradiction
 from bdro._solving.programs.assembly import assemble
@@ -26,7 +26,7 @@ from bdro._solving.programs.compiling import require
 from bdro._solving.solvers import clarabel
 from bdro._solving.solvers.answer import Answer
 from reformulations.cones.affine import Affine, zeros
-from reformulations.cones.builder import Parts
+from reformulations.cones.builder import ProgramBuilder
 from reformulations.cones.program import Cone, ConeProgram, at_most
 from reformulations.robust.supremum import ConvexSet
 
@@ -77,18 +77,18 @@ class Region(ConvexSet):
         super().__init__(assemble(self._copies(1)[0], zeros(1)).program)
         self._check_occupied()
 
-    def _copies(self, count: int) -> tuple[Parts, Affine]:
-        parts, roots = Parts("expanded"), [c.stated for c in self._conditions]
+    def _copies(self, count: int) -> tuple[ProgramBuilder, Affine]:
+        builder, roots = ProgramBuilder("expanded"), [c.stated for c in self._conditions]
         lower, upper = np.tile(self._box, count)
-        points = parts.variable("point", len(lower), "an outcome", lower=lower)
-        parts.require("box", at_most(points[np.isfinite(upper)], upper[np.isfinite(upper)]), "")
+        points = builder.variable("point", len(lower), "an outcome", lower=lower)
+        builder.require("box", at_most(points[np.isfinite(upper)], upper[np.isfinite(upper)]), "")
         evaluator = Evaluator(roots, np.zeros((0, count)))
         typical: Values = {self._point: np.clip(1.0, *self._box)[:, None]}
-        express = Expresser(
-            evaluator, {self._point: points}, lambda: [evaluator.forward(typical)], parts
+        express = Canonicalizer(
+            evaluator, {self._point: points}, lambda: [evaluator.forward(typical)], builder
         )
         require(self._conditions, express)
-        return parts, points
+        return builder, points
 
     def _empty(self) -> ModelError:
         listed = " and ".join(shown(constraint, 80) for constraint in self._stated[:6])
@@ -171,11 +171,11 @@ class Region(ConvexSet):
         size = float(np.abs(rows).mean()) or 1.0
         for start in range(0, len(doubtful), _BATCH):
             chosen = doubtful[start : start + _BATCH]
-            parts, columns = self._copies(len(chosen))
+            builder, columns = self._copies(len(chosen))
             observed = columns[np.arange(columns.size) % self._point.size < self._observed]
             moves = (observed - rows[chosen].ravel()) / size
-            parts.quadratic.append((np.ones(moves.size), moves))
-            answer = clarabel.solve(assemble(parts, zeros(1)).program, clarabel.TIGHT)
+            builder.quadratic.append((np.ones(moves.size), moves))
+            answer = clarabel.solve(assemble(builder, zeros(1)).program, clarabel.TIGHT)
             if not answer.is_solved:
                 raise SolverError(
                     f"Clarabel could not move outcomes into their set: {answer.status}."

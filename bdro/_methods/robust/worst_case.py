@@ -7,13 +7,13 @@ import numpy as np
 
 from bdro._arrays import Array
 from bdro._errors import ModelError
-from bdro._methods.base import Method, Plan, Setting
+from bdro._methods.base import Formulation, Method, Setting
 from bdro._methods.robust.counterpart import with_counterparts
 from bdro._methods.robust.expectation import Ambiguity, DualObjective
 from bdro._model.model import Model
 from bdro._model.scenarios.sample import Sample
 from bdro._solving.objectives.scenario import ScenarioObjective
-from reformulations.cones.builder import Parts
+from reformulations.cones.builder import ProgramBuilder
 from reformulations.divergences import DIVERGENCES
 from reformulations.divergences.ball import Ball
 from reformulations.robust.moments import Atoms, within_distance
@@ -39,22 +39,24 @@ class WorstCase(Method):
 
     _weighs = _needs_no_radius = True
 
-    def _plan(self, setting: Setting) -> Plan:
+    def _formulate(self, setting: Setting) -> Formulation:
         model, support = setting.model, setting.model.support
         if not support.is_finite or support.point_count > _MAX_POINTS:
             return by_duality(
                 setting,
                 on_whole_support(model),
-                Ambiguity(np.ones(1), lambda atoms, parts: None, True),
+                Ambiguity(np.ones(1), lambda atoms, builder: None, True),
             )
         sample = Sample.of(model, support.points())
         largest = Ball(DIVERGENCES["kl"], sample.blocks.weights, np.array([math.inf]))
         nominal = sample if setting.rows is None else setting.observed()
         objective = ScenarioObjective(Sample(model, sample.blocks), largest)
-        return Plan(objective, np.zeros(1), nominal, has_nominal=setting.rows is not None)
+        return Formulation(objective, np.zeros(1), nominal, has_nominal=setting.rows is not None)
 
 
-def transported(setting: Setting, radius: float, p: float, norm: float, units: Array) -> Plan:
+def transported(
+    setting: Setting, radius: float, p: float, norm: float, units: Array
+) -> Formulation:
     """A Wasserstein ball on any convex support. Entries whose unit is 0 do not move."""
     seen = setting.observed()
     if (
@@ -66,12 +68,14 @@ def transported(setting: Setting, radius: float, p: float, norm: float, units: A
             "Write bdro.robust(constraint)."
         )
 
-    def restrict(atoms: Atoms, parts: Parts) -> None:
-        within_distance(atoms, seen.outcomes.T, units, radius, p, norm, parts)
+    def restrict(atoms: Atoms, builder: ProgramBuilder) -> None:
+        within_distance(atoms, seen.outcomes.T, units, radius, p, norm, builder)
 
     rate = None if p == math.inf else p * radius ** (p - 1)
-    plan = by_duality(setting, setting.model, Ambiguity(seen.weights, restrict, p == norm, rate))
-    return replace(plan, radii=np.array([radius]))
+    formulation = by_duality(
+        setting, setting.model, Ambiguity(seen.weights, restrict, p == norm, rate)
+    )
+    return replace(formulation, radii=np.array([radius]))
 
 
 def on_whole_support(model: Model) -> Model:
@@ -86,9 +90,13 @@ def on_whole_support(model: Model) -> Model:
 
 def by_duality(
     setting: Setting, model: Model, ambiguity: Ambiguity, typical: Array | None = None
-) -> Plan:
+) -> Formulation:
     objective = DualObjective(model, ambiguity)
     if setting.rows is not None:
-        return Plan(objective, np.zeros(1), Sample(objective.nominal, setting.observed().blocks))
+        return Formulation(
+            objective, np.zeros(1), Sample(objective.nominal, setting.observed().blocks)
+        )
     point = objective.sample.outcomes.T if typical is None else typical[None]
-    return Plan(objective, np.zeros(1), Sample.of(objective.nominal, point), has_nominal=False)
+    return Formulation(
+        objective, np.zeros(1), Sample.of(objective.nominal, point), has_nominal=False
+    )

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from bdro._arrays import Array
-from bdro._model.graph.expression import Expresser
+from bdro._model.graph.expression import Canonicalizer
 from bdro._model.scenarios.sample import Sample
 from bdro._solving.certificate.certificate import Evaluation
 from bdro._solving.certificate.multipliers import Multipliers
@@ -37,7 +37,7 @@ class LipschitzObjective(ScenarioObjective):
         mean = super().evaluate(x, accuracy, y)
         return replace(mean, value=mean.value + self._premium, floor=mean.floor + self._premium)
 
-    def express(self, express: Expresser) -> Affine:
+    def express(self, express: Canonicalizer) -> Affine:
         return super().express(express) + self._premium
 
     def radius_price(self, found: Evaluation) -> float:

@@ -8,7 +8,7 @@ import numpy as np
 
 from bdro._arrays import Array
 from bdro._errors import ModelError
-from bdro._methods.base import Method, Plan, Setting
+from bdro._methods.base import Formulation, Method, Setting
 from bdro._methods.empirical import Empirical, plain_radius
 from bdro._methods.robust.extension import Lifted, extended
 from bdro._methods.robust.worst_case import transported
@@ -21,7 +21,7 @@ from bdro._model.graph.linear import zeros
 from bdro._model.model import Model
 from bdro._model.scenarios.sample import Sample
 from bdro._solving.objectives.base import Objective
-from reformulations.cones.builder import Parts
+from reformulations.cones.builder import ProgramBuilder
 
 # With fewer, the kinks of a norm do not slow the search.
 _MANY_DECISIONS = 12
@@ -61,10 +61,10 @@ class WassersteinDRO(Method):
         """Each entry's scale, and 0 for a fixed one."""
         return entry_units(self.fixed, self.scale, setting.observed())
 
-    def _plan(self, setting: Setting) -> Plan:
+    def _formulate(self, setting: Setting) -> Formulation:
         moves = Moves(self.radius, self.p, float(self.norm), self._units(setting))
         if self.radius == 0:
-            return Empirical()._plan(setting)
+            return Empirical()._formulate(setting)
         observed = setting.observed()
         if setting.model.declaration.within:
             return transported(setting, self.radius, self.p, float(self.norm), self._units(setting))
@@ -75,15 +75,15 @@ class WassersteinDRO(Method):
         objective = transport_objective(observed, moves)
         if isinstance(objective, ShiftedLoss) and objective.wants_bound:
             objective, observed = _with_bound(observed, moves) or (objective, observed)
-        return Plan(objective, np.array([self.radius]), observed, measure=measure)
+        return Formulation(objective, np.array([self.radius]), observed, measure=measure)
 
 
 def _with_bound(observed: Sample, moves: Moves) -> tuple[Objective, Sample] | None:
     """The objective and the observations, with one more variable for the slope's norm."""
-    model, parts = observed.model, Parts(width=1)
+    model, builder = observed.model, ProgramBuilder(width=1)
     if model.limits or model.integers.any() or model.x.size < _MANY_DECISIONS:
         return None
-    bound = parts.variable("reach", 1, "the most that a unit move shifts the score")
-    larger, (placed,) = extended(model, [Lifted(zeros(1), parts, bound, None)])
+    bound = builder.variable("reach", 1, "the most that a unit move shifts the score")
+    larger, (placed,) = extended(model, [Lifted(zeros(1), builder, bound, None)])
     sample, score = Sample(larger, observed.blocks), Shape(larger, moves).score
     return (ShiftedLoss(sample, score, moves, placed.value), sample) if score else None

@@ -86,7 +86,9 @@ class Regularised(ScenarioObjective):
         reach, size = self._reach, self._score.slope.size
         if rows := of_the_risk(proof.rows if proof else (), reach):
             found = lagrangian_slopes(
-                lambda v, parts: below_norm("reach", v[:size], reach.p, (v[size:], 1.0), parts, {}),
+                lambda v, builder: below_norm(
+                    "reach", v[:size], reach.p, (v[size:], 1.0), builder, {}
+                ),
                 size + reach.size,
                 rows,
             )

@@ -11,7 +11,7 @@ from bdro._methods.wasserstein.lipschitz import LipschitzObjective
 from bdro._methods.wasserstein.moving import InexactError, Moves
 from bdro._model.convexity import shown
 from bdro._model.graph.evaluation import Evaluator, Values
-from bdro._model.graph.expression import Expresser
+from bdro._model.graph.expression import Canonicalizer
 from bdro._model.graph.maxima import MAX_PIECES, TooManyPiecesError
 from bdro._model.graph.node import Node, magnitude
 from bdro._model.graph.pieces import Grouped, NotPiecewiseAffineError, Structure
@@ -27,7 +27,7 @@ from reformulations.cones.duals import marking, of_the_risk
 from reformulations.wasserstein.box import BoxTransport
 from reformulations.wasserstein.items import ItemTransport
 from reformulations.wasserstein.moves import DUAL_NORM, steepest_direction
-from reformulations.wasserstein.plans import Plan, mixed, moved_points, priced
+from reformulations.wasserstein.plans import TransportPlan, mixed, moved_points, priced
 
 # How the groups share the transport cost: as a sum, by the Lipschitz constant, or along a path.
 _SUM, _JOINT, _PATH = "sum", "joint", "path"
@@ -116,17 +116,17 @@ class TransportObjective(Objective):
         )
         return slopes, intercepts
 
-    def express(self, express: Expresser) -> Affine:
+    def express(self, express: Canonicalizer) -> Affine:
         # A slope may be curved in the decision only where the outcome's sign makes the cost
         # monotone in that term, so the bound that stands for the term is tight at the optimum.
         slopes, intercepts, cost = self.roots
-        parts = express.parts
-        set_level(parts, express.typical(cost), np.zeros(1))
+        builder = express.builder
+        set_level(builder, express.typical(cost), np.zeros(1))
         rise = self._transport.radius * float(magnitude(express.typical(slopes)).max())
-        parts.spread = max(parts.spread / np.sqrt(len(self._places)), rise)
+        builder.spread = max(builder.spread / np.sqrt(len(self._places)), rise)
         pieces = express(slopes), express(intercepts)
-        with marking(parts):
-            return self._transport.cones(*pieces, parts)
+        with marking(builder):
+            return self._transport.cones(*pieces, builder)
 
     def radius_price(self, found: Evaluation) -> float:
         return float(found.detail.price)
@@ -150,7 +150,9 @@ class TransportObjective(Objective):
                 points = points.clip(support.lower, support.upper)
                 yield Adversary.at(self.sample, found.point, points, moved[1], sure)
 
-    def _plans(self, found: Evaluation, proof: Multipliers | None) -> Iterator[tuple[Plan, bool]]:
+    def _plans(
+        self, found: Evaluation, proof: Multipliers | None
+    ) -> Iterator[tuple[TransportPlan, bool]]:
         ball = self._transport
         if proof and proof.cuts:
             yield mixed(ball, list(self._replies(proof))), True

@@ -69,7 +69,7 @@ class Power(Elementwise):
         unit = site.unit(self.children[0])
         bound = site.variable(unit**p)
         base, power, one = (x, unit), (bound, unit**p), (1.0, 1.0)
-        where = (site.parts, site.index)
+        where = (site.builder, site.index)
         if p > 1:
             below_mean(site.name, x, power, one, 1 / p, *where)
             if self.restricted:
@@ -84,7 +84,7 @@ class Power(Elementwise):
         if self.exponent != 2:
             return super().express_sum(args, weights, site)
         unit = site.unit(self.children[0])
-        return site.parts.sum_of_squares(site.name, weights, args[0], unit, site.index)
+        return site.builder.sum_of_squares(site.name, weights, args[0], unit, site.index)
 
 
 class Huber(Elementwise):
@@ -104,7 +104,7 @@ class Huber(Elementwise):
         unit = site.unit(self.children[0])
         within = np.minimum(unit, self.threshold or unit)
         inner = site.variable(within, "_inner")
-        outer = site.parts.absolute(f"{site.name}_outer", x - inner, unit, site.index)
+        outer = site.builder.absolute(f"{site.name}_outer", x - inner, unit, site.index)
         return inner, within, 2 * self.threshold * outer
 
     def express(self, args: Sequence[Affine], site: Site) -> Affine:
@@ -115,7 +115,7 @@ class Huber(Elementwise):
 
     def express_sum(self, args: Sequence[Affine], weights: Array, site: Site) -> Affine:
         inner, unit, rest = self._split(args[0], site)
-        squares = site.parts.sum_of_squares(site.name, weights, inner, unit, site.index)
+        squares = site.builder.sum_of_squares(site.name, weights, inner, unit, site.index)
         return squares + (weights * rest).sum()
 
 

@@ -13,11 +13,11 @@ from bdro._model.graph.evaluation import Evaluator, Values
 from bdro._model.graph.linear import Linear, dense
 from bdro._model.graph.node import Node, Site, flat, in_order
 from reformulations.cones.affine import Affine
-from reformulations.cones.builder import Index, Parts
+from reformulations.cones.builder import Index, ProgramBuilder
 
 
-class Expresser:
-    """Writes the nodes of `evaluator` into `parts`. `samples` gives node values that guide scaling.
+class Canonicalizer:
+    """Writes the nodes of `evaluator` into `builder`. Values from `samples` guide scaling.
 
     An expression holds its node's entries for one scenario after another, or once for all.
     """
@@ -27,9 +27,9 @@ class Expresser:
         evaluator: Evaluator,
         inputs: Mapping[Node, Affine],
         samples: Callable[[], Sequence[Values]],
-        parts: Parts,
+        builder: ProgramBuilder,
     ) -> None:
-        self.parts, self.count = parts, evaluator.outcomes.shape[1]
+        self.builder, self.count = builder, evaluator.outcomes.shape[1]
         self._known, self._done, self._samples = evaluator.known, dict(inputs), cache(samples)
         self._names: Counter[str] = Counter()
 
@@ -75,12 +75,12 @@ class Expresser:
         args = [self._done.get(child) or self(child) for child in node.children]
         count = max(a.size // child.size for a, child in zip(args, node.children, strict=True))
         if node.affine or isinstance(node, Linear):
-            return args, Site(self.parts, "", "", node.size, count, {}, self.typical)
+            return args, Site(self.builder, "", "", node.size, count, {}, self.typical)
         name = atoms.telling_name(node.source) or type(node).__name__.lower()
         self._names[name] += 1
         name += str(self._names[name]) * (self._names[name] > 1)
         index = self.index(node, count)
-        return args, Site(self.parts, name, node.source, node.size, count, index, self.typical)
+        return args, Site(self.builder, name, node.source, node.size, count, index, self.typical)
 
 
 def _by_entry(weights: Array, factors: Array, size: int) -> Array:

@@ -9,7 +9,7 @@ import numpy as np
 
 from bdro._arrays import Array
 from reformulations.cones.affine import Affine
-from reformulations.cones.builder import Index, Parts
+from reformulations.cones.builder import Index, ProgramBuilder
 from reformulations.cones.program import Membership
 
 
@@ -20,7 +20,7 @@ class Site:
     `typical(node)` gives sample values of a node, which only guide scaling.
     """
 
-    parts: Parts
+    builder: ProgramBuilder
     name: str
     meaning: Any
     size: int
@@ -34,13 +34,13 @@ class Site:
 
     def variable(self, unit: Array | float, suffix: str = "", **more: Any) -> Affine:
         name, size = self.name + suffix, self.size * self.count
-        return self.parts.variable(name, size, self.meaning, unit=unit, index=self.index, **more)
+        return self.builder.variable(name, size, self.meaning, unit=unit, index=self.index, **more)
 
     def require(self, membership: Membership, suffix: str = "") -> None:
         """One cone for each entry, or one for each entry of the node's argument."""
         run = membership.vector.size // (membership.cone.size * self.size * self.count)
         meaning = f"defines {self.name}"
-        self.parts.require(self.name + suffix, membership, meaning, self.by_term(run))
+        self.builder.require(self.name + suffix, membership, meaning, self.by_term(run))
 
     def by_term(self, run: int) -> Index:
         if run == 1:

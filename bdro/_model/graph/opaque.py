@@ -62,7 +62,7 @@ class Opaque(Node):
             free = [a for a, n in zip(arguments, self.children, strict=True) if _is_open(n)]
             first = 0 if site.count > 1 else None
             embed(
-                self._template, [bound, *free], site.count, name, meaning, unit, site.parts, first
+                self._template, [bound, *free], site.count, name, meaning, unit, site.builder, first
             )
             return bound
         for s in range(site.count):
@@ -75,7 +75,7 @@ class Opaque(Node):
             if form is None:
                 raise ModelError(f"{self.atom} is not convex for some of the outcomes.")
             free = [a for a, n in pairs if n.decides]
-            embed(form, [own[0], *free], 1, name, meaning, unit, site.parts, s)
+            embed(form, [own[0], *free], 1, name, meaning, unit, site.builder, s)
         return bound
 
     @cached_property

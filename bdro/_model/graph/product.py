@@ -44,8 +44,8 @@ class Product(Node):
         size = max(factors.size, other.size)
         if self._lifts and other.size < size:
             unit = magnitude(site.typical(self.children[1]))
-            slopes = site.parts.variable("slope", other.size, "a slope in the outcome", unit=unit)
-            site.parts.require("slope", equal(slopes, other), "defines slope")
+            slopes = site.builder.variable("slope", other.size, "a slope in the outcome", unit=unit)
+            site.builder.require("slope", equal(slopes, other), "defines slope")
             other = slopes
         return (other.tiled(size) * factors.tiled(size).constant).run_sums(self._run)
 

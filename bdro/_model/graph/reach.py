@@ -28,8 +28,8 @@ class Reach(Norm):
 
     def express(self, args: Sequence[Affine], site: Site) -> Affine:
         bound = site.variable(unit := site.unit(self))
-        with marking(site.parts, self):
-            below_norm("reach", args[0], self.p, (bound, unit), site.parts, site.index)
+        with marking(site.builder, self):
+            below_norm("reach", args[0], self.p, (bound, unit), site.builder, site.index)
         return bound
 
 
@@ -37,7 +37,7 @@ class WorseSide(Maximum):
     """The larger of the losses after a shift up and a shift down."""
 
     def express(self, args: Sequence[Affine], site: Site) -> Affine:
-        with marking(site.parts, self):
+        with marking(site.builder, self):
             return super().express(args, site)
 
 

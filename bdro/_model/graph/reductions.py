@@ -90,7 +90,7 @@ class Norm(Reduction):
 
     def express(self, args: Sequence[Affine], site: Site) -> Affine:
         bound = site.variable(unit := site.unit(self))
-        below_norm(site.name, args[0], self.p, (bound, unit), site.parts, site.index)
+        below_norm(site.name, args[0], self.p, (bound, unit), site.builder, site.index)
         return bound
 
     def derivative(
@@ -115,7 +115,7 @@ class LogSumExp(Reduction):
         # t ≥ log Σ eˣ where Σ e^(x − t) ≤ 1.
         bound, index = site.variable(np.maximum(site.unit(self), 1)), site.by_term(self.run)
         name, size = f"{site.name}_share", args[0].size
-        shares = site.parts.variable(name, size, "e^(x − t)", unit=1.0, index=index)
+        shares = site.builder.variable(name, size, "e^(x − t)", unit=1.0, index=index)
         site.require(exp_cones(args[0] - self._repeated(bound), 1.0, shares))
         site.require(at_most(shares.run_sums(self.run), 1.0), "_sum")
         return bound

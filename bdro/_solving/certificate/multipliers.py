@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING
 
 from bdro._arrays import Array
 from bdro._model.conditions import Condition
-from reformulations.cones.builder import Rows
+from reformulations.cones.builder import ConstraintGroup
 
 if TYPE_CHECKING:
     from bdro._solving.certificate.certificate import Evaluation
 
-Priced = list[tuple[Rows, Array]]
+Priced = list[tuple[ConstraintGroup, Array]]
 Prices = Mapping[Condition, Array]
 
 
@@ -43,7 +43,7 @@ class Multipliers:
 
 
 def by_condition(
-    rows: Iterable[tuple[Rows, Array]], weights: Array | None = None
+    rows: Iterable[tuple[ConstraintGroup, Array]], weights: Array | None = None
 ) -> dict[Condition, Array]:
     """The sum over the scenarios, or their weighted sum."""
     tables = {

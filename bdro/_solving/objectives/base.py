@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any, TypeVar
 
 from bdro._arrays import Array
-from bdro._model.graph.expression import Expresser
+from bdro._model.graph.expression import Canonicalizer
 from bdro._model.graph.node import Node
 from bdro._model.scenarios.sample import Sample
 from bdro._solving.certificate.certificate import Certificate, Evaluation
@@ -87,7 +87,7 @@ class Objective(ABC):
         """Whether the risk measure itself needs linear constraints only."""
 
     @abstractmethod
-    def express(self, express: Expresser) -> Affine:
+    def express(self, express: Canonicalizer) -> Affine:
         """What the cone program minimises."""
 
     @abstractmethod
@@ -99,7 +99,7 @@ class Objective(ABC):
         assert certificate.incumbent is not None
         return None if self.moves_kinks else self.radius_price(certificate.incumbent)
 
-    def constrain(self, express: Expresser) -> None:
+    def constrain(self, express: Canonicalizer) -> None:
         """States any risk limits."""
         return
 

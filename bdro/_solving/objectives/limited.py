@@ -9,7 +9,7 @@ from bdro._arrays import Array
 from bdro._errors import ModelError
 from bdro._model.conditions import Condition
 from bdro._model.graph.evaluation import Evaluator, Values
-from bdro._model.graph.expression import Expresser
+from bdro._model.graph.expression import Canonicalizer
 from bdro._model.graph.node import Input, Node
 from bdro._model.graph.sensitivity import Swing
 from bdro._model.model import Model
@@ -97,17 +97,23 @@ class Limited(Objective):
     def is_polyhedral(self) -> bool:
         return all(own.is_polyhedral for own in self._every)
 
-    def constrain(self, express: Expresser) -> None:
-        parts, squares, first = express.parts, express.parts.squares, len(express.parts.rows)
-        parts.squares = "cones"
+    def constrain(self, express: Canonicalizer) -> None:
+        builder, squares, first = (
+            express.builder,
+            express.builder.squares,
+            len(express.builder.rows),
+        )
+        builder.squares = "cones"
         risks = {limit: own.express(express) for limit, own in self.limits.items()}
         # Only the objective's own rows tell its worst case.
-        parts.rows[first:] = [replace(rows, source=None) for rows in parts.rows[first:]]
+        builder.rows[first:] = [replace(rows, source=None) for rows in builder.rows[first:]]
         for limit, risk in risks.items():
-            parts.require("constraint", at_most(risk + limit.node.constant, 0.0), limit, {}, limit)
-        parts.squares = squares
+            builder.require(
+                "constraint", at_most(risk + limit.node.constant, 0.0), limit, {}, limit
+            )
+        builder.squares = squares
 
-    def express(self, express: Expresser) -> Affine:
+    def express(self, express: Canonicalizer) -> Affine:
         return self.main.express(express)
 
     def radius_price(self, found: Evaluation) -> float:

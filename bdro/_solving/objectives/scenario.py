@@ -10,7 +10,7 @@ import numpy as np
 from bdro._arrays import Array
 from bdro._errors import ModelError
 from bdro._model.graph.elementwise import Elementwise
-from bdro._model.graph.expression import Expresser
+from bdro._model.graph.expression import Canonicalizer
 from bdro._model.graph.linear import Linear
 from bdro._model.graph.node import Node, in_order
 from bdro._model.graph.product import Product
@@ -25,7 +25,7 @@ from bdro._solving.objectives.base import Adversary, Objective, assessed
 from bdro._solving.recourse.costs import NoRecourseError, cost_oracle
 from reformulations.across_blocks import AcrossBlocks
 from reformulations.cones.affine import Affine
-from reformulations.cones.builder import Parts, Risk
+from reformulations.cones.builder import ProgramBuilder, Risk
 from reformulations.cones.duals import lagrangian_slopes, marking, of_the_risk
 from reformulations.cones.program import at_most, equal
 from reformulations.divergences import DIVERGENCES
@@ -131,20 +131,20 @@ class ScenarioObjective(Objective):
     def is_polyhedral(self) -> bool:
         return self.risk.is_polyhedral
 
-    def express(self, express: Expresser) -> Affine:
-        sample, parts, (varying, fixed) = self.sample, express.parts, self.roots
-        set_level(parts, express.typical(varying), express.typical(fixed))
-        if (self.is_mean and not parts.readable) or not varying.varies:
+    def express(self, express: Canonicalizer) -> Affine:
+        sample, builder, (varying, fixed) = self.sample, express.builder, self.roots
+        set_level(builder, express.typical(varying), express.typical(fixed))
+        if (self.is_mean and not builder.readable) or not varying.varies:
             return express.weighted_sum(sample.model.cost, sample.weights)
         costs, count = express(varying).tiled(sample.count), sample.count
-        if parts.readable or not varying.affine or sample.blocks.shared:
+        if builder.readable or not varying.affine or sample.blocks.shared:
             meaning, index = "the uncertain part of the objective", {"scenario": np.arange(count)}
-            bounds = parts.variable("cost", count, meaning, origin=parts.level, index=index)
+            bounds = builder.variable("cost", count, meaning, origin=builder.level, index=index)
             link = (equal if varying.affine or self.is_mean else at_most)(costs, bounds)
-            parts.require("cost", link, "what each scenario costs", index)
+            builder.require("cost", link, "what each scenario costs", index)
             costs = bounds
-        with marking(parts):
-            risk = self.risk.cones(costs.tiled(sample.blocks.weights.size), parts)
+        with marking(builder):
+            risk = self.risk.cones(costs.tiled(sample.blocks.weights.size), builder)
         return risk + express.weighted_sum(fixed, np.ones(1))
 
     def radius_price(self, found: Evaluation) -> float:
@@ -190,12 +190,12 @@ def mean_objective(sample: Sample) -> ScenarioObjective:
     return ScenarioObjective(sample, Ball(DIVERGENCES["kl"], sample.blocks.weights, np.zeros(1)))
 
 
-def set_level(parts: Parts, costs: Array, fixed: Array) -> None:
+def set_level(builder: ProgramBuilder, costs: Array, fixed: Array) -> None:
     """Guess the costs' level and spread from samples of their varying and their fixed part."""
     costs, fixed = (
         np.append(v[np.isfinite(v)], [0.0] * (not np.isfinite(v).any())) for v in (costs, fixed)
     )
-    parts.level = float(costs.mean())
-    spread = float(np.abs(costs - parts.level).mean())
-    spread = spread if spread > 1e-13 * abs(parts.level) else abs(parts.level)
-    parts.spread = max(spread, 1e-3 * float(np.ptp(fixed))) or 1.0
+    builder.level = float(costs.mean())
+    spread = float(np.abs(costs - builder.level).mean())
+    spread = spread if spread > 1e-13 * abs(builder.level) else abs(builder.level)
+    builder.spread = max(spread, 1e-3 * float(np.ptp(fixed))) or 1.0

@@ -9,7 +9,7 @@ from bdro._arrays import Array
 from bdro._solving.certificate.feasibility import NOISE
 from bdro._solving.solvers.waiting import interruptible
 from reformulations.cones.affine import Affine, nonzeros, stacked
-from reformulations.cones.builder import Parts, Rows
+from reformulations.cones.builder import ConstraintGroup, ProgramBuilder
 from reformulations.cones.program import Cone, ConeProgram
 
 _KINDS = ("zero", "nonnegative", "second-order", "semidefinite", "exponential", "power")
@@ -25,8 +25,8 @@ class Assembled:
     """
 
     program: ConeProgram
-    parts: Parts
-    groups: list[Rows]
+    builder: ProgramBuilder
+    groups: list[ConstraintGroup]
     kept: Array
     bound_rows: Array
     bound_rates: Array
@@ -49,7 +49,7 @@ class Assembled:
         edges[:, columns] = values
         return replace(self, program=replace(program, lower=edges[0], upper=edges[1]))
 
-    def by_row(self, label: Callable[[Rows], Array | int]) -> Array:
+    def by_row(self, label: Callable[[ConstraintGroup], Array | int]) -> Array:
         """For each row of the program, what `label` gives for it from its group."""
         labels = [
             np.repeat(np.broadcast_to(label(g), g.membership.count), g.membership.cone.size)
@@ -57,7 +57,7 @@ class Assembled:
         ]
         return np.concatenate([np.zeros(0, int), *labels])[self.kept]
 
-    def priced(self, z: Array, residual: Array) -> list[tuple[Rows, Array]]:
+    def priced(self, z: Array, residual: Array) -> list[tuple[ConstraintGroup, Array]]:
         """The multipliers of the stated rows, from those of the program and its reduced costs.
 
         The reduced costs may be given apart for the lower and the upper bounds.
@@ -69,10 +69,10 @@ class Assembled:
         return list(zip(self.groups, np.split(stated, ends[:-1]), strict=False))
 
 
-def assemble(parts: Parts, objective: Affine, given: int = 0) -> Assembled:
+def assemble(builder: ProgramBuilder, objective: Affine, given: int = 0) -> Assembled:
     """The first `given` columns will be fixed, so their rows do not become bounds."""
-    width = parts.width
-    groups = sorted(parts.rows, key=lambda group: _rank(group.membership.cone))
+    width = builder.width
+    groups = sorted(builder.rows, key=lambda group: _rank(group.membership.cone))
     vectors = [group.membership.vector for group in groups]
     long = sum(len(vector.values) for vector in vectors) > 1_000_000
     slack = interruptible(lambda _: stacked(vectors).merged(), long)
@@ -82,7 +82,7 @@ def assemble(parts: Parts, objective: Affine, given: int = 0) -> Assembled:
         cones[cone] = cones.get(cone, 0) + group.membership.vector.size // cone.size
     equalities, inequalities = cones.pop(Cone("zero"), 0), cones.pop(Cone("nonneg"), 0)
     lower, origin, unit = np.empty((3, width))
-    for own in parts.columns:
+    for own in builder.columns:
         span = slice(own.first, own.first + own.size)
         lower[span], origin[span], unit[span] = own.lower, own.origin, own.unit
 
@@ -95,7 +95,7 @@ def assemble(parts: Parts, objective: Affine, given: int = 0) -> Assembled:
     )
     idle = (lengths == 0) & np.where(inequality, slack.constant >= 0, slack.constant == 0)
     dropped = single | (idle & (rows < equalities + inequalities))
-    linear, quadratic = _objective(objective, parts)
+    linear, quadratic = _objective(objective, builder)
     program = ConeProgram(
         np.bincount(linear.columns, linear.values, width).astype(float),
         slack[~dropped],
@@ -107,7 +107,7 @@ def assemble(parts: Parts, objective: Affine, given: int = 0) -> Assembled:
         float(linear.constant[0]),
     )
     kept = np.flatnonzero(~dropped)
-    whole = Assembled(program, parts, groups, kept, bound_rows, bound_rates, origin, unit)
+    whole = Assembled(program, builder, groups, kept, bound_rows, bound_rates, origin, unit)
     return whole.guessing(origin, unit)
 
 
@@ -130,15 +130,15 @@ def _bounds(slack: Affine, single: Array, edges: Array) -> tuple[Array, Array, A
     return edges, owners, rates
 
 
-def _objective(objective: Affine, parts: Parts) -> tuple[Affine, Affine | None]:
+def _objective(objective: Affine, builder: ProgramBuilder) -> tuple[Affine, Affine | None]:
     """Σ w (Fx + g)² is xᵀFᵀWFx + 2gᵀWFx + gᵀWg."""
-    if not parts.quadratic:
+    if not builder.quadratic:
         return objective.merged(), None
-    weights = np.concatenate([weights for weights, _ in parts.quadratic])
-    roots = stacked([bases for _, bases in parts.quadratic]) * np.sqrt(weights)
-    pulls = np.bincount(roots.columns, roots.values * roots.constant[roots.rows], parts.width)
+    weights = np.concatenate([weights for weights, _ in builder.quadratic])
+    roots = stacked([bases for _, bases in builder.quadratic]) * np.sqrt(weights)
+    pulls = np.bincount(roots.columns, roots.values * roots.constant[roots.rows], builder.width)
     cross = Affine.of_matrix(2 * pulls[None], np.array([roots.constant @ roots.constant]))
-    is_used = np.bincount(roots.columns, minlength=parts.width) > 0
+    is_used = np.bincount(roots.columns, minlength=builder.width) > 0
     used, columns = np.flatnonzero(is_used), (np.cumsum(is_used) - 1)[roots.columns]
     if len(columns) > 0.1 * roots.size * len(used):
         places, size = roots.rows * len(used) + columns, roots.size * len(used)
@@ -146,4 +146,4 @@ def _objective(objective: Affine, parts: Parts) -> tuple[Affine, Affine | None]:
     else:
         matrix = Affine(roots.rows, columns, roots.values, roots.constant).matrix(len(used))
     i, j, values = nonzeros(2 * (matrix.T @ matrix))
-    return (objective + cross).merged(), Affine(used[i], used[j], values, np.zeros(parts.width))
+    return (objective + cross).merged(), Affine(used[i], used[j], values, np.zeros(builder.width))

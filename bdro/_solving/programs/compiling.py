@@ -12,7 +12,7 @@ from bdro._arrays import Array
 from bdro._errors import DataError, ModelError
 from bdro._model.conditions import Condition
 from bdro._model.graph.evaluation import Evaluator, Values
-from bdro._model.graph.expression import Expresser
+from bdro._model.graph.expression import Canonicalizer
 from bdro._model.graph.linear import Linear
 from bdro._model.graph.node import Node
 from bdro._model.model import coefficients
@@ -20,7 +20,7 @@ from bdro._model.scenarios.sample import Sample
 from bdro._solving.programs.assembly import Assembled, assemble
 from bdro._solving.programs.units import Units, guess_units
 from reformulations.cones.affine import Affine, zeros
-from reformulations.cones.builder import Parts
+from reformulations.cones.builder import ProgramBuilder
 from reformulations.cones.program import Membership, at_most, equal
 
 MAX_CONES = 300_000
@@ -37,9 +37,9 @@ class Expressible(Protocol):
     @property
     def size(self) -> int: ...
 
-    def constrain(self, express: Expresser) -> None: ...
+    def constrain(self, express: Canonicalizer) -> None: ...
 
-    def express(self, express: Expresser) -> Affine: ...
+    def express(self, express: Canonicalizer) -> Affine: ...
 
 
 @dataclass(frozen=True)
@@ -51,7 +51,7 @@ class Compiled:
 
     sample: Sample
     whole: Assembled
-    constraints: Parts
+    constraints: ProgramBuilder
     size: int
     fixed: Array | None = None
 
@@ -70,7 +70,7 @@ class Compiled:
     @property
     def cost_unit(self) -> float:
         """For scaling. A sum over the scenarios, not a mean, keeps their prices near 1."""
-        return self.whole.parts.spread / self.size
+        return self.whole.builder.spread / self.size
 
     def split(self, columns: Array) -> tuple[Array, Array | None]:
         model, n = self.sample.model, self.sample.model.x.size
@@ -107,15 +107,19 @@ def compile_objective(
     sample = objective.sample
     check_size(sample, objective.size)
     conditions = sample.model.conditions
-    express = expresser(sample, [*objective.roots, *(c.stated for c in conditions)], squares, units)
+    express = canonicalizer(
+        sample, [*objective.roots, *(c.stated for c in conditions)], squares, units
+    )
     require(conditions, express)
-    parts = express.parts
-    parts.readable = readable
+    builder = express.builder
+    builder.readable = readable
     objective.constrain(express)
-    constraints = replace(parts, columns=list(parts.columns), rows=list(parts.rows), quadratic=[])
+    constraints = replace(
+        builder, columns=list(builder.columns), rows=list(builder.rows), quadratic=[]
+    )
     minimised = objective.express(express)
     _clock.check()
-    return Compiled(sample, assemble(parts, minimised), constraints, objective.size)
+    return Compiled(sample, assemble(builder, minimised), constraints, objective.size)
 
 
 def first_stage(sample: Sample, cost: Linear | None = None) -> Assembled:
@@ -136,9 +140,13 @@ def first_stage(sample: Sample, cost: Linear | None = None) -> Assembled:
     roots: list[Node] = [c.stated for c in conditions]
 
     def build() -> Assembled:
-        express = expresser(sample, [*roots, cost] if cost else roots, "expanded", recourse=False)
+        express = canonicalizer(
+            sample, [*roots, cost] if cost else roots, "expanded", recourse=False
+        )
         require(conditions, express)
-        return assemble(express.parts, express.weighted_sum(cost, np.ones(1)) if cost else zeros(1))
+        return assemble(
+            express.builder, express.weighted_sum(cost, np.ones(1)) if cost else zeros(1)
+        )
 
     if cost or varying or not all(c.node.affine for c in conditions):
         return build()
@@ -147,22 +155,22 @@ def first_stage(sample: Sample, cost: Linear | None = None) -> Assembled:
     return model.kept("first stage", None, build).guessing(units.origin, units.unit)
 
 
-def expresser(
+def canonicalizer(
     sample: Sample,
     roots: Sequence[Node],
     squares: str = "cones",
     units: Units | None = None,
     recourse: bool = True,
-) -> Expresser:
+) -> Canonicalizer:
     """Starts a program with the decisions, and the recourse of every scenario."""
-    model, units, parts = sample.model, units or sample.kept(guess_units), Parts(squares)
-    x = parts.variable("x", model.x.size, "the decisions", origin=units.origin, unit=units.unit)
+    model, units, builder = sample.model, units or sample.kept(guess_units), ProgramBuilder(squares)
+    x = builder.variable("x", model.x.size, "the decisions", origin=units.origin, unit=units.unit)
     inputs: dict[Node, Affine] = {model.x: x}
     if model.y.size and recourse:
         unit = np.tile(units.recourse, sample.count)
-        inputs[model.y] = parts.variable("y", len(unit), "the recourse", unit=unit)
-    return Expresser(
-        Evaluator(roots, sample.outcomes), inputs, sampler(sample, roots, units), parts
+        inputs[model.y] = builder.variable("y", len(unit), "the recourse", unit=unit)
+    return Canonicalizer(
+        Evaluator(roots, sample.outcomes), inputs, sampler(sample, roots, units), builder
     )
 
 
@@ -181,7 +189,7 @@ def sampler(sample: Sample, roots: Sequence[Node], units: Units) -> Callable[[],
     return samples
 
 
-def require(conditions: Sequence[Condition], express: Expresser) -> None:
+def require(conditions: Sequence[Condition], express: Canonicalizer) -> None:
     for condition in conditions:
         node, cone = condition.stated, condition.cone
         if not node.decides:
@@ -200,4 +208,4 @@ def require(conditions: Sequence[Condition], express: Expresser) -> None:
             else (equal if condition.equality else at_most)(vector, 0.0)
         )
         index = express.index(condition.node, vector.size // node.size)
-        express.parts.require("constraint", membership, condition, index, condition)
+        express.builder.require("constraint", membership, condition, index, condition)

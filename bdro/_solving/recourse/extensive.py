@@ -59,7 +59,7 @@ class ExtensiveForm:
             return Costs(np.full(self._count, np.inf), None)
         program = whole.given(links)
         answer, bound = self._solved(
-            program, self._assembled.unit[given:], self._assembled.parts.spread
+            program, self._assembled.unit[given:], self._assembled.builder.spread
         )
         if bound is None:
             relaxed = self._relaxed(program, first, links)
@@ -74,7 +74,7 @@ class ExtensiveForm:
                 )
             program = relaxed
             answer, bound = self._solved(
-                program, self._assembled.unit[given:], self._assembled.parts.spread
+                program, self._assembled.unit[given:], self._assembled.builder.spread
             )
         if bound is None:
             raise SolverError(f"Clarabel could not optimise the recourse: {answer.status}.")

@@ -54,7 +54,7 @@ class FixedRecourse:
         height, sizes = len(whole), np.abs(whole[:, given:] * self._unit).max(axis=1, initial=0)
         sizes[sizes == 0] = 1
         self._sides = -np.column_stack([whole[:, :given], program.slack.constant]) / sizes[:, None]
-        self._cost_unit, self._template, self._sizes = template.parts.spread, template, sizes
+        self._cost_unit, self._template, self._sizes = template.builder.spread, template, sizes
         self._link_costs, self._offset = program.c[:given], program.offset
         matrix = np.hstack([whole[:, given:] * self._unit / sizes[:, None], -np.eye(height)])
         c = np.append(program.c[given:] * self._unit / self._cost_unit, np.zeros(height))

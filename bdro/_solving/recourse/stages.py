@@ -6,14 +6,14 @@ import numpy as np
 
 from bdro._arrays import Array
 from bdro._model.graph.evaluation import Evaluator, Values
-from bdro._model.graph.expression import Expresser
+from bdro._model.graph.expression import Canonicalizer
 from bdro._model.graph.node import Node, in_order, magnitude
 from bdro._model.scenarios.sample import Sample
 from bdro._solving.programs.assembly import Assembled, assemble
 from bdro._solving.programs.compiling import require, sampler
 from bdro._solving.programs.units import guess_units
 from reformulations.cones.affine import Affine
-from reformulations.cones.builder import Parts
+from reformulations.cones.builder import ProgramBuilder
 
 
 class Stages:
@@ -36,18 +36,18 @@ class Stages:
         Each takes its entries for one scenario after another.
         """
         sample, count = self.sample, outcomes.shape[1]
-        units, parts = sample.kept(guess_units), Parts("lifted")
+        units, builder = sample.kept(guess_units), ProgramBuilder("lifted")
         inputs: dict[Node, Affine] = {
-            link: parts.variable("link", link.size * count, "the first stage") for link in links
+            link: builder.variable("link", link.size * count, "the first stage") for link in links
         }
-        given, unit = parts.width, np.tile(units.recourse, count)
-        inputs[sample.model.y] = parts.variable("y", len(unit), "the recourse", unit=unit)
+        given, unit = builder.width, np.tile(units.recourse, count)
+        inputs[sample.model.y] = builder.variable("y", len(unit), "the recourse", unit=unit)
         samples = sampler(sample, self.roots, units)
-        express = Expresser(Evaluator(self.roots, outcomes), inputs, samples, parts)
+        express = Canonicalizer(Evaluator(self.roots, outcomes), inputs, samples, builder)
         require(self.conditions, express)
         total = express.weighted_sum(self.cost, np.ones(count))
-        parts.spread = float(magnitude(express.typical(self.cost))[0])
-        return assemble(parts, total, given)
+        builder.spread = float(magnitude(express.typical(self.cost))[0])
+        return assemble(builder, total, given)
 
     def first(self, x: Array) -> Values:
         """At one decision, or at a column of them for each scenario."""

@@ -86,8 +86,8 @@ def _decide(
         setting = Setting(model, model.support.admit(job.values[known], "period"), seed, past)
     if model.declaration.within:
         region_of(model).admit(setting.data[~np.isnan(setting.data).any(axis=1)], "Period")
-    plan = method._planned(setting)
-    certificate = optimise(plan.objective, Settings()).certificate
+    formulation = method._formulate_with_limits(setting)
+    certificate = optimise(formulation.objective, Settings()).certificate
     best, status = certificate.incumbent, "optimal" if certificate.proven else "inaccurate"
     assert best is not None
     if job.actual is not None:
@@ -96,9 +96,9 @@ def _decide(
         )
         return Decision(job.series, status, cost=float(cost))
     noun = "cost" if model.sign > 0 else "gain"
-    costs = {"expected": nominal_cost(plan, best), "worst_case": best.value}
+    costs = {"expected": nominal_cost(formulation, best), "worst_case": best.value}
     costs = {f"{k}_{noun}": _short(model.sign * (v + model.offset)) for k, v in costs.items()}
-    outcomes, weights = plan.nominal.outcomes, plan.nominal.weights
+    outcomes, weights = formulation.nominal.outcomes, formulation.nominal.weights
     rows, pictures = [], []
     for entry, decisions in enumerate(_by_entry(model, best.point)):
         place, spare = own.stocks.get(entry, (None, 0.0))
