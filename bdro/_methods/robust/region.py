@@ -9,7 +9,6 @@ import numpy as np
 
 from bdro._arrays import Array
 from bdro._errors import DataError, InfeasibleError, ModelError, SolverError
-from bdro._model.builder import builder as parts_of
 from bdro._model.conditions import from_attributes, from_constraint, unrolled
 from bdro._model.convexity import shown
 from bdro._model.graph.evaluation import Evaluator, Values
@@ -19,6 +18,7 @@ from bdro._model.graph.node import Input, in_order
 from bdro._model.graph.sensitivity import Swing
 from bdro._model.leaves import Twin
 from bdro._model.model import Model, check_finite, slices
+from bdro._model.parts import parts
 from bdro._solving.certificate import cones
 from bdro._solving.certificate.rays import contradiction
 from bdro._solving.programs.assembly import assemble
@@ -49,7 +49,7 @@ class Region(ConvexSet):
             [*declared.within, *over],
             [*declared.uncertains, *declared.unobserved],
         )
-        variables = [v for v in parts_of(self._stated) if isinstance(v, cp.Variable)]
+        variables = [v for v in parts(self._stated) if isinstance(v, cp.Variable)]
         others = [v for v in variables if not isinstance(v, Twin)]
         self.dimension, spare = sum(u.size for u in uncertains), sum(v.size for v in others)
         self._point = Input(self.dimension + spare, varies=True)
