@@ -3,6 +3,7 @@
 import importlib as _importlib
 from typing import TYPE_CHECKING
 
+import bdro.stored as stored
 from bdro import _moved, _siblings
 
 
@@ -10,6 +11,12 @@ def _load() -> None:
     """Bring in the public names. That waits for their first use, so `bdro --help` need not."""
     with _siblings.shipped("reformulations"):
         public = _importlib.import_module("bdro._public")
+        _moved.import_released("reformulations")
+        # Pickles name a class by its `__module__`, so that must be a path that lasts.
+        for name in dir(stored):
+            getattr(stored, name).__module__ = stored.__name__
+    for name in public.__all__:
+        getattr(public, name).__module__ = __name__
     globals().update({name: getattr(public, name) for name in ("__all__", *public.__all__)})
 
 
@@ -27,7 +34,7 @@ else:
 
     def __dir__() -> list[str]:
         _load()
-        return sorted(globals().keys() - {"TYPE_CHECKING"})
+        return sorted(globals().keys() - {"TYPE_CHECKING", "stored"})
 
 
 _moved.install()

@@ -24,6 +24,7 @@ from bdro._methods.base import Formulation, Method, Setting
 from bdro._methods.context import past_for, unread
 from bdro._methods.robust.counterpart import with_counterparts
 from bdro._methods.robust.region import region_of
+from bdro._migrations import upgraded, versioned
 from bdro._model.convexity import check_declaration
 from bdro._model.declaration import Declaration
 from bdro._model.graph.linear import dense
@@ -260,15 +261,17 @@ class Problem:
         return self._lowered
 
     def __getstate__(self) -> dict[str, Any]:
-        return {
+        state = {
             # Arguments first, so that pickle need not recurse through a deep expression.
             "parts": parts([self.objective, *self.constraints]),
             "declaration": self._declaration,
             "solved_on": self._solved_on,
             "ids": lin_utils.ID_COUNTER.count,
         }
+        return versioned(state)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
+        state = upgraded(self, state)
         # cvxpy tells variables apart by a counter, which starts again in a new process.
         lin_utils.ID_COUNTER.count = max(lin_utils.ID_COUNTER.count, state["ids"])
         self._declaration, self._lowered = state["declaration"], None

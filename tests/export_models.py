@@ -6,7 +6,7 @@ import scipy.sparse as sp
 from hypothesis import settings
 
 from bdro._export.formats import write
-from bdro._export.model import Columns, ExportModel
+from bdro._export.model import ExportModel, NamedShape
 from reformulations.cones.standard_form import ConeForm, Cones, cone_form
 
 CONIC = [".cbf", ".json"]
@@ -29,12 +29,12 @@ def linear_model(c, A, b, *, zero=0, offset=0.0, maximize=False, **fields):
     cones = Cones(zero=zero, nonneg=len(b) - zero)
     matrix = sp.csc_array(np.array(A, float).reshape(len(b), len(c)))
     form = ConeForm(np.array(c, float), offset, matrix, np.array(b, float), cones)
-    return ExportModel(form, maximize, **{"variables": (Columns("x", (len(c),)),), **fields})
+    return ExportModel(form, maximize, **{"variables": (NamedShape("x", (len(c),)),), **fields})
 
 
 def staircase(names, **fields):
     """Scalar number k is at least −k, and their sum is minimised."""
-    variables = tuple(Columns(name, ()) for name in names)
+    variables = tuple(NamedShape(name, ()) for name in names)
     n = len(names)
     return linear_model(np.ones(n), -np.eye(n), np.arange(n), variables=variables, **fields)
 
@@ -45,7 +45,7 @@ def from_cvxpy(objective, constraints, x):
     minimised = cp.Minimize(-objective.expr) if maximize else objective
     form = cone_form(cp.Problem(minimised, constraints), [x])
     optimum = cp.Problem(objective, constraints).solve(cp.CLARABEL)
-    return ExportModel(form, maximize, (Columns("x", x.shape),)), optimum, x.value
+    return ExportModel(form, maximize, (NamedShape("x", x.shape),)), optimum, x.value
 
 
 def conic_program(kind):
@@ -73,10 +73,10 @@ NAMED = linear_model(
     -np.eye(9),
     np.ones(9),
     variables=(
-        Columns("order size", (2, 2)),
-        Columns("λ", ()),
-        Columns("order-size", (1,)),
-        Columns("inflow", ()),
+        NamedShape("order size", (2, 2)),
+        NamedShape("λ", ()),
+        NamedShape("order-size", (1,)),
+        NamedShape("inflow", ()),
     ),
     notes=("radius 0.1",),
     offset=2.0,

@@ -1,7 +1,6 @@
 """The examples in the README, the docs and the docstrings run as written."""
 
 import doctest
-import importlib
 import re
 import runpy
 import shlex
@@ -9,6 +8,8 @@ import shutil
 import sys
 from pathlib import Path
 
+import cvxpy as cp
+import numpy as np
 import pytest
 
 import bdro
@@ -71,8 +72,10 @@ def test_example(name, expected, capsys):
 
 
 def test_docstrings():
-    modules = {getattr(bdro, name).__module__ for name in bdro.__all__}
-    results = [doctest.testmod(importlib.import_module(module)) for module in modules]
+    public = {name: getattr(bdro, name) for name in bdro.__all__}
+    names, finder = {**public, "bdro": bdro, "cp": cp, "np": np}, doctest.DocTestFinder()
+    tests = [t for each in public.values() for t in finder.find(each, module=False, globs=names)]
+    results = list(map(doctest.DocTestRunner().run, tests))
     assert sum(r.attempted for r in results) > 5 and not any(r.failed for r in results)
 
 

@@ -11,7 +11,7 @@ from bdro._arrays import Array
 from bdro._export.groups import Group
 from bdro._export.indexing import Indexing
 from bdro._export.later import Later
-from bdro._export.model import Columns
+from bdro._export.model import NamedShape
 from bdro._export.naming import Named, declared_groups, named
 from bdro._export.program import Program
 from bdro._export.source import Source
@@ -51,8 +51,8 @@ def _main_source(facts: Facts, objective: Objective, support: Support, readable:
     with room_to_compile(model.depth):
         declared, whole = model.declaration, compile_objective(objective, readable=readable).whole
     program = replace(whole.program, offset=whole.program.offset + model.offset)
-    variables = [Columns(v.name(), v.shape) for v in declared.variables]
-    variables += [Columns(v.name(), (count, *v.shape)) for v in declared.recourse]
+    variables = [NamedShape(v.name(), v.shape) for v in declared.variables]
+    variables += [NamedShape(v.name(), (count, *v.shape)) for v in declared.recourse]
     indexing = Indexing(support, objective.sample.blocks, getattr(objective, "coordinates", None))
     leading, integers = declared_groups(model, count, indexing), np.flatnonzero(model.integers)
     places = np.concatenate([group.places for group in leading[: len(variables)]])
@@ -93,7 +93,7 @@ def _calibration_source(facts: Facts, draws: Draws, support: Support) -> Source:
         result.signs[level.columns] = -1.0
         return result
 
-    title, radii = "Calibration program for min-kl", Columns("radius", (level.size,))
+    title, radii = "Calibration program for min-kl", NamedShape("radius", (level.size,))
     return _source(title, facts, whole, name, maximize=True, variables=[radii], shown=-level)
 
 

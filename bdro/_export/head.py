@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from bdro._export.groups import Group, array_axes
-from bdro._export.model import Columns, ExportModel
+from bdro._export.model import ExportModel, NamedShape
 from bdro._export.names import stems
 
 FORMAT_VERSION = 2
@@ -52,7 +52,7 @@ def column_groups(model: ExportModel) -> Sequence[Group]:
     return groups
 
 
-def described(variable: Columns) -> str:
+def described(variable: NamedShape) -> str:
     return f"{variable.name!a}, " + (f"shape {variable.shape}" if variable.shape else "scalar")
 
 

@@ -10,7 +10,7 @@ from reformulations.cones.standard_form import ConeForm
 
 
 @dataclass(frozen=True)
-class Columns:
+class NamedShape:
     """A named variable. Its entries are consecutive columns, in row-major order."""
 
     name: str
@@ -31,7 +31,7 @@ class ExportModel:
 
     form: ConeForm
     maximize: bool
-    variables: tuple[Columns, ...]
+    variables: tuple[NamedShape, ...]
     integers: tuple[int, ...] = ()
     notes: tuple[str, ...] = ()
     settings: Mapping[str, Any] = field(default_factory=dict)

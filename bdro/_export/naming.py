@@ -12,7 +12,7 @@ from bdro._export.entries import by_declared_entry, is_renumbered
 from bdro._export.groups import Group, Layout
 from bdro._export.head import described
 from bdro._export.indexing import Indexing
-from bdro._export.model import Columns
+from bdro._export.model import NamedShape
 from bdro._export.names import stems
 from bdro._methods.robust.expectation import OBJECTIVE
 from bdro._model.conditions import Condition
@@ -37,13 +37,13 @@ def declared_groups(model: Model, count: int, indexing: Indexing) -> list[Group]
     for variable in declared.variables:
         places = np.arange(start, start := start + variable.size)
         axes = indexing.axes({"item": places - places[0]}, variable.size, variable)
-        meaning = f"your variable {described(Columns(variable.name(), variable.shape))}"
+        meaning = f"your variable {described(NamedShape(variable.name(), variable.shape))}"
         groups.append(Group(variable.name(), meaning, places, axes))
     first = model.x.size
     for variable in declared.recourse:
         scenario, item = np.divmod(np.arange(count * variable.size), variable.size)
         index = {"scenario": scenario} | ({"item": item} if variable.shape else {})
-        meaning = f"your recourse {described(Columns(variable.name(), variable.shape))}"
+        meaning = f"your recourse {described(NamedShape(variable.name(), variable.shape))}"
         places = first + scenario * model.y.size + item
         groups.append(
             Group(variable.name(), meaning, places, indexing.axes(index, len(item), variable))

@@ -14,6 +14,7 @@ from bdro._export.head import SIGNATURE
 from bdro._export.later import Later
 from bdro._export.listing import listing, size_rows
 from bdro._export.source import Source
+from bdro._migrations import upgraded, versioned
 from bdro._results.display.report import Report
 
 
@@ -78,9 +79,10 @@ class Program:
 
     def __getstate__(self) -> dict[str, Any]:
         sources = self._source, self._plain, self._calibration
-        return {"sources": sources, "ids": lin_utils.ID_COUNTER.count}
+        return versioned({"sources": sources, "ids": lin_utils.ID_COUNTER.count})
 
     def __setstate__(self, state: dict[str, Any]) -> None:
+        state = upgraded(self, state)
         # cvxpy tells variables apart by a counter, which starts again in a new process.
         lin_utils.ID_COUNTER.count = max(lin_utils.ID_COUNTER.count, state["ids"])
         self._source, self._plain, self._calibration = state["sources"]

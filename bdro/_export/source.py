@@ -9,7 +9,7 @@ import numpy as np
 from bdro._arrays import Array
 from bdro._export.groups import Group, Layout
 from bdro._export.later import Later
-from bdro._export.model import Columns, ExportModel
+from bdro._export.model import ExportModel, NamedShape
 from bdro._export.names import stems
 from bdro._export.naming import Named
 from bdro._solving.programs.scaling import scaled
@@ -36,7 +36,7 @@ class Source:
     sizes: Sequence[tuple[str, int]]
     named: Later[Named]
     maximize: bool
-    variables: Sequence[Columns]
+    variables: Sequence[NamedShape]
     shown: Affine
     declared: Sequence[cp.Variable] = ()
     integers: Array = field(default_factory=lambda: np.zeros(0, int))

@@ -96,7 +96,7 @@ class Bayesian(Method):
     ) -> "Draws":
         """Reuse the last draws if only the radius or the risk measure has changed."""
         # A user's own family may have changed since, and an object() never matches.
-        built_in = self.family._pure and type(self.family).__module__.startswith("bdro.")
+        built_in = self.family._pure and type(self.family).__module__.split(".")[0] == "bdro"
         family: Hashable = self.family if built_in else object()
         sizes = (self.n_posterior, self.n_samples, self.sampling)
         key = (family, kind, sizes, setting.seed, self._fitted(setting)[1].tobytes(), setting.past)

@@ -7,6 +7,7 @@ import cvxpy as cp
 import numpy as np
 
 from bdro._errors import ModelError
+from bdro._migrations import Versioned
 from bdro._model.convexity import shown
 from bdro._model.graph.linear import dense
 from bdro._model.leaves import Recourse, Twin, Uncertain
@@ -16,17 +17,12 @@ from bdro._model.robust import Robust
 from bdro._model.support import Support
 
 
-class Declaration:
+class Declaration(Versioned):
     """The leaves of a problem, each kind in the order in which they were made.
 
     `uncertains` have a distribution. Those that are `unobserved` appear in robust constraints or
     in sets only, and so need no data. `within` holds the constraints on the support.
     """
-
-    # What a problem that was pickled without them has.
-    unobserved: Sequence[Uncertain] = ()
-    within: Sequence[cp.Constraint] = ()
-    limits: Sequence[cp.Constraint] = ()
 
     def __init__(self, objective: Any, constraints: Sequence[cp.Constraint]) -> None:
         self.objective, self.constraints = objective, tuple(constraints)

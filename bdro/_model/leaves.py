@@ -30,6 +30,8 @@ class Uncertain(cp.Parameter):
     >>> shock = Uncertain(5, lower=-1, upper=1, within=lambda z: [cp.norm1(z) <= 2])
     """
 
+    # The first release pickled neither.
+    labels: Labels | None = None
     within: tuple[cp.Constraint, ...] = ()
 
     def __init__(

@@ -8,10 +8,11 @@ import numpy as np
 from bdro._arrays import Array
 from bdro._data.labels import Labels
 from bdro._errors import DataError
+from bdro._migrations import Versioned
 from bdro._model.leaves import Uncertain
 
 
-class Support:
+class Support(Versioned):
     """`names` holds, for each quantity, its labels or else the names that data gave its entries."""
 
     def __init__(

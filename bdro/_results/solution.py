@@ -4,16 +4,19 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from bdro._arrays import Array
-from bdro._data.past import Past
+from bdro._data.past import NO_PAST, Past
 from bdro._families.scenarios import Scenarios
+from bdro._migrations import Versioned
 from bdro._results.display.report import Report
 from bdro._results.display.solution_report import solution_report
 from bdro._results.prices import Duals
 
+_NO_DUALS = Duals()
+
 
 @dataclass(frozen=True, eq=False, repr=False)
-class WorstCase:
-    """The adversary's distribution, laid out like `Scenarios`: each row of `weights` sums to 1.
+class WorstCaseDistribution:
+    """The worst-case distribution, laid out like `Scenarios`: each row of `weights` sums to 1.
 
     Block i has probability `block_weights[i]`.
     """
@@ -37,10 +40,11 @@ class Context:
     small_radius_value: float | None
     # For an entry, the decision that the cost compares it with, and so shares its axis.
     paired: dict[int, int]
-    past: Past
+    # The first release pickled none of the rest.
+    past: Past = NO_PAST
     # What a family that follows time makes of each row, in time order; None for other families.
-    fitted: Array | None
-    duals: Duals
+    fitted: Array | None = None
+    duals: Duals = _NO_DUALS
 
     @property
     def binding(self) -> tuple[tuple[str, Array], ...]:
@@ -49,7 +53,7 @@ class Context:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Solution:
+class Solution(Versioned):
     """A decision, and the proof of how good it is.
 
     `value` is the method's objective at the decision, evaluated afresh; the optimum lies between it
@@ -71,7 +75,7 @@ class Solution:
     nominal: float
     standard_error: float | None
     scenarios: Scenarios
-    worst_case: WorstCase | None
+    worst_case: WorstCaseDistribution | None
     method: Any
     algorithm: str
     solver: str

@@ -10,7 +10,7 @@ from bdro._families.scenarios import Scenarios
 from bdro._methods.base import Formulation
 from bdro._model.scenarios.blocks import Blocks
 from bdro._model.scenarios.sample import Sample
-from bdro._results.solution import WorstCase
+from bdro._results.solution import WorstCaseDistribution
 from bdro._solving.certificate.certificate import Certificate
 from bdro._solving.objectives.base import Adversary
 from bdro._solving.objectives.scenario import mean_objective
@@ -20,7 +20,7 @@ from bdro._solving.routes import Settings, optimise
 _LEAST_TOL = 1e-7
 
 
-def worst_case(formulation: Formulation, certificate: Certificate) -> WorstCase | None:
+def worst_case(formulation: Formulation, certificate: Certificate) -> WorstCaseDistribution | None:
     best, proven = certificate.incumbent, certificate.proven
     assert best is not None
     proof = certificate.multipliers() if proven else None
@@ -47,11 +47,11 @@ def _least_cost(found: Adversary, certificate: Certificate) -> float:
         return -np.inf
 
 
-def _laid_out(formulation: Formulation, found: Adversary) -> WorstCase:
+def _laid_out(formulation: Formulation, found: Adversary) -> WorstCaseDistribution:
     mass = found.weights.sum(axis=1)
     if formulation.across:
         weights, shares = formulation.nominal.blocks.weights, mass / mass.sum()
     else:
         weights, shares = found.weights / mass[:, None], np.full(len(mass), 1 / len(mass))
     view = Scenarios._viewing(found.outcomes, weights, formulation.objective.sample.model.support)
-    return WorstCase(view.outcomes, view.weights, shares)
+    return WorstCaseDistribution(view.outcomes, view.weights, shares)

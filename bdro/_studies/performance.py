@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from bdro._arrays import Array
+from bdro._migrations import Versioned
 from bdro._model.model import by_name
 from bdro._results.display.report import Report
 from bdro._studies.estimates import Noise
@@ -18,7 +19,7 @@ from bdro._studies.trials import Attempt
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Performance:
+class Performance(Versioned):
     """The out-of-sample `mean` and `variance` of the objective, and the average choices made.
 
     Each `…_se` is a standard error. `costs` holds the true mean in each replication of a

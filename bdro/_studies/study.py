@@ -4,12 +4,13 @@ import warnings
 from typing import Any
 
 from bdro._errors import ResultWarning
+from bdro._migrations import Versioned
 from bdro._studies.comparison import Comparison
 from bdro._studies.records import write_csv
 from bdro._studies.table import Table, ranked_table
 
 
-class Study(Comparison):
+class Study(Comparison, Versioned):
     """Each method's performance, by label. It prints as a ranked table.
 
     `trials` is the number of replications, windows or folds; `seed` repeats the study; `seconds`

@@ -18,6 +18,5 @@ BROKEN_BY_THE_SECOND_RELEASE = (
 
 def pytest_collection_modifyitems(items):
     for item in (item for item in items if item.path.parent == Path(__file__).parent):
-        old_pickle = item.path.name == "test_pickles.py" and "64262d0" in item.name
-        if old_pickle or any(name in item.name for name in BROKEN_BY_THE_SECOND_RELEASE):
+        if any(name in item.name for name in BROKEN_BY_THE_SECOND_RELEASE):
             item.add_marker(pytest.mark.xfail(strict=True))

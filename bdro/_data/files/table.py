@@ -11,6 +11,7 @@ from bdro._arrays import Array
 from bdro._data.files.options import matching_positions
 from bdro._data.files.sheet import Sheet
 from bdro._errors import DataError
+from bdro._migrations import upgraded, versioned
 
 _ROWS_SHOWN = 10
 
@@ -142,10 +143,15 @@ class Table:
 
     def __reduce__(self) -> tuple[Any, ...]:
         # Through the constructor, so that the copy is read-only too.
-        return Table, (self._columns, self._values, self._ignored), (self._dates(),)
+        return (
+            Table,
+            (self._columns, self._values, self._ignored),
+            versioned({"dates": self._dates()}),
+        )
 
-    def __setstate__(self, state: tuple[Array | None]) -> None:
-        self._source = None if state[0] is None else (state[0], np.arange(len(self)))
+    def __setstate__(self, state: dict[str, Any] | tuple[Array | None]) -> None:
+        dates = state[0] if isinstance(state, tuple) else upgraded(self, state)["dates"]
+        self._source = None if dates is None else (dates, np.arange(len(self)))
 
     def __repr__(self) -> str:
         rows, width = self.shape

@@ -10,6 +10,7 @@ import numpy as np
 from bdro._data.files.writing import write_table
 from bdro._data.panel.panel import Panel
 from bdro._data.past import Past
+from bdro._migrations import Versioned
 from bdro._results.display.figures import legend_below, new_figure, plain, save
 from bdro._results.display.forecast_plot import draw_forecast
 from bdro._results.display.report import printable
@@ -19,7 +20,7 @@ from bdro._studies.planning.replay import Replay
 _SHOWN_ROWS, _FEW_PERIODS, _IDLE_PERIODS = 8, 7, 28
 
 
-class Orders(Sequence[dict[str, Any]]):
+class Orders(Sequence[dict[str, Any]], Versioned):
     """A dict for each series, as `pandas.DataFrame` takes them. `orders["order"]` is a column.
 
     `notes` say how the table was read, and `failed` counts the series without a decision.
