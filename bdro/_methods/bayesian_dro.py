@@ -10,8 +10,9 @@ from bdro._arrays import Array
 from bdro._errors import DataError, ModelError
 from bdro._families.scenarios import Scenarios
 from bdro._methods.base import Formulation, Setting
-from bdro._methods.drawing import Bayesian, Draws
+from bdro._methods.drawing import Bayesian, Draws, under_rules
 from bdro._methods.min_kl.sampling import cause, covered_warning
+from bdro._methods.rules import RELAXED_MIN_KL
 from bdro._solving.objectives.scenario import ScenarioObjective
 from reformulations.divergences import DIVERGENCES
 from reformulations.divergences.ball import Ball
@@ -98,8 +99,14 @@ class BayesianDRO(Bayesian):
                     "starts "
                     "from. Pass the observations, or give the radius as a number."
                 )
-            relaxed = (_RELAXED,) * bool(draws.setting.model.integers.any())
-            return draws.min_kl[0].copy(), relaxed
+            if not draws.setting.model.integers.any():
+                return draws.min_kl[0].copy(), ()
+            if RELAXED_MIN_KL not in self._rules:
+                raise ModelError(
+                    'The release that began this checkpoint had no "min-kl" for integer decisions. '
+                    "Name another checkpoint file to use it."
+                )
+            return draws.min_kl[0].copy(), (_RELAXED,)
         if isinstance(draws.source, Scenarios):
             raise ModelError(
                 f'The radius {self.radius!r} needs a density, which Scenarios lack. Use "min-kl" '
@@ -119,10 +126,11 @@ class BayesianAverage(Bayesian):
     """Minimise the posterior mean of the expected cost: `BayesianDRO` at radius 0."""
 
     def _formulate(self, setting: Setting) -> Formulation:
-        return BayesianDRO(
+        plain = BayesianDRO(
             self.family,
             0.0,
             n_posterior=self.n_posterior,
             n_samples=self.n_samples,
             sampling=self.sampling,
-        )._formulate(setting)
+        )
+        return under_rules(plain, self._rules)._formulate(setting)

@@ -1,6 +1,7 @@
 """From a family and data to blocks of outcomes: the step that all Bayesian methods share."""
 
 import contextlib
+import copy
 from collections.abc import Callable, Hashable
 from dataclasses import KW_ONLY, dataclass
 from functools import cached_property
@@ -23,6 +24,7 @@ from bdro._methods.min_kl.limits import OUTCOMES, limit_radii
 from bdro._methods.min_kl.radii import Calibration, calibrate
 from bdro._methods.min_kl.sampling import calibrate_drawn
 from bdro._methods.robust.region import region_of
+from bdro._methods.rules import CORRECTED_MIN_KL, CURRENT, Rules
 from bdro._model.scenarios.blocks import MAX_NUMBERS, Blocks, check_size
 from bdro._model.scenarios.sample import Sample
 from bdro._model.support import Support
@@ -41,6 +43,8 @@ class Bayesian(Method):
     n_posterior: int = 100
     n_samples: int = 100
     sampling: str = "random"
+    # Not a field, so that it is no argument and stays out of a checkpoint's digest.
+    _rules = CURRENT
 
     def __post_init__(self) -> None:
         if not isinstance(self.family, Likelihood | Scenarios):
@@ -98,9 +102,18 @@ class Bayesian(Method):
         # A user's own family may have changed since, and an object() never matches.
         built_in = self.family._pure and type(self.family).__module__.split(".")[0] == "bdro"
         family: Hashable = self.family if built_in else object()
-        sizes = (self.n_posterior, self.n_samples, self.sampling)
+        sizes = (self.n_posterior, self.n_samples, self.sampling, self._rules)
         key = (family, kind, sizes, setting.seed, self._fitted(setting)[1].tobytes(), setting.past)
         return setting.model.kept("draws", key, lambda: Draws(setting, self, law(), samples))
+
+
+def under_rules(method: Method, rules: Rules) -> Method:
+    """The method as it computed under these rules."""
+    if rules == CURRENT or not isinstance(method, Bayesian):
+        return method
+    earlier = copy.copy(method)
+    object.__setattr__(earlier, "_rules", rules)
+    return earlier
 
 
 @dataclass(frozen=True)
@@ -118,6 +131,7 @@ class Draws:
     ) -> None:
         self.setting, self.source = setting, source
         self._sampling, self._samples = method.sampling, samples or method.n_samples
+        self._corrected = CORRECTED_MIN_KL in method._rules
         self.size = len(source.weights) if isinstance(source, Scenarios) else source.size
 
     def drawn(self, radius: float) -> Drawn:
@@ -183,7 +197,8 @@ class Draws:
         def draw(count: int) -> Blocks:
             return self._blocks(_CALIBRATION, 1.0, count)[0]
 
-        if self._sampling == "quadrature" or not self._sampled.sampling.outcomes:
+        enumerated = self._sampling == "quadrature" or not self._sampled.sampling.outcomes
+        if enumerated or not self._corrected:
             return calibrate(self.observed, draw(self._samples))
         independent = self._sampling == "random"
         return calibrate_drawn(self.observed, draw, self.size, self._samples, independent)

@@ -12,7 +12,12 @@ from bdro._methods.base import Method
 from bdro._problem import Problem
 from bdro._studies.running import check_study, run
 from bdro._studies.study import Study
-from bdro._studies.windows import Windows, first_after, in_time_order, studied
+from bdro._studies.windows import Windows, as_plain_rows, first_after, in_time_order, studied
+
+_STILL_UNDATED = (
+    "The checkpoint was begun without the dates, so it was resumed without them, and a decision "
+    "may have seen rows of its own date or later. Name another checkpoint file to follow the dates."
+)
 
 
 def backtest(
@@ -44,25 +49,29 @@ def backtest(
     window, step = count("window", window), count("step", step)
     if not isinstance(expanding, bool | np.bool_):
         raise ModelError(f"expanding is True or False, not {expanding!r}.")
-    seen = in_time_order(studied(data, problem._declaration.support, methods.values()))
-    rows, dates, first = len(seen.rows), seen.past.dates, first_after(seen.past, window)
+    given = studied(data, problem._declaration.support, methods.values())
+    forecasts = any(method._forecasts for method in methods.values())
+    seen, doubts = in_time_order(given), []
+    if not forecasts and (plain := as_plain_rows(given, checkpoint)):
+        repeated = len(np.unique(np.asarray(seen.past.dates))) < len(seen.rows)
+        if repeated or not np.array_equal(plain.rows, seen.rows):
+            doubts.append(_STILL_UNDATED)
+        seen = plain
+    rows, first = len(seen.rows), first_after(seen.past, window)
     if rows < first + 2:
-        tied = " Rows of one date are never split." * (first > window)
+        tied = " Rows of one date are never split." if first > window else ""
         raise DataError(
             f"A window of {window} needs at least {first + 2} observations, so that two are left "
             f"to score, but there are {rows}.{tied} Use a shorter window."
         )
-    forecasts = any(method._forecasts for method in methods.values())
-    dates_matter = forecasts or (dates is not None and len(np.unique(dates)) < rows)
     protocol = Windows(
         seen,
         edges=np.append(np.arange(first, rows, step), rows),
         window=None if expanding else window,
         sizes={"window": window, "step": step} | ({"expanding": True} if expanding else {}),
         noun="window",
-        optional=() if dates_matter else ("dates",),
     )
-    doubts = protocol.unscored()
+    doubts += protocol.unscored()
     if forecasts and step > 1:
         doubts.append(
             f"Regression decides for one row, but each decision is kept for {step}. Use step=1 to "

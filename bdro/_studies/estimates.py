@@ -8,6 +8,9 @@ from scipy import fft, stats
 
 from bdro._arrays import Array
 
+# How often a margin of error may miss the truth.
+ERROR_RATE = 0.05
+
 
 @dataclass(frozen=True)
 class Estimate:

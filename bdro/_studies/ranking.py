@@ -7,11 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from bdro._studies.estimates import Estimate, Noise
+from bdro._studies.estimates import ERROR_RATE, Estimate, Noise
 from bdro._studies.limits import shortfalls
 from bdro._studies.performance import Performance
 
-ERROR_RATE = 0.05
 BREAKS = "breaks a limit"
 # Equal decisions differ by the solver's tolerance, and may do so in the same way in every trial.
 _RESOLUTION = 1e-5

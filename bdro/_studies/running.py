@@ -1,19 +1,18 @@
 """Running a study's trials: in parallel, with a progress bar and a checkpoint."""
 
-import numbers
 import pickle
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
 from bdro._arguments import seed_number
 from bdro._errors import ModelError, ResultWarning
 from bdro._methods.base import Method
 from bdro._problem import Problem
-from bdro._studies.checkpoint import Checkpoint
-from bdro._studies.trials import Protocol, Trial, replays, run_trial
+from bdro._studies.checkpoint import Checkpoint, labelled
+from bdro._studies.trials import Experiment, Protocol, Trial
+from bdro._workers import checked_jobs, map_tasks, run_here
 
 
 @dataclass(frozen=True)
@@ -51,19 +50,15 @@ def run(
     n_jobs: Any,
     checkpoint: Any,
 ) -> Run:
-    from joblib import Parallel, delayed
     from tqdm import tqdm
 
-    if isinstance(n_jobs, bool) or not isinstance(n_jobs, numbers.Integral) or n_jobs == 0:
-        raise ModelError(f"n_jobs must be a number of workers, or -1 for all, not {n_jobs!r}.")
-    # As bytes, the problem reaches each task as a copy of its own, whatever the backend.
-    task = (pickle.dumps(problem), list(methods.values()), protocol)
-    store = None
+    n_jobs, store, done = checked_jobs(n_jobs), None, {}
+    listed = list(methods.values())
+    experiment = Experiment(pickle.dumps(problem), listed, protocol, seed_number(seed))
     if checkpoint is not None:
-        labelled = [(str(label), method) for label, method in methods.items()]
-        settings = {"problem": problem, "methods": labelled, **protocol.settings()}
-        store = Checkpoint(checkpoint, settings, seed, protocol.optional, partial(replays, *task))
-    seed, done = (store.seed, store.trials) if store else (seed_number(seed), {})
+        settings = {"problem": problem, "methods": labelled(methods), **protocol.settings()}
+        store = Checkpoint(checkpoint, settings, experiment, any_seed=seed is None)
+        experiment, done = store.experiment, store.trials
 
     bar = tqdm(
         total=protocol.count, initial=len(done), unit=protocol.noun, disable=None, leave=False
@@ -77,15 +72,14 @@ def run(
 
     with bar:
         if 0 not in done:
-            first = run_trial(*task, 0, seed)
+            first = run_here(experiment.trial, 0)
             _report_mistakes(methods, first, protocol.noun)
             keep(first)
         if left := [index for index in range(protocol.count) if index not in done]:
-            # A batch would hold finished trials back from the checkpoint.
-            parallel = Parallel(int(n_jobs), return_as="generator_unordered", batch_size=1)
-            for trial in parallel(delayed(run_trial)(*task, index, seed) for index in left):
+            for trial in map_tasks(experiment.trial, left, n_jobs, ordered=False):
                 keep(trial)
-    return Run(problem, dict(methods), protocol, seed, [done[i] for i in range(protocol.count)])
+    trials = [done[index] for index in range(protocol.count)]
+    return Run(problem, dict(methods), protocol, experiment.seed, trials)
 
 
 def _report_mistakes(methods: Mapping[Any, Method], first: Trial, noun: str) -> None:

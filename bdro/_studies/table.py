@@ -8,8 +8,8 @@ import numpy as np
 
 from bdro._results.display.report import escaped, printable
 from bdro._studies.comparison import Comparison
+from bdro._studies.estimates import ERROR_RATE
 from bdro._studies.performance import kind_of
-from bdro._studies.ranking import ERROR_RATE
 
 _WIDTH, _ENTRIES = 100, 3
 _WORDS = ("method", "verdict", "entry", "holds")

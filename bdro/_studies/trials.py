@@ -1,12 +1,10 @@
 """One trial of a study: every method decides on the same data, and is scored on other outcomes."""
 
-import functools
 import pickle
-import threading
 import time
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -15,13 +13,15 @@ from bdro._arrays import Array
 from bdro._data.past import NO_PAST, Past
 from bdro._errors import Error, ModelError
 from bdro._methods.base import Method
+from bdro._methods.drawing import under_rules
+from bdro._methods.rules import CURRENT, Rules
 from bdro._model.observations import Observations
 from bdro._model.support import Support
 from bdro._problem import Problem
 from bdro._solving.routes import Settings
 
-# cvxpy's counter and the BLAS thread limit are global, and Dask may run tasks in threads.
-_ONE_AT_A_TIME = threading.Lock()
+# A gap of 1e-6 fixes a smooth optimum to three digits, so two solves agree to this share.
+SAME_SOLUTION = 2e-3
 
 
 @dataclass(frozen=True)
@@ -44,8 +44,6 @@ class Protocol(ABC):
     support: Support
     # What a trial is called.
     noun: str
-    # Settings that change no result here, and that an older checkpoint may lack.
-    optional: tuple[str, ...] = ()
 
     @abstractmethod
     def split(self, index: int, seed: int) -> Split: ...
@@ -83,42 +81,50 @@ def stream(seed: int, *key: int) -> np.random.Generator:
     return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=key))
 
 
-def run_trial(
-    pickled_problem: bytes, methods: Sequence[Method], protocol: Protocol, index: int, seed: int
-) -> Trial:
-    # One BLAS thread, in the caller too: sums must not depend on the number of workers.
-    with _ONE_AT_A_TIME, _thread_pools().limit(limits=1):
+@dataclass(frozen=True)
+class Experiment:
+    """All that a trial needs. As bytes, the problem reaches each trial as a copy of its own."""
+
+    pickled_problem: bytes
+    methods: Sequence[Method]
+    protocol: Protocol
+    seed: int
+    rules: Rules = CURRENT
+
+    def problem(self) -> Problem:
+        return pickle.loads(self.pickled_problem)
+
+    def only(self, positions: Sequence[int]) -> "Experiment":
+        return replace(self, methods=[self.methods[at] for at in positions])
+
+    def trial(self, index: int) -> Trial:
         started = time.process_time()
-        problem = pickle.loads(pickled_problem)
-        split = protocol.split(index, seed)
+        problem, split = self.problem(), self.protocol.split(index, self.seed)
         # With one seed for all, methods of one family see the same scenarios.
-        shared = int(stream(seed, index).integers(2**32))
+        seed = int(stream(self.seed, index).integers(2**32))
         attempts = [
-            _attempt(problem, method, split, protocol.support, shared) for method in methods
+            _attempt(problem, under_rules(method, self.rules), split, self.protocol.support, seed)
+            for method in self.methods
         ]
         return Trial(index, attempts, time.process_time() - started)
 
-
-def replays(
-    pickled_problem: bytes, methods: Sequence[Method], protocol: Protocol, stored: Trial, seed: int
-) -> bool:
-    """Whether a simulated trial makes the same decisions again, and those score as stored."""
-    again = run_trial(pickled_problem, methods, protocol, stored.index, seed)
-    problem, split = pickle.loads(pickled_problem), protocol.split(stored.index, seed)
-    solved = [pair for pair in zip(stored.attempts, again.attempts, strict=False) if pair[0].scores]
-    if not solved or split.weights is None:
-        return False
-    for old, new in solved:
-        if new.failure or len(old.decision) != len(new.decision):
+    def reproduces(self, stored: Trial) -> bool:
+        """Whether a simulated trial makes the same decisions again, and those score as stored."""
+        pairs = zip(stored.attempts, self.trial(stored.index).attempts, strict=False)
+        problem, split = self.problem(), self.protocol.split(stored.index, self.seed)
+        solved = [(old, new) for old, new in pairs if old.scores]
+        if not solved or split.weights is None:
             return False
-        flat = np.array(old.decision)
-        # A gap of 1e-6 fixes a smooth optimum to three digits.
-        if np.abs(flat - new.decision).max() > 2e-3 * np.abs(flat).max():
-            return False
-        costs, _ = problem._costs(problem._model().split(flat), split.test)
-        if not np.allclose(_moments(costs, split.weights), old.scores, rtol=1e-9, atol=0):
-            return False
-    return True
+        for old, new in solved:
+            if new.failure or len(old.decision) != len(new.decision):
+                return False
+            flat = np.array(old.decision)
+            if np.abs(flat - new.decision).max() > SAME_SOLUTION * np.abs(flat).max():
+                return False
+            costs, _ = problem._costs(problem._model().split(flat), split.test)
+            if not np.allclose(_moments(costs, split.weights), old.scores, rtol=1e-9, atol=0):
+                return False
+        return True
 
 
 def _attempt(
@@ -150,10 +156,3 @@ def _moments(costs: Array, weights: Array) -> list[float]:
         return [float(costs[np.isinf(costs)][0]), np.inf]
     mean = float(weights @ costs)
     return [mean, float(weights @ (costs - mean) ** 2)]
-
-
-@functools.cache
-def _thread_pools() -> Any:
-    from threadpoolctl import ThreadpoolController
-
-    return ThreadpoolController()

@@ -17,12 +17,18 @@ from bdro._model.observations import Observations
 from bdro._model.support import Support
 from bdro._problem import Problem
 from bdro._results.display.report import escaped
-from bdro._studies.checkpoint import stored_settings
 from bdro._studies.estimates import Noise
 from bdro._studies.running import check_study, run
 from bdro._studies.study import Study
 from bdro._studies.trials import Protocol, Split, stream
-from bdro._studies.windows import Windows, data_settings, first_after, in_time_order, studied
+from bdro._studies.windows import (
+    Windows,
+    as_plain_rows,
+    data_settings,
+    first_after,
+    in_time_order,
+    studied,
+)
 
 # Where each row takes a solve of its own, a fold stands for this many of the latest rows.
 _ROWS_A_FOLD = 20
@@ -76,25 +82,23 @@ def tune(
     """
     methods = _candidates(method, radii)
     check_study(problem, methods)
-    seen, folds = (
-        studied(data, problem._declaration.support, [method]),
-        count("folds", folds, least=2),
-    )
-    rows, timed = len(seen.rows), method._forecasts or seen.past.dates is not None
+    seen = studied(data, problem._declaration.support, [method])
+    folds, rows = count("folds", folds, least=2), len(seen.rows)
     if rows < 2:
         raise DataError("Cross-validation needs at least 2 observations.")
-    shuffled = stored_settings(checkpoint) == {"problem", "methods", "data", "folds"}
-    if timed and (method._forecasts or not shuffled):
+    doubts = []
+    if not method._forecasts and (plain := as_plain_rows(seen, checkpoint)):
+        seen, doubts = plain, [_STILL_SHUFFLED]
+    if method._forecasts or seen.past.dates is not None:
         forward = _forward(in_time_order(seen), folds, by_row=method._forecasts)
         doubts = forward.unscored()
         finished = run(problem, methods, forward, seed, n_jobs, checkpoint)
         title = f"Forward validation on the last {rows - forward.edges[0]} of {rows} rows"
         noise, places = forward.noise(), forward.places()
     else:
-        seen = replace(seen, past=replace(seen.past, dates=None))
         dealt = _Folds(min(folds, rows), seen.support, seen)
         finished = run(problem, methods, dealt, seed, n_jobs, checkpoint)
-        title, doubts = f"Cross-validation on {rows} rows", [_STILL_SHUFFLED] * timed
+        title = f"Cross-validation on {rows} rows"
         noise = Noise(weights=seen.past.weights)
         places = [dealt.held_out(index, finished.seed) for index in range(dealt.count)]
     title += f" in {len(places)} folds, seed {finished.seed}"

@@ -14,7 +14,9 @@ from bdro._methods.base import Method
 from bdro._methods.context import check_honoured
 from bdro._model.observations import Observations, observations
 from bdro._model.support import Support
+from bdro._studies.checkpoint import stored_digests
 from bdro._studies.estimates import Noise
+from bdro._studies.fingerprint import fingerprint
 from bdro._studies.trials import Protocol, Split
 
 
@@ -28,13 +30,30 @@ def studied(data: Any, support: Support, methods: Iterable[Method]) -> Observati
     if dates is not None and np.isnat(dates).any():
         if any(method._forecasts for method in methods):
             check_complete(dates)
-        seen = replace(seen, past=replace(seen.past, dates=None))
+        seen = _undated(seen)
     return seen if weights is None else seen.part(weights > 0)
 
 
 def in_time_order(seen: Observations) -> Observations:
     dates = seen.past.dates
     return seen if dates is None else seen.part(dates.argsort(kind="stable"))
+
+
+def as_plain_rows(seen: Observations, checkpoint: Any) -> Observations | None:
+    """Dated rows without their dates, if the checkpoint was begun on them so, and in its order.
+
+    The first release read no dates, and took the rows as they were given.
+    """
+    stored = stored_digests(checkpoint)
+    if seen.past.dates is not None and "data" in stored and "dates" not in stored:
+        for ordered in (seen, in_time_order(seen)):
+            if fingerprint(ordered.rows) == stored["data"]:
+                return _undated(ordered)
+    return None
+
+
+def _undated(seen: Observations) -> Observations:
+    return replace(seen, past=replace(seen.past, dates=None))
 
 
 def first_after(past: Past, rows: int) -> int:
@@ -65,7 +84,6 @@ class Windows(Protocol):
     window: int | None
     sizes: Mapping[str, Any]
     noun: str
-    optional: tuple[str, ...] = ()
 
     @property
     def count(self) -> int:  # type: ignore[override]

@@ -8,12 +8,7 @@ def beside_the_examples(monkeypatch):
     monkeypatch.chdir(Path(__file__).parents[2])
 
 
-BROKEN_BY_THE_SECOND_RELEASE = (
-    "64262d0-items_calibrated",
-    "64262d0-newest_first",
-    "64262d0-twice_a_day",
-    "cases.lp",
-)
+BROKEN_BY_THE_SECOND_RELEASE = ("cases.lp",)
 
 
 def pytest_collection_modifyitems(items):

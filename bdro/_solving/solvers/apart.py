@@ -9,7 +9,6 @@ import os
 import pickle
 import subprocess
 import sys
-import threading
 import time
 from collections.abc import Callable, Mapping
 from functools import partial
@@ -19,6 +18,7 @@ from bdro import _clock
 from bdro._errors import SolverError
 from bdro._solving.solvers.answer import Answer
 from bdro._solving.solvers.waiting import interruptible
+from bdro._workers import ending_with_caller
 from reformulations.cones.program import ConeProgram
 
 # Not multiprocessing, which would run the user's script again.
@@ -51,11 +51,8 @@ def solved_apart(solve: Callable[[], Answer]) -> Answer:
     # An option may be a licence's handle, or a local function.
     except (pickle.PicklingError, TypeError, AttributeError, OSError):
         return solve()
-    try:
+    with ending_with_caller(process):
         reply = interruptible(partial(_exchange, process, request), long=True)
-    finally:
-        process.kill()
-        process.wait()
     if reply is None:
         raise SolverError("The solver's process died, perhaps for lack of memory.")
     if isinstance(reply, BaseException):
@@ -80,7 +77,6 @@ def serve() -> None:
     replies = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)
     solve, deadline = pickle.load(sys.stdin.buffer)
-    threading.Thread(target=_end_with_parent, daemon=True).start()
     reply: Answer | BaseException
     try:
         with _clock.limited(deadline - time.time()):
@@ -89,8 +85,3 @@ def serve() -> None:
         reply = cause
     with replies:
         pickle.dump(reply, replies)
-
-
-def _end_with_parent() -> None:
-    os.read(0, 1)
-    os._exit(1)

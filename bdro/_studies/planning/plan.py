@@ -1,6 +1,5 @@
 """`bdro.plan`."""
 
-import numbers
 import os
 import warnings
 from collections.abc import Callable, Mapping, Sequence
@@ -24,6 +23,7 @@ from bdro._studies.planning.orders import Orders
 from bdro._studies.planning.replay import replay, replayed_periods
 from bdro._studies.planning.running import Planner
 from bdro._studies.settings import Maker, parameters_of
+from bdro._workers import checked_jobs
 
 _BACKTEST_PERIODS = 14
 Names = str | Sequence[str]
@@ -132,8 +132,7 @@ def _check(method: Any, layout: Layout, missing_days: Any, n_jobs: Any) -> None:
         raise ModelError(f"{method!r} cannot use features or sold-out days. Regression can.")
     if missing_days is not None:
         _arguments.choice("missing_days", missing_days, ("closed", "zero"))
-    if isinstance(n_jobs, bool) or not isinstance(n_jobs, numbers.Integral) or n_jobs == 0:
-        raise ModelError(f"n_jobs must be a number of workers, or -1 for all, not {n_jobs!r}.")
+    checked_jobs(n_jobs)
 
 
 def _parameters(maker: Maker) -> list[str]:

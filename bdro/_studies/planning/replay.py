@@ -10,6 +10,7 @@ from bdro._data.panel.panel import Panel
 from bdro._errors import DataError
 from bdro._methods.base import Method
 from bdro._methods.same_weekday import SameWeekday
+from bdro._studies.estimates import ERROR_RATE, Noise
 from bdro._studies.planning.running import Planner
 
 # At least this many periods come before the first that is replayed.
@@ -31,14 +32,14 @@ class Replay:
         by_period = np.nansum(self.savings, axis=1)
         saved, usual, count = by_period.sum(), abs(np.nansum(self.rule)), len(by_period)
         share = f" ({abs(saved) / usual:.0%})" if usual else ""
-        noise = 2 * np.sqrt(count) * by_period.std(ddof=1) if count > 1 else np.inf
-        return (
-            f"Over the last {count} period{'s' * (count > 1)} this plan would have "
+        text = (
+            f"Over the last {count} period{'s' if count > 1 else ''} this plan would have "
             f"{'saved' if saved >= 0 else 'lost'} {abs(saved):,.0f}{share} against the "
             "same-weekday rule"
-            + (f", give or take {noise:,.0f}." if count > 1 else ".")
-            + " That may be luck." * bool(abs(saved) < noise)
         )
+        margin = count * Noise(serial=True).mean(by_period).margin(ERROR_RATE)
+        text += f", give or take {margin:,.0f}." if count > 1 else "."
+        return f"{text} That may be luck." if abs(saved) < margin else text
 
 
 def replayed_periods(panel: Panel, count: int) -> Array:

@@ -4,6 +4,7 @@ import itertools
 import pickle
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -19,6 +20,7 @@ from bdro._methods.base import Method
 from bdro._model.support import Support
 from bdro._studies.planning.deciding import Decision, Job, decide_all
 from bdro._studies.settings import Maker
+from bdro._workers import map_tasks
 
 # Series are fitted about this many at a time, and sent to a worker this many at a time.
 _FITTED, _SENT = 512, 32
@@ -45,13 +47,11 @@ class Planner:
         self, panel: Panel, method: Method, actual: Array | None = None
     ) -> Iterator[Decision]:
         """With `actual`, only the series that have such an outcome are decided, and scored."""
-        from joblib import Parallel, delayed
-
         jobs, dates = self._jobs(panel, method, actual), panel.dates.astype("datetime64[s]")
         size = int(np.clip(len(panel.keys) // (8 * self.support.size), 1, _SENT))
         batches = iter(lambda: list(itertools.islice(jobs, size)), [])
-        tasks = (delayed(decide_all)(b, method, dates, self.seed, self.whole) for b in batches)
-        for found in Parallel(self.n_jobs, return_as="generator", batch_size=1)(tasks):
+        decide = partial(decide_all, method=method, dates=dates, seed=self.seed, whole=self.whole)
+        for found in map_tasks(decide, batches, self.n_jobs):
             yield from found
 
     def _jobs(self, panel: Panel, method: Method, actual: Array | None) -> Iterator[Job | Decision]:

@@ -1,5 +1,4 @@
 import csv
-import json
 
 import cvxpy as cp
 import numpy as np
@@ -126,11 +125,10 @@ def test_tune_varies_a_moment_set():
     assert tuned.study[1, 4].radius == 1
 
 
-def test_a_checkpoint_of_the_first_format_gives_the_same_figures(tmp_path):
+def test_a_resumed_checkpoint_gives_the_same_figures(tmp_path):
     path, problem = tmp_path / "study.jsonl", stocked(three_limits)
     first = bdro.backtest(problem, AVERAGE, SERIES, 10, step=5, checkpoint=path)
     lines = path.read_text().splitlines(keepends=True)
-    assert json.loads(lines[0])["version"] == 1
     path.write_text("".join(lines[:3]))
     again = bdro.backtest(problem, AVERAGE, SERIES, 10, step=5, checkpoint=path)
     assert repr(again) == repr(first)

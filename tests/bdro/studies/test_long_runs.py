@@ -15,8 +15,8 @@ from scipy import stats
 
 import bdro
 import problems
-from bdro._studies import running
 from bdro._studies.fingerprint import fingerprint
+from bdro._studies.trials import Experiment
 
 METHODS = {
     "average": bdro.Empirical(),
@@ -35,13 +35,13 @@ def figures(study):
 
 @pytest.fixture
 def trials_run(monkeypatch):
-    indices, original = [], running.run_trial
+    indices, original = [], Experiment.trial
 
     def counted(*arguments):
-        indices.append(arguments[-2])
+        indices.append(arguments[-1])
         return original(*arguments)
 
-    monkeypatch.setattr(running, "run_trial", counted)
+    monkeypatch.setattr(Experiment, "trial", counted)
     return indices
 
 
@@ -79,7 +79,7 @@ KILLED = """
 import os, signal, sys
 import cvxpy as cp, bdro
 from scipy import stats
-from bdro._studies import running
+from bdro._studies.trials import Experiment
 
 def problem():
     x, demand = cp.Variable(), bdro.Uncertain(lower=0)
@@ -90,8 +90,8 @@ def study(**options):
     return bdro.simulate(problem(), methods, stats.expon(), 5, replications=6, **options)
 
 if __name__ == "__main__":
-    original = running.run_trial
-    running.run_trial = lambda *a: os.kill(os.getpid(), 9) if a[-2] == 4 else original(*a)
+    original = Experiment.trial
+    Experiment.trial = lambda *a: os.kill(os.getpid(), 9) if a[-1] == 4 else original(*a)
     study(checkpoint=sys.argv[1])
 """
 
@@ -156,7 +156,10 @@ def test_a_backtest_refuses_other_data(tmp_path):
     ("spoil", "message"),
     [
         (lambda text: "demand\n3\n", "not a bdro checkpoint"),
-        (lambda text: text.replace('"version":1', '"version":2'), "has version 2"),
+        (lambda text: text.replace('"version":2', '"version":3'), "has version 3"),
+        (lambda text: text.replace('"rules":[', '"rules":["new",'), "later bdro, .* new"),
+        (lambda text: text.replace('"rules"', '"other"'), "damaged at line 1"),
+        (lambda text: text.replace('"index":1', '"index":2'), "damaged at line 3"),
         (lambda text: text.replace('"index":0', '"index"'), "damaged at line 2"),
     ],
 )
