@@ -31,12 +31,13 @@ os.kill(int(sys.argv[1]), getattr(signal, "SIGKILL", signal.SIGTERM))
 
 def checked_jobs(n_jobs: Any) -> int:
     """`n_jobs` as a number, if joblib's active backend can serve it."""
-    from joblib.parallel import get_active_backend
+    from joblib.parallel import SequentialBackend, get_active_backend
 
     if isinstance(n_jobs, bool) or not isinstance(n_jobs, numbers.Integral) or n_jobs == 0:
         raise ModelError(f"n_jobs must be a number of workers, or -1 for all, not {n_jobs!r}.")
     backend, _ = get_active_backend()
-    if n_jobs != 1 and not backend.supports_return_generator:
+    serial = n_jobs == 1 or isinstance(backend, SequentialBackend)
+    if not (serial or backend.supports_return_generator):
         raise ModelError(
             f"joblib's {type(backend).__name__} hands back no result until all are done, so bdro "
             'cannot use it. Choose "loky" (the default), "threading" or "dask", or n_jobs=1.'
