@@ -29,7 +29,7 @@ RELEASED = {
     "bdro._export.model": "Columns:NamedShape",
     "bdro._export.naming": "Named",
     "bdro._export.program": "Program",
-    "bdro._export.source": "Source",
+    "bdro._export.source": "Named Source",
     "bdro._families.base": "Family",
     "bdro._families.categorical": "Categorical",
     "bdro._families.exponential": "Exponential",
@@ -66,6 +66,7 @@ RELEASED = {
     "bdro._studies.study": "Study",
     "bdro._studies.tuning": "Tuning tune",
     "reformulations.affine": "Affine",
+    "reformulations.parts": "Group:Record Parts:Record",
     "reformulations.program": "Cone ConeProgram",
 }
 _PACKAGES = {module.rpartition(".")[0] for module in RELEASED} - {"bdro", "reformulations"}

@@ -10,6 +10,7 @@ _HOMES = {
     "bdro._data.files.dates": ["AmbiguousDatesError"],
     "bdro._data.files.table": ["Table"],
     "bdro._data.past": ["Past"],
+    "bdro._export.first_release": ["Record"],
     "bdro._export.groups": ["Axis", "Group", "Layout"],
     "bdro._export.later": ["Later"],
     "bdro._export.model": ["NamedShape"],

@@ -41,7 +41,8 @@ def multi_item_newsvendor(
 
     Each argument is one number for all items, or one for each. Give `items`, their number or their
     names, if all are numbers. Mappings and labelled Series are aligned by name and label the
-    demand, in the order of `items` or else of the first of them.
+    demand, in the order of `items` or else of the first of them. A Series whose labels match none
+    of the others', or of the data's, goes by position, with a warning.
     """
     size, labels = counted(items)
     given = {
@@ -50,13 +51,17 @@ def multi_item_newsvendor(
         "ordering": ordering,
         "max_order": max_order,
     }
-    arguments, labels = aligned(given, labels)
+    # A Series has an index whether or not it is meant to name the items.
+    strict = labels is not None or any(isinstance(each, Mapping) for each in given.values())
+    arguments, labels = aligned(given, labels, strict)
     sizes = {array.size for array in map(np.asarray, arguments.values()) if array.ndim}
     sizes |= set() if size is None else {size}
     if len(sizes) != 1:
         found = f"they give {sorted(sizes)}" if sizes else "give items=, or a list of costs"
         raise bdro.ModelError(f"The arguments must agree on the number of items: {found}.")
-    demand = bdro.Uncertain(sizes.pop(), name="demand", lower=0, labels=labels)
+    demand = bdro.Uncertain(
+        sizes.pop(), name="demand", lower=0, labels=labels, strict_labels=strict
+    )
     order, objective, limits = _ordering(demand, **arguments)
     return bdro.Problem(objective, limits + ([] if budget is None else [cp.sum(order) <= budget]))
 

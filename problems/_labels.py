@@ -1,5 +1,6 @@
 """Arguments that name their items: mappings, and pandas Series with an index of their own."""
 
+import warnings
 from collections import Counter
 from typing import Any
 
@@ -17,14 +18,25 @@ def counted(items: Any) -> tuple[Any, list[Any] | None]:
 
 
 def aligned(
-    arguments: dict[str, Any], labels: list[Any] | None
+    arguments: dict[str, Any], labels: list[Any] | None, strict: bool
 ) -> tuple[dict[str, Any], list[Any] | None]:
-    """Each labelled argument as a list in the order of `labels`, or of the first that has any."""
+    """Each labelled argument as a list in the order of `labels`, or of the first that has any.
+
+    Unless `strict`, one whose labels cannot name the items keeps its order.
+    """
     ordered = dict(arguments)
     for name, given in arguments.items():
         if not hasattr(given, "keys") or _is_default_index(given.keys()):
             continue
         times = Counter(list(given.keys()))
+        unusable = len(times) < len(given) if labels is None else times.keys().isdisjoint(labels)
+        if unusable and not strict:
+            warnings.warn(
+                f"The index of {name} does not name the items, so it is read by position.",
+                bdro.ResultWarning,
+                stacklevel=3,
+            )
+            continue
         labels = list(times) if labels is None else labels
         known = set(labels)
         faults = {

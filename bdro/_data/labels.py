@@ -1,12 +1,13 @@
 """The names that a container gives its entries, and how they are matched to declared ones."""
 
+import warnings
 from collections import Counter
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
-from bdro._errors import DataError, Error, ModelError
+from bdro._errors import DataError, Error, ModelError, ResultWarning
 
 Labels = tuple[Any, ...]
 
@@ -51,6 +52,15 @@ def positions(
         told = "; ".join(f"{fault} {listed(names)}" for fault, names in faults.items() if names)
         raise error(f"The names in {what} do not match {listed(wanted)}: {told}.")
     return [places[name] for name in wanted]
+
+
+def warn_of_positions(wanted: Sequence[Any], found: Sequence[Any], what: str) -> None:
+    warnings.warn(
+        f"The names in {what} ({listed(found)}) match none of {listed(wanted)}, so they are "
+        "paired by position. Check that both are in the same order, or give them the same names.",
+        ResultWarning,
+        stacklevel=2,
+    )
 
 
 def in_order_of(

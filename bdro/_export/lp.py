@@ -1,5 +1,6 @@
 """The CPLEX LP format."""
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -16,14 +17,13 @@ _RELATIONS = np.array([b" = ", b" <= ", b" >= "])
 # The shortest limit among readers, and the most that a number and its sign take of it.
 _LINE, _NUMBER = 255, 28
 _MOST_TERMS = 3
+_COLUMNS = "Columns (your variables come first, in this order; find the rest by name):"
 
 
 def encode(model: ExportModel) -> Iterator[bytes]:
     program = linear_program(model, ".lp")
     if layout := model.layout:
-        lines = legend("Columns (find them by name):", layout.columns) + legend(
-            "Rows:", layout.rows
-        )
+        lines = legend(_COLUMNS, layout.columns) + legend("Rows:", layout.rows)
     else:
         lines = column_lines(model, named=True)
     yield head(model, "\\", [way_back(model), *program.remarks, *lines])
@@ -31,8 +31,10 @@ def encode(model: ExportModel) -> Iterator[bytes]:
     room = _LINE - program.rows.itemsize - _NUMBER - 2
     per_line = int(np.clip(room // (program.columns.itemsize + _NUMBER), 1, _MOST_TERMS))
     costs = -program.costs if model.maximize else program.costs
-    # Readers number columns as they meet them: the scaled form lists them all, in order.
-    (listed,) = np.nonzero((costs != 0) | (layout is None))
+    # Readers number columns as they meet them, so those whose place is fixed are listed even at
+    # zero cost: the user's variables, and in the scaled form all.
+    leading = sum(math.prod(each.shape) for each in model.variables) if layout else len(costs)
+    (listed,) = np.nonzero((costs != 0) | (np.arange(len(costs)) < leading))
     listed = listed if len(listed) else np.zeros(1, int)
     yield b"Maximize\n obj:" if model.maximize else b"Minimize\n obj:"
     yield from records(

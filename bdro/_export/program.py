@@ -10,6 +10,7 @@ from cvxpy.lin_ops import lin_utils
 
 from bdro._errors import ModelError
 from bdro._export import formats
+from bdro._export.first_release import converted
 from bdro._export.head import SIGNATURE
 from bdro._export.later import Later
 from bdro._export.listing import listing, size_rows
@@ -83,6 +84,9 @@ class Program:
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         state = upgraded(self, state)
+        if "sources" not in state:
+            self._source, self._plain, self._calibration = converted(state["_source"]), None, None
+            return
         # cvxpy tells variables apart by a counter, which starts again in a new process.
         lin_utils.ID_COUNTER.count = max(lin_utils.ID_COUNTER.count, state["ids"])
         self._source, self._plain, self._calibration = state["sources"]

@@ -23,15 +23,17 @@ class Uncertain(cp.Parameter):
     Its support is the box from `lower` to `upper` (numbers, or one per entry), or the finite list
     of `values` that each entry may take. With `lower=0` cvxpy knows its sign, so that its product
     with a convex term is convex. `labels` name the entries, row by row for a matrix: labelled data
-    and labelled bounds are matched to them by name. `within` cuts the box down to a convex set: it
+    and labelled bounds are matched to them by name. With `strict_labels=False`, data that has none
+    of the labels goes by position, with a warning. `within` cuts the box down to a convex set: it
     is a function from the quantity to a list of cvxpy constraints.
 
     >>> demand = Uncertain(3, name="demand", lower=0, labels=["bread", "milk", "eggs"])
     >>> shock = Uncertain(5, lower=-1, upper=1, within=lambda z: [cp.norm1(z) <= 2])
     """
 
-    # The first release pickled neither.
+    # Older pickles lack these.
     labels: Labels | None = None
+    strict_labels = True
     within: tuple[cp.Constraint, ...] = ()
 
     def __init__(
@@ -44,8 +46,9 @@ class Uncertain(cp.Parameter):
         values: ArrayLike | None = None,
         labels: Iterable[Hashable] | None = None,
         within: Callable[[cp.Expression], Any] | None = None,
+        strict_labels: bool = True,
     ) -> None:
-        shape = _shape(shape)
+        shape, self.strict_labels = _shape(shape), bool(strict_labels)
         self.labels = None if labels is None else declared_labels(labels, int(np.prod(shape)))
         self.values: Array | None = None
         if values is not None:

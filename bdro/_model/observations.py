@@ -9,7 +9,7 @@ from bdro._arrays import Array
 from bdro._data.cells import cells_of, finite_numbers
 from bdro._data.dates import index_dates, index_of
 from bdro._data.history import History
-from bdro._data.labels import Labels, listed, positions
+from bdro._data.labels import Labels, listed, positions, warn_of_positions
 from bdro._data.past import NO_PAST, Past
 from bdro._errors import DataError
 from bdro._model.leaves import Uncertain
@@ -100,6 +100,11 @@ def _matched(source: Any, uncertain: Uncertain, known: Labels | None) -> Any:
         what += ", held against those of the last solve,"
     elif uncertain.size == 1 and source.names == (uncertain.name(),):
         return Columns(known, source.values)
+    elif not uncertain.strict_labels and set(source.names).isdisjoint(known):
+        known = uncertain.labels
+        if set(source.names).isdisjoint(known) and len(source.names) == len(known):
+            warn_of_positions(known, source.names, what)
+            return source
     return Columns(known, source.at(positions(known, source.names, what)).values)
 
 

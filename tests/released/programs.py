@@ -70,6 +70,39 @@ def limited():
     return bdro.Problem(cp.Minimize(order + cp.pos(demand - order)), limits)
 
 
+def ruled():
+    """A decision rule, with a robust equality and sets that are cones."""
+    shock = bdro.Uncertain(2, name="shock", within=lambda z: [cp.norm(z) <= 1])
+    base, rule = cp.Variable(name="base"), cp.Variable(2, name="rule")
+    made = base + rule @ shock
+    limits = [made == 5 + cp.sum(shock), made <= 9]
+    return bdro.Problem(cp.Minimize(made), bdro.robust(limits, over=[cp.norm1(shock) <= 2]))
+
+
+def raised(call):
+    try:
+        call()
+    except bdro.Error as error:
+        return error
+    raise AssertionError("It raised nothing.")
+
+
+def infeasible():
+    order, demand = cp.Variable(name="order"), bdro.Uncertain(name="demand")
+    problem = bdro.Problem(cp.Minimize(order), [order >= demand, order <= 3])
+    return raised(lambda: problem.solve(bdro.Empirical(), SALES))
+
+
+def programs():
+    """Problem, method and data of the programs that are pickled."""
+    return {
+        "integer": (cases(), bdro.Empirical(), SALES[:8]),
+        "ball": (NEWSVENDOR, BALL["ball"], SALES[:8]),
+        "moved": (NEWSVENDOR, ONE_ITEM["moved"], SALES[:8]),
+        "recourse": (shipping(), bdro.Empirical(), PAIRS[:5]),
+    }
+
+
 def history():
     return bdro.History(SALES, dates=DAYS, features={"offer": SALES > 36}, weights=SALES / 30)
 
@@ -139,11 +172,20 @@ def objects(release):
         bdro.MCMC(stats.poisson, {"mu": stats.gamma(3, scale=10)}),
     ]
     found["table"] = bdro.read_data("examples/demand.csv")
-    found["error"] = bdro.DataError("a message")
+    found["error"], found["infeasible"] = bdro.DataError("a message"), infeasible()
+    sampled = bdro.BayesianAverage(found["families"][1], n_posterior=3, n_samples=5)
+    found["solution sampled"] = NEWSVENDOR.solve(sampled, SALES, seed=0)
+    found["functions"] = [bdro.backtest, bdro.simulate, bdro.tune, bdro.read_data]
+    for name, (problem, method, data) in programs().items():
+        found[f"program {name}"] = problem.compile(method, data)
     for name in ("backtest", "simulate", "tune"):
         found[f"study {name}"] = studies(release)[name](seed=0)
 
     def second():
+        # `bdro compare` and `plan` put this method in their studies.
+        from bdro._methods.same_weekday import SameWeekday
+
+        weekday = {"weekday": SameWeekday()}
         small = bdro.BayesianDRO(bdro.Normal(), n_posterior=3, n_samples=5)
         table = pd.DataFrame({"date": DAYS, "rye": PAIRS[:, 0], "wheat": PAIRS[:, 1]})
         return {
@@ -151,7 +193,11 @@ def objects(release):
             "study limits": studies(release)["limits"](seed=0),
             "plan": bdro.plan(NEWSVENDOR, table, backtest=True),
             "program calibrated": NEWSVENDOR.compile(small, SALES, seed=0),
-            "program recourse": shipping().compile(bdro.Empirical(), PAIRS[:5]),
+            "problem ruled": ruled(),
+            "solution ruled": ruled().solve(bdro.WorstCase()),
+            "method scaled": bdro.WassersteinDRO(0.1, scale={"demand": 2}),
+            "table dated": bdro.read_data("examples/sales.csv"),
+            "study weekday": bdro.backtest(NEWSVENDOR, weekday, pd.Series(SALES, DAYS), window=21),
             "program limits": limited().compile(bdro.WassersteinDRO(0.1), SALES[:5]),
         }
 

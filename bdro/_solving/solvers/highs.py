@@ -1,6 +1,9 @@
 """HiGHS, for linear, quadratic and mixed-integer linear programs."""
 
+import tempfile
+import warnings
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any
 
 import highspy
@@ -9,7 +12,8 @@ import scipy.sparse as sp
 
 from bdro import _clock
 from bdro._arrays import Array
-from bdro._errors import SolverError
+from bdro._data.files.atomic import replacing
+from bdro._errors import Error, ResultWarning, SolverError
 from bdro._solving.solvers.answer import Answer
 from bdro._solving.solvers.waiting import LONG, interruptible
 from reformulations.cones.affine import Affine
@@ -33,18 +37,19 @@ class Highs:
     ) -> None:
         self.model = model = highspy.Highs()
         self._size, self.options = len(program.c), flat_options(options)
-        self._whole = np.zeros(0, np.int32) if integers is None else integers.astype(np.int32)
+        self._model_file = self.options.pop("write_model_file", None)
+        self._integers = np.zeros(0, np.int32) if integers is None else integers.astype(np.int32)
         # Branch and bound must drop coefficients below 1e-9, as it does by default. If they are
         # kept, it can cut off the optimum, or crash.
-        kept = {} if len(self._whole) else {"small_matrix_value": 1e-12}
-        self.configure({"output_flag": False, **kept, **self.options})
+        threshold = {} if len(self._integers) else {"small_matrix_value": 1e-12}
+        self.configure({"output_flag": False, **threshold, **self.options})
         model.addVars(self._size, program.lower, program.upper)
         model.changeColsCost(self._size, np.arange(self._size, dtype=np.int32), program.c)
         model.changeObjectiveOffset(program.offset)
         self.require(program.slack[: program.linear], program.equalities)
-        if len(self._whole):
-            kinds = np.full(len(self._whole), highspy.HighsVarType.kInteger)
-            model.changeColsIntegrality(len(self._whole), self._whole, kinds)
+        if len(self._integers):
+            kinds = np.full(len(self._integers), highspy.HighsVarType.kInteger)
+            model.changeColsIntegrality(len(self._integers), self._integers, kinds)
         if program.P is not None:
             half = sp.tril(program.P.matrix(self._size), format="csc")
             model.passHessian(self._size, half.nnz, 1, half.indptr, half.indices, half.data)
@@ -73,16 +78,18 @@ class Highs:
 
     def solve(self) -> Answer:
         model = self.model
+        if self._model_file:
+            self._write(Path(self._model_file))
         limit = min(_clock.allowance(), self.options.get("time_limit", np.inf))
         # A linear program's clock runs on from one solve to the next.
-        self.configure({"time_limit": limit + model.getRunTime() * (not len(self._whole))})
-        interruptible(self._run, len(self._whole) > 0 or model.getNumNz() > LONG)
+        self.configure({"time_limit": limit + model.getRunTime() * (not len(self._integers))})
+        interruptible(self._run, len(self._integers) > 0 or model.getNumNz() > LONG)
         status = _NAMES.get(
             model.getModelStatus(), model.modelStatusToString(model.getModelStatus())
         )
         solution = model.getSolution()
         # Branch and bound also says so when its only point misses a tolerance by rounding.
-        rejected = status == "infeasible" and len(self._whole) and solution.value_valid
+        rejected = status == "infeasible" and len(self._integers) and solution.value_valid
         if rejected and np.isfinite(model.getObjectiveValue()):
             status = "inaccurate"
         if "infeasible" in status or status == "unbounded" or not solution.value_valid:
@@ -94,13 +101,25 @@ class Highs:
             solution.dual_valid,
         )
 
+    def _write(self, path: Path) -> None:
+        """HiGHS takes the format from the name. As in cvxpy, a failure does not stop the solve."""
+        with tempfile.TemporaryDirectory() as folder:
+            draft = Path(folder, path.name)
+            try:
+                if self.model.writeModel(str(draft)) == highspy.HighsStatus.kError:
+                    raise OSError("HiGHS writes .lp and .mps files")
+                with replacing(path) as file:
+                    file.write(draft.read_bytes())
+            except (OSError, Error) as cause:
+                warnings.warn(f"{path} was not written: {cause}", ResultWarning, stacklevel=2)
+
     def _run(self, stopped: Any) -> None:
         model = self.model
         if stopped is None:
             model.run()
             return
         continuous = [model.cbIpmInterrupt, model.cbSimplexInterrupt]
-        events = [model.cbMipInterrupt] if len(self._whole) else continuous
+        events = [model.cbMipInterrupt] if len(self._integers) else continuous
         for event in events:
             event.subscribe(lambda e: e.interrupt() if stopped() else None)
         try:
@@ -113,9 +132,11 @@ class Highs:
 def flat_options(options: Mapping[str, Any]) -> dict[str, Any]:
     """cvxpy takes HiGHS's options by name, or in `highs_options`."""
     flat = dict(options)
-    if flat.pop("verbose", False):
-        flat["output_flag"] = True
-    return {**flat.pop("highs_options", {}), **flat}
+    flat = {**flat.pop("highs_options", {}), **flat}
+    verbose = bool(flat.pop("verbose", False))
+    if verbose or flat.get("log_file") or flat.get("log_to_console"):
+        return {"output_flag": True, "log_to_console": verbose, **flat}
+    return flat
 
 
 def solve(program: ConeProgram, options: Mapping[str, Any]) -> Answer:

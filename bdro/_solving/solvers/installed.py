@@ -13,8 +13,10 @@ from reformulations.cones.program import ConeProgram
 CLARABEL, HIGHS = "CLARABEL", "HIGHS"
 _CVXPY_ONLY = (
     *("warm_start", "canon_backend", "enforce_dpp", "ignore_dpp", "use_quad_obj"),
-    *("accept_unknown", "solver_verbose", "bibtex"),
+    *("accept_unknown", "solver_verbose", "bibtex", "qcp"),
 )
+# cvxpy's switches to other kinds of problem. Left on, they reach the solver, which refuses them.
+_CVXPY_MODES = ("gp", "nlp", "requires_grad")
 
 
 @functools.cache
@@ -88,5 +90,10 @@ def needs(program: ConeProgram) -> frozenset[str]:
 
 def own_options(solver: str, options: Mapping[str, Any]) -> dict[str, Any]:
     """The options, less cvxpy's own keywords where the solver is called without cvxpy."""
-    direct = solver in (CLARABEL, HIGHS)
-    return {name: value for name, value in options.items() if not (direct and name in _CVXPY_ONLY)}
+    if solver not in (CLARABEL, HIGHS):
+        return dict(options)
+    ignored = {*_CVXPY_ONLY, *(name for name in _CVXPY_MODES if not options.get(name))}
+    own = {name: value for name, value in options.items() if name not in ignored}
+    if options.get("solver_verbose"):
+        own["verbose"] = True
+    return own

@@ -50,7 +50,7 @@ def test_the_newsvendor_shows_its_costs_and_data(tmp_path, extension):
         assert rows[f"def_cost(s{s})"] == (0, {over: 3, under: 8, f"cost(s{s})": -1}, 0)
         assert rows[f"def_{over}"] == (-np.inf, {"order": 1, over: -1}, demand)
         assert rows[f"def_{under}"] == (demand, {"order": 1, under: 1}, np.inf)
-    body = re.split(r"\n(?:Minimize|COLUMNS)\n", text)[1]
+    body = re.split(r"\n(?:Minimize|COLUMNS)\n", text)[1].removeprefix(" obj: 0 order ")
     assert not re.search(r"[:+-] 0 " if extension == ".lp" else r" 0\n", body)
 
 
@@ -107,7 +107,7 @@ def test_a_wasserstein_ball_shows_its_radius_and_the_distances(tmp_path, support
     problem = bdro.Problem(cp.Minimize(9 * cp.pos(order - demand) + 2 * cp.pos(demand - order)))
     rows, _, text = read(tmp_path, problem, bdro.WassersteinDRO(0.7), DEMAND)
     sizes = {abs(value) for _, terms, _ in rows.values() for value in terms.values()}
-    assert " obj: 0.7 lambda + " in text and {9, 2, *DEMAND} <= sizes
+    assert " obj: 0 order + 0.7 lambda + " in text and {9, 2, *DEMAND} <= sizes
     expected = problem.solve(bdro.WassersteinDRO(0.7), DEMAND).value
     assert solve_file(tmp_path / "model.lp")[0] == pytest.approx(expected)
 
