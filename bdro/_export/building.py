@@ -1,4 +1,4 @@
-"""From a method's plan to the `Program` that a user inspects."""
+"""From a method's formulation to the `Program` that a user inspects."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -49,8 +49,11 @@ def compiled(method: Method, setting: Setting, formulation: Formulation) -> Prog
 def _main_source(facts: Facts, objective: Objective, support: Support, readable: bool) -> Source:
     model, count = objective.sample.model, objective.sample.count
     with room_to_compile(model.depth):
-        declared, whole = model.declaration, compile_objective(objective, readable=readable).whole
-    program = replace(whole.program, offset=whole.program.offset + model.offset)
+        declared, assembled = (
+            model.declaration,
+            compile_objective(objective, readable=readable).whole,
+        )
+    program = replace(assembled.program, offset=assembled.program.offset + model.offset)
     variables = [NamedShape(v.name(), v.shape) for v in declared.variables]
     variables += [NamedShape(v.name(), (count, *v.shape)) for v in declared.recourse]
     indexing = Indexing(support, objective.sample.blocks, getattr(objective, "coordinates", None))
@@ -60,11 +63,11 @@ def _main_source(facts: Facts, objective: Objective, support: Support, readable:
     return _source(
         "Cone program",
         facts,
-        replace(whole, program=program),
-        partial(named, whole, leading, indexing, declared.constraints, gain=model.sign < 0),
+        replace(assembled, program=program),
+        partial(named, assembled, leading, indexing, declared.constraints, gain=model.sign < 0),
         maximize=model.sign < 0,
         variables=variables,
-        shown=Affine.of_columns(0, len(whole.unit))[places],
+        shown=Affine.of_columns(0, len(assembled.unit))[places],
         declared=declared.variables,
         integers=integers,
     )
@@ -80,7 +83,7 @@ def _calibration_source(facts: Facts, draws: Draws, support: Support) -> Source:
     if found.noise.any():
         note += " A constant takes the estimated sampling noise off each radius."
     facts = [*facts, ("calibrated at", f"the sample-average decision {_brief(x)}"), ("note", note)]
-    whole = assemble(builder, level.sum() / level.size)
+    assembled = assemble(builder, level.sum() / level.size)
 
     def name() -> Named:
         # Here every block has outcomes of its own.
@@ -88,20 +91,29 @@ def _calibration_source(facts: Facts, draws: Draws, support: Support) -> Source:
         indexing = Indexing(support, Blocks(weights[..., None], weights))
         axes = indexing.axes({"block": np.arange(level.size)}, level.size)
         result = named(
-            whole, [Group("radius", "each block's radius", level.columns, axes)], indexing
+            assembled, [Group("radius", "each block's radius", level.columns, axes)], indexing
         )
         result.signs[level.columns] = -1.0
         return result
 
     title, radii = "Calibration program for min-kl", NamedShape("radius", (level.size,))
-    return _source(title, facts, whole, name, maximize=True, variables=[radii], shown=-level)
+    return _source(title, facts, assembled, name, maximize=True, variables=[radii], shown=-level)
 
 
 def _source(
-    title: str, facts: Facts, whole: Assembled, name: Callable[[], Named], **more: Any
+    title: str, facts: Facts, assembled: Assembled, name: Callable[[], Named], **more: Any
 ) -> Source:
-    sizes = [(own.name, own.size) for own in whole.builder.columns]
-    return Source(title, facts, whole.program, whole.origin, whole.unit, sizes, Later(name), **more)
+    sizes = [(own.name, own.size) for own in assembled.builder.columns]
+    return Source(
+        title,
+        facts,
+        assembled.program,
+        assembled.origin,
+        assembled.unit,
+        sizes,
+        Later(name),
+        **more,
+    )
 
 
 def _facts(method: Method, setting: Setting, formulation: Formulation) -> Facts:

@@ -5,9 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from bdro._arrays import Array
-from bdro._export.decimals import floats
-from bdro._export.fields import indices, records
-from bdro._export.head import column_lines, head, span, way_back
+from bdro._export.fields import floats, indices, records
+from bdro._export.head import column_lines, head, optimum_note, span
 from bdro._export.model import ExportModel
 from reformulations.cones.standard_form import ConeForm, Cones
 
@@ -24,7 +23,7 @@ def encode(model: ExportModel) -> Iterator[bytes]:
     yield head(
         model,
         "#",
-        [way_back(model), *column_lines(model, named=False), *_row_lines(model, matrix_rows)],
+        [optimum_note(model), *column_lines(model, named=False), *_row_lines(model, matrix_rows)],
     )
     yield _item("VER", 3)
     if weights:

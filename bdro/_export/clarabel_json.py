@@ -12,8 +12,7 @@ import scipy.sparse as sp
 
 from bdro._arrays import Array
 from bdro._errors import ModelError
-from bdro._export.decimals import floats
-from bdro._export.fields import indices, records
+from bdro._export.fields import floats, indices, records
 from bdro._export.groups import Group
 from bdro._export.head import FORMAT_VERSION, SIGNATURE
 from bdro._export.model import ExportModel

@@ -16,7 +16,7 @@ SIGNATURE = f"bdro export format {FORMAT_VERSION}"
 
 # With its marker, a comment fits the strictest limit: the 80 characters of an MPS card.
 _WIDTH = 78
-# Those that the meanings of rows and columns use.
+# ASCII for the symbols in the meanings of rows and columns.
 _SYMBOLS = str.maketrans(
     {"≤": "<=", "≥": ">=", "−": "-", "·": "*", "×": "*", "²": "^2", "…": "...", "Σ": "sum"}
     | {"λ": "lambda", "μ": "mu"}
@@ -24,7 +24,7 @@ _SYMBOLS = str.maketrans(
 _POSITIONS = "Columns, counted from 0, with an array's entries in row-major order:"
 
 
-def way_back(model: ExportModel, *, negated: bool = False) -> str:
+def optimum_note(model: ExportModel, *, negated: bool = False) -> str:
     """`negated` says that the file minimises minus the objective of a maximisation."""
     optimum = "maximum" if model.maximize else "minimum"
     if negated and model.maximize:
@@ -68,8 +68,8 @@ def column_lines(model: ExportModel, *, named: bool) -> list[str]:
         if model.layout:
             lines.append(f"  {place}: {group.pattern}: {group.meaning}")
         else:
-            name = f", named {group.stem}" + "(...)" * bool(group.axes)
-            lines.append(f"  {place}: {group.meaning}{name * named}")
+            name = f", named {group.stem}" + ("(...)" if group.axes else "")
+            lines.append(f"  {place}: {group.meaning}{name if named else ''}")
     return lines
 
 

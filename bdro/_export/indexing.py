@@ -36,7 +36,7 @@ class Indexing:
         self._words = {names: words(names) for _, names in self._own.values()}
 
     def key(self) -> tuple[str, ...]:
-        blocks = "b0 is the first block, and " * (self._blocks > 1)
+        blocks = "b0 is the first block, and " if self._blocks > 1 else ""
         lines = [f"In a name, {blocks}s0 is the first scenario. Later indices change faster."]
         for quantity, names in zip(self._support.uncertains, self._support.names, strict=True):
             if names:
@@ -84,7 +84,7 @@ class Indexing:
         return array_axes(shape, at)
 
     def _labels(self, subject: Any, shape: tuple[int, ...]) -> Any:
-        """Those of a quantity that it follows entry by entry. A variable goes by its shape."""
+        """The labels of the quantity whose entries match the subject's, or else its shape does."""
         fitting = {names for own, names in self._own.values() if own == shape}
         leaves = _aligned_leaves(subject) if fitting else []
         found = {self._own[leaf.id][1] for leaf in leaves if leaf.id in self._own}

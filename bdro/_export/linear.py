@@ -14,9 +14,10 @@ from bdro._export.model import ExportModel
 
 # HiGHS's defaults for small_matrix_value, large_matrix_value and infinite_bound or infinite_cost.
 _DROPPED, _REFUSED, _INFINITE = 1e-9, 1e15, 1e20
-# Readers disagree on the sign of a bare constant, so a column carries it. Only ours have a dot.
+# Readers disagree on the sign of a bare constant, so a column carries it.
+# No user's name has a dot.
 _CONSTANT = "obj.constant"
-# A bound this near to a whole number is that number but for rounding, as 0.3 / 0.1 is.
+# A bound this near to an integer is that integer but for rounding, as 0.3 / 0.1 is.
 _ROUNDING = 1e-9
 EQUAL, AT_MOST, AT_LEAST = range(3)
 
@@ -48,35 +49,37 @@ def linear_program(model: ExportModel, extension: str) -> LinearProgram:
         form.A,
         np.where(numbers < form.cones.zero, EQUAL, AT_MOST),
         form.b,
-        # GLPK refuses an integer column whose bounds are not whole.
+        # GLPK refuses an integer column whose bounds are not integers.
         np.where(integer, np.ceil(lower - _ROUNDING), lower),
         np.where(integer, np.floor(upper + _ROUNDING), upper),
         integer,
         names_of(column_groups(model)),
         names_of(model.layout.rows) if model.layout else joined(b"r", indices(numbers)),
     )
-    program = _uncrossed(_turned(program) if model.layout else program)
+    program = _with_crossed_bounds_as_rows(
+        _negated_where_clearer(program) if model.layout else program
+    )
     if form.offset:
         program = _with_constant(program, float(form.offset))
     return replace(program, remarks=(*program.remarks, *_cautions(program)))
 
 
-def reads_better_turned(equality: Array, sides: Array, positive_terms: Array) -> Array:
+def reads_better_negated(equality: Array, sides: Array, positive_terms: Array) -> Array:
     """Whether to change the signs of each row: x + y ≥ 12 rather than −x − y ≤ −12."""
     return ((positive_terms == 0) & (sides <= 0)) | (~equality & (sides < 0))
 
 
-def _turned(program: LinearProgram) -> LinearProgram:
+def _negated_where_clearer(program: LinearProgram) -> LinearProgram:
     matrix, equality = program.matrix.copy(), program.relations == EQUAL
     positive = np.bincount(matrix.indices[matrix.data > 0], minlength=len(equality))
-    turned = reads_better_turned(equality, program.sides, positive)
-    signs = np.where(turned, -1.0, 1.0)
+    negated = reads_better_negated(equality, program.sides, positive)
+    signs = np.where(negated, -1.0, 1.0)
     matrix.data *= signs[matrix.indices]
-    relations = np.where(turned & ~equality, AT_LEAST, program.relations)
+    relations = np.where(negated & ~equality, AT_LEAST, program.relations)
     return replace(program, matrix=matrix, relations=relations, sides=signs * program.sides)
 
 
-def _uncrossed(program: LinearProgram) -> LinearProgram:
+def _with_crossed_bounds_as_rows(program: LinearProgram) -> LinearProgram:
     """Readers refuse or mend an upper bound below the lower one. As a row it is infeasible."""
     crossed = program.lower > program.upper
     if not crossed.any():
@@ -108,7 +111,7 @@ def _with_constant(program: LinearProgram, constant: float) -> LinearProgram:
 def _require_linear(model: ExportModel, extension: str) -> None:
     if nonlinear := model.form.cones.nonlinear:
         cones = " and ".join(
-            f"{count:,} {kind} cone{'s' * (count > 1)}" for kind, count in nonlinear.items()
+            f"{count:,} {kind} cone{'s' if count > 1 else ''}" for kind, count in nonlinear.items()
         )
         others = ".cbf" if model.integers else ".cbf or .json"
         raise ModelError(

@@ -7,14 +7,13 @@ import numpy as np
 import scipy.sparse as sp
 
 from bdro._arrays import Array
-from bdro._export.decimals import distinct_floats, floats
-from bdro._export.fields import Field, joined, records
-from bdro._export.head import column_lines, head, legend, way_back
+from bdro._export.fields import Field, distinct_floats, floats, joined, records
+from bdro._export.head import column_lines, head, legend, optimum_note
 from bdro._export.linear import LinearProgram, linear_program
 from bdro._export.model import ExportModel
 
 _RELATIONS = np.array([b" = ", b" <= ", b" >= "])
-# The shortest limit among readers, and the most that a number and its sign take of it.
+# In characters: the longest line that every reader takes, and the longest signed number.
 _LINE, _NUMBER = 255, 28
 _MOST_TERMS = 3
 _COLUMNS = "Columns (your variables come first, in this order; find the rest by name):"
@@ -26,7 +25,7 @@ def encode(model: ExportModel) -> Iterator[bytes]:
         lines = legend(_COLUMNS, layout.columns) + legend("Rows:", layout.rows)
     else:
         lines = column_lines(model, named=True)
-    yield head(model, "\\", [way_back(model), *program.remarks, *lines])
+    yield head(model, "\\", [optimum_note(model), *program.remarks, *lines])
 
     room = _LINE - program.rows.itemsize - _NUMBER - 2
     per_line = int(np.clip(room // (program.columns.itemsize + _NUMBER), 1, _MOST_TERMS))

@@ -6,9 +6,8 @@ import numpy as np
 import scipy.sparse as sp
 
 from bdro._arrays import Array
-from bdro._export.decimals import distinct_floats, floats
-from bdro._export.fields import records
-from bdro._export.head import column_lines, head, legend, way_back
+from bdro._export.fields import distinct_floats, floats, records
+from bdro._export.head import column_lines, head, legend, optimum_note
 from bdro._export.linear import LinearProgram, linear_program
 from bdro._export.model import ExportModel
 
@@ -19,7 +18,7 @@ def encode(model: ExportModel) -> Iterator[bytes]:
     program = linear_program(model, ".mps")
     # GLPK refuses OBJSENSE and CBC ignores it, so every file is a minimisation.
     objective = b"minus_obj" if model.maximize else b"obj"
-    lines = [way_back(model, negated=True), *program.remarks, *column_lines(model, named=True)]
+    lines = [optimum_note(model, negated=True), *program.remarks, *column_lines(model, named=True)]
     yield head(model, "*", lines + legend("Rows:", model.layout.rows if model.layout else ()))
     # Without FREE, CBC takes a short line for the fixed format.
     yield b"NAME bdro FREE\nROWS\n N  %b\n" % objective

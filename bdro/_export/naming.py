@@ -1,6 +1,7 @@
 """Naming every row and column of an assembled program for what it is."""
 
-from collections.abc import Iterator, Mapping, Sequence
+import itertools
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -8,7 +9,6 @@ import cvxpy as cp
 import numpy as np
 
 from bdro._arrays import Array
-from bdro._export.entries import by_declared_entry, is_renumbered
 from bdro._export.groups import Group, Layout
 from bdro._export.head import described
 from bdro._export.indexing import Indexing
@@ -20,19 +20,23 @@ from bdro._model.convexity import shown
 from bdro._model.graph.atoms import short_name
 from bdro._model.model import Model
 from bdro._solving.programs.assembly import Assembled
-from reformulations.cones.builder import ConstraintGroup
+from reformulations.cones.affine import nonzeros
+from reformulations.cones.builder import ConstraintGroup, Index
+
+# A group of rows, and each one's place in the program.
+Placed = tuple[ConstraintGroup, Array]
 
 
 @dataclass(frozen=True)
 class Named:
-    """A layout in the program's own places. Times its sign, each column is what it is called."""
+    """The names of the assembled rows and columns. A column of sign −1 holds minus its name."""
 
     layout: Layout
     signs: Array
 
 
 def declared_groups(model: Model, count: int, indexing: Indexing) -> list[Group]:
-    """The columns of "x" and "y": variables, recourse, and then what was added to the variables."""
+    """The columns of the user's variables, of the recourse, and of auxiliary decisions."""
     declared, groups, start = model.declaration, [], 0
     for variable in declared.variables:
         places = np.arange(start, start := start + variable.size)
@@ -69,18 +73,18 @@ def _stem(origin: Any, numbers: Mapping[int, int]) -> str:
 
 
 def named(
-    whole: Assembled,
+    assembled: Assembled,
     leading: Sequence[Group],
     indexing: Indexing,
     constraints: Sequence[Any] = (),
     gain: bool = False,
 ) -> Named:
-    """`leading` go first, and replace the columns that they cover. `gain` is for a maximisation."""
-    signs, covered = np.ones(len(whole.unit)), np.zeros(len(whole.unit), bool)
+    """The `leading` groups come first and rename their columns. `gain` marks a maximisation."""
+    signs, covered = np.ones(len(assembled.unit)), np.zeros(len(assembled.unit), bool)
     for group in leading:
         covered[group.places] = True
     columns, subjects = list(leading), {}
-    for own in whole.builder.columns:
+    for own in assembled.builder.columns:
         if not own.size or covered[own.first]:
             continue
         places, subjects[own.name] = own.first + np.arange(own.size), own.meaning
@@ -93,8 +97,8 @@ def named(
             signs[places] = -1.0
         columns.append(group)
     numbers, rows = _numbers(constraints), []
-    for stated, places in by_declared_entry(_kept_rows(whole)):
-        name, meaning, is_exact = stated.name, stated.meaning, is_renumbered(stated)
+    for stated, places in _by_declared_entry(_placed_rows(assembled)):
+        name, meaning, is_exact = stated.name, stated.meaning, _is_renumbered(stated)
         subject = subjects.get(name, subjects.get(name.rpartition("_")[0]))
         if isinstance(meaning, Condition):
             subject, name = meaning.origin, _stem(meaning.origin, numbers)
@@ -114,12 +118,12 @@ def named(
     return Named(layout, signs)
 
 
-def _kept_rows(whole: Assembled) -> Iterator[tuple[ConstraintGroup, Array]]:
+def _placed_rows(assembled: Assembled) -> Iterator[Placed]:
     """Each group that the program has, with each cone's first row; −1 for what became a bound."""
-    sizes = [group.membership.vector.size for group in whole.groups]
+    sizes = [group.membership.vector.size for group in assembled.groups]
     rows, start = np.full(sum(sizes), -1), 0
-    rows[whole.kept] = np.arange(len(whole.kept))
-    for group, size in zip(whole.groups, sizes, strict=True):
+    rows[assembled.kept] = np.arange(len(assembled.kept))
+    for group, size in zip(assembled.groups, sizes, strict=True):
         places = rows[start : (start := start + size) : group.membership.cone.size]
         if (places >= 0).any():
             yield group, places
@@ -134,3 +138,46 @@ def _text(meaning: Any) -> str:
     if isinstance(meaning, cp.minimum) and not _is_negated(meaning):
         return f"minus {_text(shown(meaning))}"
     return shown(meaning).replace("+ -", "- ")
+
+
+def _is_renumbered(rows: ConstraintGroup) -> bool:
+    """Whether the rows state only some entries of their constraint, or an entry several times."""
+    own = rows.meaning
+    if not isinstance(own, Condition) or not isinstance(own.origin, cp.Constraint):
+        return False
+    return own.reading is not None and own.cone is None
+
+
+def _by_declared_entry(groups: Iterable[Placed]) -> Iterator[Placed]:
+    """Merge neighbouring groups of one constraint, and number their rows as it does its entries."""
+
+    def kind(group: Placed) -> object:
+        rows = group[0]
+        if not _is_renumbered(rows):
+            return id(rows)
+        return id(rows.meaning.origin), rows.membership.cone, "scenario" in rows.index
+
+    for _, run in itertools.groupby(list(groups), kind):
+        every, places = zip(*run, strict=True)
+        first = every[0]
+        if _is_renumbered(first):
+            first = replace(first, index=_declared_index(every, [len(own) for own in places]))
+        yield first, np.concatenate(places)
+
+
+def _declared_index(groups: tuple[ConstraintGroup, ...], sizes: list[int]) -> Index:
+    items = []
+    for rows, size in zip(groups, sizes, strict=True):
+        declared, stated, _ = nonzeros(rows.meaning.reading)
+        items.append(declared[np.argsort(stated)][rows.index.get("item", np.zeros(size, int))])
+    index, keys = {}, np.concatenate(items)
+    if "scenario" in groups[0].index:
+        index["scenario"] = np.concatenate([rows.index["scenario"] for rows in groups])
+    if groups[0].meaning.origin.size > 1:
+        index["item"] = keys
+    # Rows that state the same entry in the same scenario are numbered as its pieces.
+    keys = keys + (keys.max() + 1) * index.get("scenario", 0)
+    order = np.argsort(keys, kind="stable")
+    repeats = np.empty_like(keys)
+    repeats[order] = np.arange(len(keys)) - keys[order].searchsorted(keys[order])
+    return index | ({"piece": repeats} if repeats.any() else {})

@@ -41,8 +41,8 @@ class Source:
     declared: Sequence[cp.Variable] = ()
     integers: Array = field(default_factory=lambda: np.zeros(0, int))
 
-    def in_own_places(self, is_scaled: bool) -> ConeProgram:
-        """The program in the places of `named`, with each column what it is called."""
+    def as_named(self, is_scaled: bool) -> ConeProgram:
+        """The program with the signs of `named`, so that each column holds what its name says."""
         signs, program = self.named().signs, self.program
         if is_scaled:
             program = scaled(program, self.origin, self.unit, 1.0).program
@@ -68,10 +68,10 @@ class Source:
             form = standard_form(program, distant=np.inf)
             sizes = [(group.stem, group.length) for group in layout.columns[len(vectors) :]]
         for name, size in sizes:
-            whole = integers[(integers >= first) & (integers < first + size)] - first
+            integer = integers[(integers >= first) & (integers < first + size)] - first
             if size:
                 vectors.append(
-                    cp.Variable(size, name=name, integer=(whole,) if len(whole) else False)
+                    cp.Variable(size, name=name, integer=(integer,) if len(integer) else False)
                 )
             first += size
         minimised, constraints = in_cvxpy(form, cp.hstack(vectors))
@@ -101,7 +101,7 @@ class Source:
 
     def _plain(self) -> tuple[ConeProgram, Layout, Array]:
         """The program, its layout and its integer columns, with the groups one after another."""
-        program, layout = self.in_own_places(False), self.named().layout
+        program, layout = self.as_named(False), self.named().layout
         order = np.concatenate([group.places for group in layout.columns])
         places, slack = np.argsort(order, kind="stable"), program.slack
         program = replace(
@@ -115,7 +115,7 @@ class Source:
         return program, replace(layout, columns=columns), places[self.integers]
 
     def _scaled(self) -> ConeProgram:
-        """What is `shown`, in the user's units, tied to the scaled columns that follow."""
+        """Columns for `shown` in the user's units, linked to the scaled ones that follow."""
         count = self.shown.size
         inner = scaled(self.program, self.origin, self.unit, 1.0).program
         own = self.shown.shifted(self.origin, self.unit)

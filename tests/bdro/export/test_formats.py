@@ -11,8 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from bdro._errors import ModelError
-from bdro._export.decimals import floats
-from bdro._export.fields import records
+from bdro._export.fields import floats, records
 from tests.export_models import (
     CONIC,
     LINEAR,
