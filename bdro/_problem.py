@@ -1,9 +1,9 @@
-"""A declared problem, and the three things to do with it: solve, compile, evaluate."""
+"""A declared problem, and the one path by which it is solved: by users, studies and plans."""
 
 import math
 import time
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from contextlib import nullcontext
 from dataclasses import replace
 from typing import Any
@@ -25,6 +25,8 @@ from bdro._methods.context import past_for, unread
 from bdro._methods.robust.counterpart import with_counterparts
 from bdro._methods.robust.region import region_of
 from bdro._migrations import upgraded, versioned
+from bdro._model.building import build_model
+from bdro._model.cache import Cache
 from bdro._model.convexity import check_declaration
 from bdro._model.declaration import Declaration
 from bdro._model.graph.linear import dense
@@ -32,12 +34,11 @@ from bdro._model.model import Model
 from bdro._model.nesting import room_to_compile
 from bdro._model.observations import observations
 from bdro._model.parts import parts
-from bdro._results.assembly import assemble
+from bdro._results.assembly import solution_from
 from bdro._results.conflict import explained
 from bdro._results.display.declaration_report import declaration_rows
 from bdro._results.display.progress import Line, Log, progress_line
 from bdro._results.display.report import Report
-from bdro._results.prices import Duals, duals
 from bdro._results.realised import realised_costs, realised_recourse
 from bdro._results.solution import Solution
 from bdro._results.tails import check_tail
@@ -68,7 +69,7 @@ class Problem:
         listed = [] if constraints is None else list(constraints)
         check_declaration(objective, listed)
         self._declaration = Declaration(objective, listed)
-        self._lowered: Model | None = None
+        self._cache = Cache()
         # The decisions are in the order of the columns that they were solved on.
         self._solved_on = self._declaration.support
 
@@ -120,18 +121,19 @@ class Problem:
         try:
             with _clock.limited(limit), nullcontext() if verbose else progress_line() as line:
                 settings = replace(settings, report=settings.report or line)
-                solution = self._solved(method, data, seed, settings, started, line, given, True)
+                setting = setting_for(model_of(self), method, data, given, seed)
+                solution = solve_setting(setting, method, settings, explain=True, line=line)
         except _clock.OutOfTimeError:
             raise SolverError(
                 "No feasible decision was found within the time limit. Raise time_limit."
             ) from None
-        self._solved_on = self._model().support
+        self._solved_on = setting.model.support
         for variable in self._declaration.variables:
             # cvxpy's own setter would reject a solver's rounding at a declared bound.
             variable.save_value(solution.decisions[variable.name()].copy())
         solution._context.duals.save(self._declaration.constraints)
         _warn(solution.warnings)
-        return solution
+        return replace(solution, seconds=time.perf_counter() - started)
 
     def compile(
         self,
@@ -142,15 +144,11 @@ class Problem:
         seed: int | np.random.Generator | None = None,
     ) -> Program:
         """The cone program that `solve` minimises for the same method, data and seed."""
-        setting, _ = self._setting(method, data, seed, given)
+        setting = setting_for(model_of(self), method, data, given, seed)
         with room_to_compile(setting.model.depth):
             formulation = method._formulate_with_limits(setting)
             program = compiled(method, setting, formulation)
-        _warn(
-            unread(method, given)
-            + formulation.warnings
-            + check_tail(formulation, _typical_decision(formulation))
-        )
+        _warn(formulation.warnings + check_tail(formulation, _typical_decision(formulation)))
         return program
 
     def cost(self, outcomes: Any) -> Array:
@@ -160,7 +158,7 @@ class Problem:
         undefined, the cost is infinite and a warning names the outcomes.
         """
         rows = observations(outcomes, self._solved_on, "outcome").rows
-        costs, doubts = self._costs(self._values(), rows)
+        costs, doubts = realised_costs(model_of(self), self._values(), rows)
         _warn(doubts)
         return costs
 
@@ -172,7 +170,7 @@ class Problem:
         if not self._declaration.recourse:
             raise ModelError("The problem holds no bdro.Recourse, so nothing follows the outcome.")
         rows = observations(outcomes, self._solved_on, "outcome").rows
-        found, doubts = realised_recourse(self._model(), self._flat(self._values()), rows)
+        found, doubts = realised_recourse(model_of(self), self._values(), rows)
         _warn(doubts)
         return found
 
@@ -181,84 +179,6 @@ class Problem:
             if variable.value is None:
                 raise ModelError(f"{variable.name()} has no value. Solve first, or set its .value.")
         return {v.name(): dense(v.value) for v in self._declaration.variables}
-
-    def _flat(self, decisions: Mapping[str, Array]) -> Array:
-        flat = [np.ravel(decisions[v.name()]) for v in self._declaration.variables]
-        hidden = self._model().x.size - sum(map(len, flat))
-        return np.concatenate([*flat, np.zeros(hidden)])
-
-    def _costs(self, decisions: Mapping[str, Array], rows: Array) -> tuple[Array, tuple[str, ...]]:
-        """The objective of `decisions` on checked, flat outcomes, and any warnings."""
-        return realised_costs(self._model(), self._flat(decisions), rows)
-
-    def _solved(
-        self,
-        method: Method,
-        data: Any,
-        seed: Any,
-        settings: Settings,
-        started: float,
-        line: Line | None = None,
-        given: Any = None,
-        explain: bool = False,
-    ) -> Solution:
-        """`solve`, without touching the variables or raising warnings.
-
-        Only with `explain` is time spent on prices, or on finding a conflict.
-        """
-
-        def enter(stage: str) -> None:
-            if line is not None:
-                line.stage = stage
-
-        setting, columns = self._setting(method, data, seed, given)
-        with room_to_compile(setting.model.depth):
-            enter("drawing and calibrating")
-            try:
-                formulation = method._formulate_with_limits(setting)
-                formulation = replace(
-                    formulation, warnings=unread(method, given) + formulation.warnings
-                )
-                enter("solving")
-                result = optimise(formulation.objective, settings)
-            except InfeasibleError as error:
-                if not explain or error._objective is None:
-                    raise
-                enter("finding the conflict")
-                raise explained(error._objective, error._whole, setting.rows) from None
-            enter("checking")
-            # The search may have used up the grace, and its decision must not be lost.
-            with _clock.limited(max(_clock.remaining(), 0)):
-                prices = duals(formulation.objective, result.certificate) if explain else Duals()
-                return assemble(method, setting, columns, formulation, result, prices, started)
-
-    def _setting(
-        self, method: Any, data: Any, seed: Any, given: Any = None
-    ) -> tuple[Setting, tuple[str, ...] | None]:
-        if not isinstance(method, Method):
-            raise ModelError(
-                "The first argument must be a method, such as bdro.Empirical() or "
-                f"bdro.BayesianDRO(bdro.Exponential()), not a {type(method).__name__}."
-            )
-        model = self._model()
-        model.support, rows, past = self._declaration.support, None, NO_PAST
-        if data is not None:
-            seen = observations(data, model.support, gaps=method._forecasts)
-            # Every message about an entry takes its name from the model's support.
-            model.support, rows, past = seen.support, seen.rows, seen.past
-        if model.declaration.within:
-            complete = rows if rows is None else rows[~np.isnan(rows).any(axis=1)]
-            region_of(model).admit(
-                np.zeros((0, model.support.size)) if complete is None else complete, "Observation"
-            )
-        past = past_for(method, past if given is None else with_given(past, given))
-        return Setting(model, rows, seed_number(seed), past), model.support.columns
-
-    def _model(self) -> Model:
-        if self._lowered is None or self._lowered.state != self._declaration.parameter_state():
-            model = Model(self._declaration)
-            self._lowered = with_counterparts(model, model.robust)
-        return self._lowered
 
     def __getstate__(self) -> dict[str, Any]:
         state = {
@@ -274,7 +194,7 @@ class Problem:
         state = upgraded(self, state)
         # cvxpy tells variables apart by a counter, which starts again in a new process.
         lin_utils.ID_COUNTER.count = max(lin_utils.ID_COUNTER.count, state["ids"])
-        self._declaration, self._lowered = state["declaration"], None
+        self._declaration, self._cache = state["declaration"], Cache()
         self._solved_on = state["solved_on"]
 
     def _report(self) -> Report:
@@ -287,8 +207,76 @@ class Problem:
         return self._report().html()
 
 
+def declaration_of(problem: Problem) -> Declaration:
+    return problem._declaration
+
+
+def model_of(problem: Problem) -> Model:
+    """The model at the current values of the parameters."""
+    declaration = problem._declaration
+    return problem._cache.get(_built, declaration, key=declaration.parameter_state())
+
+
+def _built(declaration: Declaration) -> Model:
+    model = build_model(declaration)
+    return with_counterparts(model, model.robust)
+
+
+def setting_for(model: Model, method: Any, data: Any, given: Any, seed: Any) -> Setting:
+    """Checks the data against the model and the method."""
+    if not isinstance(method, Method):
+        raise ModelError(
+            "The first argument must be a method, such as bdro.Empirical() or "
+            f"bdro.BayesianDRO(bdro.Exponential()), not a {type(method).__name__}."
+        )
+    rows, past = None, NO_PAST
+    if data is not None:
+        seen = observations(data, model.support, gaps=method._forecasts)
+        model, rows, past = model.labelled(seen.support), seen.rows, seen.past
+    if model.declaration.within:
+        known = np.zeros((0, model.support.size)) if rows is None else rows
+        region_of(model).admit(known[~np.isnan(known).any(axis=1)], "Observation")
+    past = past_for(method, past if given is None else with_given(past, given))
+    return Setting(model, rows, seed_number(seed), past, unread(method, given))
+
+
+def solve_setting(
+    setting: Setting,
+    method: Method,
+    settings: Settings | None = None,
+    *,
+    explain: bool = False,
+    line: Line | None = None,
+) -> Solution:
+    """Every solve passes through here. It sets no variable, and returns its warnings unraised.
+
+    Only with `explain` is time spent on prices, the worst case, or a conflict.
+    """
+
+    def enter(stage: str) -> None:
+        if line is not None:
+            line.stage = stage
+
+    started = time.perf_counter()
+    with room_to_compile(setting.model.depth):
+        try:
+            enter("drawing and calibrating")
+            formulation = method._formulate_with_limits(setting)
+            enter("solving")
+            result = optimise(formulation.objective, settings or Settings())
+        except InfeasibleError as error:
+            if not explain or error._objective is None:
+                raise
+            enter("finding the conflict")
+            raise explained(error._objective, error._whole, setting.rows) from None
+        enter("checking")
+        # The search may have used up the grace, and its decision must not be lost.
+        with _clock.limited(max(_clock.remaining(), 0)):
+            return solution_from(method, setting, formulation, result, explain, started)
+
+
 def _typical_decision(formulation: Formulation) -> Array:
-    units = formulation.objective.sample.kept(guess_units)
+    units = formulation.objective.sample.cached(guess_units)
     return units.origin + units.unit / 2
 
 

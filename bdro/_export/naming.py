@@ -54,7 +54,8 @@ def declared_groups(model: Model, count: int, indexing: Indexing) -> list[Group]
         )
         first += variable.size
     numbers = _numbers(declared.constraints)
-    for (name, size), origin in zip(model.hidden, model.served, strict=True):
+    for own in model.auxiliary:
+        name, size, origin = own.name, own.size, own.origin
         places, meaning = np.arange(start, start := start + size), "an auxiliary decision"
         if origin is not None:
             name, meaning = f"{_stem(origin, numbers)}_{name}", f"serves {_text(origin)}"

@@ -15,7 +15,7 @@ from bdro._model.risks import Chance
 from bdro._model.scenarios.blocks import Blocks
 from bdro._model.scenarios.sample import Sample
 from bdro._solving.objectives.base import Objective
-from bdro._solving.objectives.limited import Limited
+from bdro._solving.objectives.limited import with_limits
 from bdro._solving.objectives.scenario import same_measure
 from reformulations.divergences.base import Divergence
 
@@ -33,6 +33,7 @@ class Setting:
     rows: Array | None
     seed: int
     past: Past = NO_PAST
+    warnings: tuple[str, ...] = ()
 
     @property
     def data(self) -> Array:
@@ -47,21 +48,21 @@ class Setting:
     def observed(self) -> Sample:
         """The observations as one block. Those of no weight are left out."""
         rows, weights = self.data, self.past.weights
-
-        def sample() -> Sample:
-            if weights is None:
-                return Sample(self.model, Blocks.uniform(rows[None]))
-            shares = weights / weights.max()
-            shares /= shares.sum()
-            return Sample(self.model, Blocks(rows[None, shares > 0], shares[None, shares > 0]))
-
         key = rows.tobytes(), None if weights is None else weights.tobytes()
-        return self.model.kept("observed", key, sample)
+        return self.model.cache.get(_weighted_sample, self.model, rows, weights, key=key)
+
+
+def _weighted_sample(model: Model, rows: Array, weights: Array | None) -> Sample:
+    if weights is None:
+        return Sample.of(model, rows)
+    shares = weights / weights.max()
+    shares /= shares.sum()
+    return Sample(model, Blocks(rows[None, shares > 0], shares[None, shares > 0]))
 
 
 @dataclass(frozen=True)
 class Sampling:
-    """Where a plan's scenarios carry Monte Carlo error."""
+    """Where a formulation's scenarios carry Monte Carlo error."""
 
     # The number of independent groups of scenarios; 0 where nothing was drawn.
     draws: int = 0
@@ -112,17 +113,14 @@ class Method(ABC):
     def _formulate(self, setting: Setting) -> Formulation: ...
 
     def _formulate_with_limits(self, setting: Setting) -> Formulation:
-        """The plan, with the model's risk limits."""
         formulation = self._formulate(setting)
-        chances = [c for c in setting.model.declaration.limits if isinstance(c, Chance)]
-        objective = formulation.objective
+        objective, warnings = formulation.objective, setting.warnings + formulation.warnings
         if objective.sample.model.limits:
-            objective = Limited(objective, formulation.measure or partial(same_measure, objective))
-        return replace(
-            formulation,
-            objective=objective,
-            warnings=formulation.warnings + (CONSERVATIVE,) * bool(chances),
-        )
+            measure = formulation.measure or partial(same_measure, objective)
+            objective = with_limits(objective, measure)
+        if any(isinstance(limit, Chance) for limit in setting.model.declaration.limits):
+            warnings += (CONSERVATIVE,)
+        return replace(formulation, objective=objective, warnings=warnings)
 
     def _set(self, name: str, value: object) -> None:
         object.__setattr__(self, name, value)

@@ -13,6 +13,7 @@ from bdro._methods.base import Formulation, Setting
 from bdro._methods.drawing import Bayesian, Draws, under_rules
 from bdro._methods.min_kl.sampling import cause, covered_warning
 from bdro._methods.rules import RELAXED_MIN_KL
+from bdro._model.conditions import has_integers
 from bdro._solving.objectives.scenario import ScenarioObjective
 from reformulations.divergences import DIVERGENCES
 from reformulations.divergences.ball import Ball
@@ -96,10 +97,9 @@ class BayesianDRO(Bayesian):
             if draws.setting.rows is None:
                 raise DataError(
                     'The radius "min-kl" needs data, for the sample-average decision that it '
-                    "starts "
-                    "from. Pass the observations, or give the radius as a number."
+                    "starts from. Pass the observations, or give the radius as a number."
                 )
-            if not draws.setting.model.integers.any():
+            if not has_integers(draws.setting.model.declaration.variables):
                 return draws.min_kl[0].copy(), ()
             if RELAXED_MIN_KL not in self._rules:
                 raise ModelError(

@@ -10,6 +10,8 @@ from bdro._families.scenarios import Scenarios
 from bdro._methods.base import Formulation, Setting
 from bdro._methods.drawing import Bayesian, Drawn
 from bdro._methods.empirical import plain_radius
+from bdro._model.model import Model
+from bdro._model.scenarios.blocks import Blocks
 from bdro._model.scenarios.sample import Sample
 from bdro._solving.objectives.scenario import ScenarioObjective
 from reformulations.divergences import DIVERGENCES
@@ -59,7 +61,9 @@ class BayesianSetDRO(Bayesian):
                 f"With these observations the least radius is {least:.8g}."
             )
         radius = max(self.radius - least, 0.0)
-        draws = self._kept(setting, "centre", lambda: centre, self.n_posterior * self.n_samples)
+        draws = self._cached_draws(
+            setting, "centre", lambda: centre, self.n_posterior * self.n_samples
+        )
         return draws.drawn(radius), radius
 
     def _mixed(self, setting: Setting) -> Drawn:
@@ -69,9 +73,15 @@ class BayesianSetDRO(Bayesian):
             law = family._predictive(rows, model.support)
             if law is not None:
                 samples = self.n_posterior * self.n_samples
-                return self._kept(setting, "predictive", lambda: law, samples).drawn(self.radius)
+                return self._cached_draws(setting, "predictive", lambda: law, samples).drawn(
+                    self.radius
+                )
         drawn = self._draws(setting).drawn(self.radius)
         blocks = drawn.sample.blocks
-        sample = model.kept("pooled", blocks, lambda: Sample(model, blocks.pooled()))
+        sample = model.cache.get(_pooled, model, blocks, key=blocks)
         draws = 0 if blocks.shared else drawn.sampling.draws
         return replace(drawn, sample=sample, sampling=replace(drawn.sampling, draws=draws))
+
+
+def _pooled(model: Model, blocks: Blocks) -> Sample:
+    return Sample(model, blocks.pooled())

@@ -3,7 +3,7 @@
 import contextlib
 import copy
 from collections.abc import Callable, Hashable
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -67,7 +67,7 @@ class Bayesian(Method):
         family, support = self.family, setting.model.support
         if isinstance(family, Scenarios):
             data = None if setting.rows is None else setting.rows.tobytes()
-            return setting.model.kept("draws", (family, data), lambda: Draws(setting, self, family))
+            return setting.model.cache.get(Draws, setting, self, lambda: family, key=(family, data))
 
         def law() -> Law:
             design = Design(self.n_posterior, self.sampling, setting.rng(_POSTERIOR))
@@ -75,7 +75,7 @@ class Bayesian(Method):
             return fitted._law(rows, support, design)
 
         check_size(self.n_posterior, 1, support.size)
-        return self._kept(setting, "posterior", law)
+        return self._cached_draws(setting, "posterior", law)
 
     def _fitted(self, setting: Setting) -> tuple[Any, Array]:
         """The family once it has read the dates and features, if it does, and its rows."""
@@ -85,9 +85,8 @@ class Bayesian(Method):
         if isinstance(family, Fitted):
             return family, rows
         key = (family, rows.tobytes(), setting.past)
-        return model.kept(
-            "fit", key, lambda: family._fitted(rows, setting.past, model.support)
-        ), rows
+        fit = type(family)._fitted
+        return model.cache.get(fit, family, rows, setting.past, model.support, key=key), rows
 
     def _tail_power(self, setting: Setting, predictive: bool = False) -> float | None:
         if isinstance(self.family, Scenarios):
@@ -95,7 +94,7 @@ class Bayesian(Method):
         family = self._fitted(setting)[0]
         return family._predictive_tail_power if predictive else family.tail_power
 
-    def _kept(
+    def _cached_draws(
         self, setting: Setting, kind: str, law: Callable[[], Law], samples: int = 0
     ) -> "Draws":
         """Reuse the last draws if only the radius or the risk measure has changed."""
@@ -104,7 +103,7 @@ class Bayesian(Method):
         family: Hashable = self.family if built_in else object()
         sizes = (self.n_posterior, self.n_samples, self.sampling, self._rules)
         key = (family, kind, sizes, setting.seed, self._fitted(setting)[1].tobytes(), setting.past)
-        return setting.model.kept("draws", key, lambda: Draws(setting, self, law(), samples))
+        return setting.model.cache.get(Draws, setting, self, law, samples, key=key)
 
 
 def under_rules(method: Method, rules: Rules) -> Method:
@@ -127,9 +126,14 @@ class Draws:
     """The distributions drawn for one data set and seed, and the outcomes drawn from them."""
 
     def __init__(
-        self, setting: Setting, method: Bayesian, source: Law | Scenarios, samples: int = 0
+        self,
+        setting: Setting,
+        method: Bayesian,
+        draw: Callable[[], Law | Scenarios],
+        samples: int = 0,
     ) -> None:
-        self.setting, self.source = setting, source
+        self.setting = setting
+        self.source = source = draw()
         self._sampling, self._samples = method.sampling, samples or method.n_samples
         self._corrected = CORRECTED_MIN_KL in method._rules
         self.size = len(source.weights) if isinstance(source, Scenarios) else source.size
@@ -172,7 +176,7 @@ class Draws:
         sample = self._with_limits
         if not sample.model.limits:
             return sample
-        return Sample(sample.model.changed(limits=[]), sample.blocks)
+        return Sample(replace(sample.model, limits=()), sample.blocks)
 
     @cached_property
     def min_kl(self) -> tuple[Array, Calibration | None]:
@@ -188,7 +192,7 @@ class Draws:
         )
         # Without its limits, a problem may have no optimum.
         with contextlib.suppress(UnboundedError):
-            if model.cost.varies or model.y.size:
+            if model.cost.varies or model.has_recourse:
                 return np.maximum(radii, self.calibration.radii), self.calibration
         return radii, None
 

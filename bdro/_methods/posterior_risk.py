@@ -82,7 +82,7 @@ def _across(draws: Draws, outer: Risk) -> Formulation:
 def _check_affine(model: Model) -> None:
     terms = [term for node in (model.cost, *(c.node for c in model.limits)) for term in node.terms]
     curved = [child for child in terms if child.varies and not child.affine]
-    if curved or model.y.size:
+    if curved or model.has_recourse:
         part = shown(curved[0].source) if curved else "the recourse"
         raise ModelError(
             f"Mean-variance is not convex here: {part} depends on the outcome and is not affine in "

@@ -1,6 +1,6 @@
 """Every constraint and variable attribute, as `node ≤ 0` or `node = 0`."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -106,6 +106,10 @@ def _finite(condition: Condition) -> Iterator[Condition]:
         )
     if not free.all():
         yield condition.only(np.flatnonzero(~free)) if free.any() else condition
+
+
+def has_integers(variables: Iterable[cp.Variable]) -> bool:
+    return any((marked(v, "boolean") | marked(v, "integer")).any() for v in variables)
 
 
 def marked(variable: cp.Variable, attribute: str) -> Array:

@@ -18,7 +18,7 @@ from bdro._model.graph.linear import Linear
 from bdro._model.graph.node import in_order
 from bdro._model.model import Model
 from bdro._results.diagnosis import diagnose
-from bdro._results.prices import Duals
+from bdro._results.prices import Duals, duals
 from bdro._results.solution import Context, Solution
 from bdro._results.tails import check_tail
 from bdro._results.worst_case import worst_case
@@ -29,13 +29,12 @@ _MOSTLY_CENSORED = 0.75
 _STEP = 0.01
 
 
-def assemble(
+def solution_from(
     method: Method,
     setting: Setting,
-    columns: tuple[str, ...] | None,
     formulation: Formulation,
     result: Result,
-    duals: Duals,
+    explain: bool,
     started: float,
 ) -> Solution:
     model, certificate = setting.model, result.certificate
@@ -49,7 +48,7 @@ def assemble(
 
     reading = None if found.premium is None else users(found.nominal + found.premium)
     nominal = formulation.nominal.blocks
-    paired = model.kept("paired", None, lambda: _paired(model))
+    paired = model.cache.get(_paired, model)
     return Solution(
         status=status,
         value=users(certificate.value),
@@ -60,13 +59,13 @@ def assemble(
         nominal=users(found.nominal) if formulation.has_nominal else np.nan,
         standard_error=found.standard_error,
         scenarios=Scenarios._viewing(nominal.outcomes, nominal.weights, support),
-        worst_case=worst_case(formulation, certificate),
-        radius_price=_radius_price(method, setting, formulation, certificate),
+        worst_case=worst_case(formulation, certificate) if explain else None,
+        radius_price=_radius_price(method, setting, formulation, certificate) if explain else None,
         method=method,
         algorithm=result.algorithm,
         solver=result.solver,
         seed=setting.seed,
-        columns=columns,
+        columns=support.columns,
         warnings=(
             *doubts,
             *formulation.warnings,
@@ -76,13 +75,13 @@ def assemble(
         ),
         _context=Context(
             model.sign < 0,
-            columns or support.labels,
+            support.columns or support.labels,
             setting.rows,
             reading,
             paired,
             setting.past,
-            _fitted(method, setting),
-            duals,
+            _fitted(method, setting) if explain else None,
+            duals(formulation.objective, certificate) if explain else Duals(),
         ),
         seconds=time.perf_counter() - started,
     )

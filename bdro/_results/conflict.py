@@ -5,6 +5,7 @@ proven infeasible, so running out of time makes the answer longer, never wrong.
 """
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any, TypeVar
 
@@ -20,7 +21,7 @@ from bdro._model.graph.linear import zeros
 from bdro._model.scenarios.sample import Sample
 from bdro._model.support import Support, decision_labels
 from bdro._solving.objectives.base import Objective
-from bdro._solving.objectives.limited import Limited
+from bdro._solving.objectives.limited import Limited, with_limits
 from bdro._solving.objectives.scenario import mean_objective
 from bdro._solving.routes import CONIC, Settings, optimise
 
@@ -123,13 +124,14 @@ def _is_infeasible(
         return False
     model = objective.sample.model
     limits, others = (
-        [c for c in conditions if (c in model.limits) == is_limit] for is_limit in (True, False)
+        tuple(c for c in conditions if (c in model.limits) == is_limit)
+        for is_limit in (True, False)
     )
     # With a constant cost of 1, any feasible point is proven optimal at once.
-    model = model.changed(conditions=others, limits=limits, domains=[], cost=zeros(1), offset=1.0)
+    model = replace(model, conditions=others, limits=limits, domains=(), cost=zeros(1), offset=1.0)
     part: Objective = mean_objective(Sample.of(model, outcomes))
     if limits and isinstance(objective, Limited):
-        part = Limited(part, objective.measure)
+        part = with_limits(part, objective.measure)
     try:
         optimise(part, Settings(algorithm="auto" if limits else CONIC, tol=0.5, relaxed=not whole))
     except (Error, _clock.OutOfTimeError) as error:

@@ -1,7 +1,6 @@
 """Shadow prices: the multipliers of the proof, for each constraint as the user wrote it."""
 
 import contextlib
-import copy
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -95,7 +94,7 @@ def _felt(prices: Prices, sample: Sample, best: Evaluation, least: float) -> Pri
     """The prices that are more than noise."""
     if not (prices := {c: price for c, price in prices.items() if price.any()}):
         return {}
-    model, units = sample.model, sample.kept(guess_units).around(best.point, best.recourse)
+    model, units = sample.model, sample.cached(guess_units).around(best.point, best.recourse)
     inputs: Values = {model.x: best.point[:, None]}
     moves: Values = {model.x: (np.abs(best.point) + units.unit)[:, None]}
     if best.recourse is not None:
@@ -125,11 +124,7 @@ def _with_integers_fixed(objective: Objective, certificate: Certificate) -> Cert
     (whole,) = np.nonzero(model.integers)
     change = difference(picked(model.x, whole), constant(best.point[whole]))
     held = [Condition(scaled(change, sign), False, "the integers are fixed") for sign in (1, -1)]
-    fixed = copy.copy(objective)
-    fixed.sample = Sample(
-        model.changed(conditions=model.conditions + held), objective.sample.blocks
-    )
     with contextlib.suppress(Error, OutOfTimeError):
-        found = optimise(fixed, Settings(relaxed=True)).certificate
+        found = optimise(objective.restricted(held), Settings(relaxed=True)).certificate
         return found if found.gap <= _WIDEST_GAP else None
     return None

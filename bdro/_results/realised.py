@@ -1,5 +1,6 @@
 """What a given decision costs on given outcomes."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -14,14 +15,20 @@ from bdro._solving.recourse.costs import NoRecourseError, best_costs
 _BATCH = 2000
 
 
-def realised_costs(model: Model, x: Array, rows: Array) -> tuple[Array, tuple[str, ...]]:
+def realised_costs(
+    model: Model, decisions: Mapping[str, Array], rows: Array
+) -> tuple[Array, tuple[str, ...]]:
     """The user's objective for each row, and warnings about the rows that have none."""
-    sample = Sample.of(model, rows)
-    costs = _two_stage(model, x, rows)[0] if model.y.size else sample.costs.at(x).values
+    sample, x = Sample.of(model, rows), model.joined(decisions)
+    costs = _two_stage(model, x, rows)[0] if model.has_recourse else sample.costs.at(x).values
     costs = np.where(np.isnan(costs), np.inf, costs)
-    fault = "No recourse is feasible" if model.y.size else "The objective is undefined or infinite"
+    fault = (
+        "No recourse is feasible"
+        if model.has_recourse
+        else "The objective is undefined or infinite"
+    )
     warnings = _naming(np.isposinf(costs), f"{fault} for {{}}; the value given there is infinite.")
-    if any(c.node.varies and not model.holds_recourse(c.node) for c in model.conditions):
+    if any(c.node.varies for c in model.first_stage.conditions):
         for condition, broken in Feasibility(sample).broken(x, share=1e-6):
             if condition.node.varies and condition in model.conditions:
                 text = str(condition).replace("{", "{{").replace("}", "}}")
@@ -31,10 +38,10 @@ def realised_costs(model: Model, x: Array, rows: Array) -> tuple[Array, tuple[st
 
 
 def realised_recourse(
-    model: Model, x: Array, rows: Array
+    model: Model, decisions: Mapping[str, Array], rows: Array
 ) -> tuple[dict[str, Array], tuple[str, ...]]:
     """The best recourse for each row, by name, and a warning about the rows that have none."""
-    y = _two_stage(model, x, rows)[1]
+    y = _two_stage(model, model.joined(decisions), rows)[1]
     found = by_name(model.declaration.recourse, y + 0.0)
     return found, _naming(np.isnan(y[:, 0]), "No recourse is feasible for {}; it is NaN there.")
 

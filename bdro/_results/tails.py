@@ -36,7 +36,7 @@ def check_tail(formulation: Formulation, x: Array) -> tuple[str, ...]:
     else:
         cause = "the tail is too heavy for how fast the cost grows"
     model = formulation.objective.sample.model
-    if power >= 1 and model.kept("lipschitz", None, lambda: _is_lipschitz(model)):
+    if power >= 1 and model.cache.get(_is_lipschitz, model):
         return ()
     entry = _growing_entry(formulation, x, power + 0.25)
     if entry is None:
@@ -52,7 +52,7 @@ def check_tail(formulation: Formulation, x: Array) -> tuple[str, ...]:
 
 def _is_lipschitz(model: Model) -> bool:
     gentle = (Outcome, Linear, Maximum, Reduction, Huber, Logistic)
-    return not model.y.size and all(
+    return not model.has_recourse and all(
         isinstance(node, gentle) or (isinstance(node, Product) and not node.children[1].varies)
         for node in in_order([model.cost])
         if node.varies

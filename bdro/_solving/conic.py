@@ -102,7 +102,7 @@ class ConeSolve:
         for zoom, settings in _RETRIES if self._solver == CLARABEL else ():
             if self._latest and self._latest[1].value < certificate.value - 1e3 * certificate.aim:
                 yield compiled, _widened(compiled, *self._latest, certificate.scale), {}
-            units, best = certificate.sample.kept(guess_units), certificate.incumbent
+            units, best = certificate.sample.cached(guess_units), certificate.incumbent
             if self._lead is not None:
                 units = units.around(*compiled.split(self._lead)).zoomed(zoom)
             elif best:
@@ -120,7 +120,7 @@ class ConeSolve:
         careful: dict[str, Any] = clarabel.CAREFUL if program.has("exp") else {}
         # A counterpart's many small blocks gain nothing from a supernodal factorisation.
         thin = len(program.slack.values) <= _THIN * len(program.c) and not program.has("psd")
-        if thin and self._objective.sample.model.hidden:
+        if thin and self._objective.sample.model.auxiliary:
             careful = careful | {"direct_solve_method": "qdldl"}
         return clarabel.solve(program, {**tight, **careful, **settings, **self._options})
 

@@ -40,7 +40,7 @@ class Penalised(Limited):
         certificate: Certificate,
         cost: Objective | None = None,
     ) -> None:
-        vars(self).update(vars(limited))
+        super().__init__(limited.main, limited.measure, limited.limits)
         self._rates, self._room, self._certificate = rates, room, certificate
         self._cost = cost or self.main
         self.sample = (cost or limited).sample
@@ -79,7 +79,7 @@ class Penalised(Limited):
 
 def search_within_limits(objective: Limited, certificate: Certificate, search: Search) -> None:
     count, best = len(objective.limits), certificate.incumbent
-    point = best.point if best else certificate.sample.kept(guess_units).origin
+    point = best.point if best else certificate.sample.cached(guess_units).origin
     rates, room, tol = _first_rates(objective, point), 0.0, max(_ROUGH, certificate.tol)
     # The room costs 1.5 gaps for each limit, beside the search's own gap.
     final, start = (
@@ -122,7 +122,7 @@ def search_within_limits(objective: Limited, certificate: Certificate, search: S
 
 def _first_rates(objective: Limited, x: Array) -> Array:
     """A price makes the limit about as steep as the cost."""
-    unit = objective.sample.kept(guess_units).unit
+    unit = objective.sample.cached(guess_units).unit
 
     def rise(found: Evaluation) -> float:
         return 0.0 if found.gradient is None else float(np.linalg.norm(found.gradient * unit))
@@ -137,7 +137,9 @@ def _check_feasible(
 ) -> None:
     """Minimise the penalty alone. A bound above 0 proves that nothing meets the limits."""
     sample = certificate.sample
-    aimless = mean_objective(Sample(sample.model.changed(cost=zeros(1), offset=0.0), sample.blocks))
+    aimless = mean_objective(
+        Sample(replace(sample.model, cost=zeros(1), offset=0.0), sample.blocks)
+    )
     inner = Certificate(aimless.sample, 0.1, relaxed=not certificate.whole)
     search(Penalised(objective, rates, 0.0, certificate, aimless), inner)
     if certificate.incumbent is None and inner.bound > inner.value / 2 > 0:

@@ -60,12 +60,12 @@ def _first_algorithm(objective: Objective, whole: bool) -> str:
     table = [
         (not objective.has_cuts, CONIC),
         # The dual of a worst case leaves no scenarios to take apart.
-        (sample.count == 1 and bool(model.hidden), CONIC),
+        (sample.count == 1 and bool(model.auxiliary), CONIC),
         (suits_planes(objective), DECOMPOSITION),
         (size > _MAX_SMOOTH, CONIC),
         (size_fault(sample, objective.size) is not None, DECOMPOSITION),
         # One integer lies next to the minimum on an interval.
-        (whole and size == 1 and not model.y.size and not curved_limits, DECOMPOSITION),
+        (whole and size == 1 and not model.has_recourse and not curved_limits, DECOMPOSITION),
         # Few integers before much recourse: Benders' cuts keep each node small.
         (
             whole and sample.count * model.y.size >= 500 * size and has_fixed_recourse(sample),
@@ -78,7 +78,7 @@ def _first_algorithm(objective: Objective, whole: bool) -> str:
         # The simplex method follows all scenarios from one decision to the next at little cost.
         (sample.count >= 30 * size + 100 and has_fixed_recourse(sample), DECOMPOSITION),
         # Each evaluation would be a program of its own.
-        (model.y.size > 0 or curved_limits, CONIC),
+        (model.has_recourse or curved_limits, CONIC),
         (size <= 8, DECOMPOSITION),
         # A few dozen steps, whatever the number of decisions, against a cone for each scenario.
         (size <= _MAX_SMOOTH and cones >= 200 and objective.is_smooth, DECOMPOSITION),
@@ -144,7 +144,11 @@ def _optimised(objective: Objective, settings: Settings) -> Result:
                 result = replace(result, algorithm=algorithm)
         if certificate.incumbent is None:
             check_first_stage(sample)
-        elif sample.model.y.size and certificate.gap > _EXACT and not certificate.incumbent.usable:
+        elif (
+            sample.model.has_recourse
+            and certificate.gap > _EXACT
+            and not certificate.incumbent.usable
+        ):
             # A solver's recourse is only as good as its gap; the value is that of the best one.
             with contextlib.suppress(SolverError), np.errstate(all="ignore"):
                 certificate.offer(
@@ -169,7 +173,7 @@ def _run(
     """Returns how the solver says that it ended, and its name if it had a choice."""
     whole = certificate.whole
     if whole or algorithm == DECOMPOSITION:
-        check_bounds(certificate.sample.kept(first_stage).program)
+        check_bounds(certificate.sample.cached(first_stage).program)
     # Overflow and NaN come with bad guesses, and fail the certificate's tests.
     with np.errstate(all="ignore"):
         if algorithm == DECOMPOSITION:

@@ -29,7 +29,7 @@ def check_data(sample: Sample) -> None:
     """Raise if a constraint that holds no variable fails."""
     model = sample.model
     if any(not condition.node.decides for condition in model.conditions):
-        for condition, _ in sample.kept(Feasibility).broken(np.zeros(model.x.size)):
+        for condition, _ in sample.cached(Feasibility).broken(np.zeros(model.x.size)):
             if not condition.node.decides:
                 raise infeasible()
 
@@ -46,7 +46,7 @@ def check_bounds(program: ConeProgram) -> None:
 
 def check_first_stage(sample: Sample) -> None:
     """Raise if a solver proves that the constraints without recourse conflict."""
-    feasible = sample.kept(first_stage)
+    feasible = sample.cached(first_stage)
     check_bounds(program := feasible.program)
     for form in (unscaled(program), scaled(program, feasible.origin, feasible.unit, 1.0)):
         answer = clarabel.solve(form.program, clarabel.TIGHT).plain(form)

@@ -1,7 +1,6 @@
 """The methods and radii that `bdro compare` tries."""
 
 import contextlib
-import time
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -19,8 +18,7 @@ from bdro._methods.robust.worst_case import WorstCase
 from bdro._methods.wasserstein.method import WassersteinDRO
 from bdro._model.observations import Observations
 from bdro._model.robust import Robust
-from bdro._problem import Problem
-from bdro._solving.routes import Settings
+from bdro._problem import Problem, model_of, setting_for, solve_setting
 from bdro._studies.windows import in_time_order
 
 RADII = (0.01, 0.05, 0.25)
@@ -98,7 +96,7 @@ def _least_radius(family: Any, seen: Observations, window: int) -> float:
 
 def _misfit(problem: Problem, method: Method, data: Observations) -> str | None:
     try:
-        problem._solved(method, data, 0, Settings(), time.perf_counter())
+        solve_setting(setting_for(model_of(problem), method, data, None, 0), method)
     except ModelError as error:
         return str(error)
     except Error:

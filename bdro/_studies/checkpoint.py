@@ -13,6 +13,7 @@ from bdro._data.files.atomic import replacing
 from bdro._errors import Error, ModelError, ResultWarning
 from bdro._methods.base import Method
 from bdro._methods.rules import CURRENT, FIRST_RELEASE, SECOND_RELEASE, Rules
+from bdro._problem import model_of
 from bdro._studies.fingerprint import fingerprint
 from bdro._studies.trials import SAME_SOLUTION, Attempt, Experiment, Trial
 from bdro._workers import run_here
@@ -160,7 +161,7 @@ def stored_digests(path: Any) -> dict[str, str]:
 
 def _rules_by_replay(experiment: Experiment, trials: Sequence[Trial]) -> Rules | None:
     """Version 1 does not name its rules. They are those that give its "min-kl" radii again."""
-    model, methods = experiment.problem()._model(), experiment.methods
+    model, methods = model_of(experiment.problem()), experiment.methods
     affected = [at for at, each in enumerate(methods) if getattr(each, "radius", 0) == "min-kl"]
     if not affected or (model.decisions == 1 and not model.integers.any()):
         return SECOND_RELEASE

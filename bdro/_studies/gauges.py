@@ -8,6 +8,7 @@ import cvxpy as cp
 import numpy as np
 
 from bdro._arrays import Array
+from bdro._model.building import slices
 from bdro._model.conditions import from_constraint
 from bdro._model.declaration import Declaration
 from bdro._model.graph.evaluation import Evaluator, Values
@@ -15,7 +16,6 @@ from bdro._model.graph.lowering import Lowering
 from bdro._model.graph.node import Input, Node, Outcome
 from bdro._model.graph.sensitivity import Swing
 from bdro._model.leaves import Recourse
-from bdro._model.model import slices
 from bdro._model.parts import parts
 from bdro._model.risks import Chance, Expectation, Threshold
 from bdro._solving.certificate.feasibility import NOISE

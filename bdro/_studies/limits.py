@@ -11,6 +11,7 @@ import numpy as np
 
 from bdro._arrays import Array
 from bdro._model.convexity import shown
+from bdro._problem import model_of
 from bdro._results.realised import realised_recourse
 from bdro._studies.estimates import Noise
 from bdro._studies.gauges import Gauge, Reading, Spells, gauges
@@ -82,8 +83,8 @@ def limits_held(run: Run, noise: Noise, places: Sequence[Array] | None) -> list[
 
 def _answered(run: Run, x: Array, rows: Array) -> Array:
     """The rows, each with the recourse that its cost was scored by."""
-    model = run.problem._model()
-    found, _ = realised_recourse(model, np.pad(x, (0, model.x.size - len(x))), rows)
+    model = model_of(run.problem)
+    found, _ = realised_recourse(model, model.split(x), rows)
     return np.hstack([rows, *(y.reshape(len(rows), -1) for y in found.values())])
 
 

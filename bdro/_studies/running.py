@@ -9,7 +9,7 @@ from typing import Any
 from bdro._arguments import seed_number
 from bdro._errors import ModelError, ResultWarning
 from bdro._methods.base import Method
-from bdro._problem import Problem
+from bdro._problem import Problem, model_of
 from bdro._studies.checkpoint import Checkpoint, labelled
 from bdro._studies.trials import Experiment, Protocol, Trial
 from bdro._workers import checked_jobs, map_tasks, run_here
@@ -39,7 +39,7 @@ def check_study(problem: Any, methods: Any) -> None:
                 f"methods[{label!r}] must be a method, such as bdro.Empirical(), not {method!r}."
             )
     # Raises here what is wrong with the declaration, rather than once in every trial.
-    problem._model()
+    model_of(problem)
 
 
 def run(

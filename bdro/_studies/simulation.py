@@ -12,7 +12,7 @@ from bdro._errors import ModelError
 from bdro._methods.base import Method
 from bdro._methods.robust.region import region_of
 from bdro._model.support import Support
-from bdro._problem import Problem
+from bdro._problem import Problem, model_of
 from bdro._studies.estimates import Noise
 from bdro._studies.running import check_study, run
 from bdro._studies.study import Study
@@ -72,7 +72,7 @@ def simulate(
         contaminant=contaminant if share else None,
     )
     if declared.within:
-        region_of(problem._model()).admit(protocol.truth.sample(1000, stream(0)), "True outcome")
+        region_of(model_of(problem)).admit(protocol.truth.sample(1000, stream(0)), "True outcome")
     doubts = []
     if protocol.truth.heavy:
         doubts.append(

@@ -17,8 +17,8 @@ from bdro._methods.drawing import under_rules
 from bdro._methods.rules import CURRENT, Rules
 from bdro._model.observations import Observations
 from bdro._model.support import Support
-from bdro._problem import Problem
-from bdro._solving.routes import Settings
+from bdro._problem import Problem, model_of, setting_for, solve_setting
+from bdro._results.realised import realised_costs
 
 # A gap of 1e-6 fixes a smooth optimum to three digits, so two solves agree to this share.
 SAME_SOLUTION = 2e-3
@@ -111,7 +111,7 @@ class Experiment:
     def reproduces(self, stored: Trial) -> bool:
         """Whether a simulated trial makes the same decisions again, and those score as stored."""
         pairs = zip(stored.attempts, self.trial(stored.index).attempts, strict=False)
-        problem, split = self.problem(), self.protocol.split(stored.index, self.seed)
+        model, split = model_of(self.problem()), self.protocol.split(stored.index, self.seed)
         solved = [(old, new) for old, new in pairs if old.scores]
         if not solved or split.weights is None:
             return False
@@ -121,7 +121,7 @@ class Experiment:
             flat = np.array(old.decision)
             if np.abs(flat - new.decision).max() > SAME_SOLUTION * np.abs(flat).max():
                 return False
-            costs, _ = problem._costs(problem._model().split(flat), split.test)
+            costs, _ = realised_costs(model, model.split(flat), split.test)
             if not np.allclose(_moments(costs, split.weights), old.scores, rtol=1e-9, atol=0):
                 return False
         return True
@@ -134,11 +134,13 @@ def _attempt(
     known, costs = ~np.isnan(split.test).any(axis=1), np.full(len(split.test), np.nan)
     doubts: tuple[str, ...] = ()
     try:
-        solution = problem._solved(method, data, seed, Settings(), time.perf_counter())
+        solution = solve_setting(setting_for(model_of(problem), method, data, None, seed), method)
         if solution.status != "optimal":
             return Attempt(failure=f"{solution.status}, with a checked gap of {solution.gap:.2g}")
         if known.any():
-            costs[known], doubts = problem._costs(solution.decisions, split.test[known])
+            costs[known], doubts = realised_costs(
+                model_of(problem), solution.decisions, split.test[known]
+            )
     except Error as error:
         failure = f"{type(error).__name__}: {error}"
         return Attempt(failure=failure, mistake=isinstance(error, ModelError))

@@ -26,16 +26,13 @@ _MAGNIFY = 1e4
 
 
 def is_polyhedral(model: Model) -> bool:
-    def decide() -> bool:
-        nodes = in_order([model.cost, *(condition.node for condition in model.conditions)])
-        return all(n.affine or isinstance(n, Linear | Product | Maximum | Largest) for n in nodes)
-
-    return model.kept("polyhedral", model.cost, decide)
+    nodes = in_order([model.cost, *(condition.node for condition in model.conditions)])
+    return all(n.affine or isinstance(n, Linear | Product | Maximum | Largest) for n in nodes)
 
 
 def drift_at(observed: Sample, x: Array) -> Array | None:
     """The least subgradient of the sample average at x."""
-    if is_polyhedral(observed.model):
+    if observed.model.cache.get(is_polyhedral, observed.model):
         return None
     builder = ProgramBuilder("expanded")
     slopes, direction, unit = tangent_at(observed, x, observed.blocks).cones(builder)
@@ -45,7 +42,7 @@ def drift_at(observed: Sample, x: Array) -> Array | None:
 def tangent_at(observed: Sample, x: Array, blocks: Blocks, drift: Array | None = None) -> Tangent:
     """With the drift of each scenario's recourse taken off too."""
     tangent, size = Tangent(observed, x, blocks, drift), observed.model.y.size
-    if size and not is_polyhedral(observed.model):
+    if size and not observed.model.cache.get(is_polyhedral, observed.model):
         builder = ProgramBuilder("expanded")
         slopes, direction, unit = tangent.cones(builder, ridged=False)
         builder.require("still", equal(direction, 0.0), "only the recourse moves")

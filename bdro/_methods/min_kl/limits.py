@@ -8,7 +8,7 @@ import numpy as np
 from bdro._arrays import Array
 from bdro._model.scenarios.blocks import Blocks
 from bdro._model.scenarios.sample import Sample
-from bdro._solving.objectives.limited import Limited
+from bdro._solving.objectives.limited import with_limits
 from bdro._solving.objectives.scenario import mean_objective, same_measure
 from bdro._solving.routes import Settings, optimise
 from reformulations.min_kl import line as min_kl_line
@@ -25,13 +25,13 @@ def limit_radii(observed: Sample, draw: Callable[[], Blocks]) -> Array | float:
     It is the largest over the limits that bind on the observations.
     """
     mean = mean_objective(observed)
-    limited = Limited(mean, partial(same_measure, mean))
+    limited = with_limits(mean, partial(same_measure, mean))
     best = optimise(limited, Settings(effort=1e-2, relaxed=True)).certificate.incumbent
     assert best is not None
     blocks, radii = draw(), np.zeros(1)
     for limit, excess in limited.excesses(best.point, best.recourse).items():
         model = limited.limits[limit].sample.model
-        if model.y.size:
+        if model.has_recourse:
             continue
         table = blocks.table(Sample(model, blocks).costs.at(best.point).values)
         table = table + limit.node.constant

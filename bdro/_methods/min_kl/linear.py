@@ -38,9 +38,9 @@ def between_kinks(observed: Sample, x: Array, blocks: Blocks) -> Array:
     """The same for a piecewise affine cost under fixed limits: slopes are read just beside x."""
     model, radii = observed.model, np.zeros(len(blocks.weights))
     evaluator = Evaluator([model.cost], blocks.columns)
-    step = _STEP * observed.kept(guess_units).around(x).unit
+    step = _STEP * observed.cached(guess_units).around(x).unit
     for sign in (1.0, -1.0):
-        if observed.kept(Feasibility).holds(x + sign * step, share=1e-15):
+        if observed.cached(Feasibility).holds(x + sign * step, share=1e-15):
             values = evaluator.forward({model.x: (x + sign * step)[:, None]})
             rates = evaluator.backward(values, {model.cost: np.full((1, 1), sign)}, None)
             slopes = np.broadcast_to(rates.get(model.x, 0.0), (1, blocks.columns.shape[1]))[0]
@@ -91,8 +91,11 @@ def with_fixed_recourse(observed: Sample, x: Array, blocks: Blocks, drift: Array
     """
     shape = (*blocks.weights.shape, blocks.outcomes.shape[2])
     blocks = Blocks(np.broadcast_to(blocks.outcomes, shape), blocks.weights)
-    stages, unit = Stages(Sample(observed.model, blocks)), observed.kept(guess_units).around(x).unit
-    recourse, bounds = FixedRecourse(stages), observed.kept(first_stage).program
+    stages, unit = (
+        Stages(Sample(observed.model, blocks)),
+        observed.cached(guess_units).around(x).unit,
+    )
+    recourse, bounds = FixedRecourse(stages), observed.cached(first_stage).program
 
     def gradients(directions: Array) -> Array | None:
         lengths = np.abs(directions).max(axis=1, keepdims=True).clip(min=1e-300)

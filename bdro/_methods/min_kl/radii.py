@@ -87,10 +87,8 @@ def calibrate(
     for start in range(0, len(radii) if dense else 0, step):
         _clock.check()
         part = blocks.part(chosen := slice(start, start + step))
-        if not observed.model.y.size:
-            if len(x) == 1 and observed.model.kept(
-                "hinged", observed.model.cost, lambda: _is_hinged(observed.model)
-            ):
+        if not observed.model.has_recourse:
+            if len(x) == 1 and observed.model.cache.get(_is_hinged, observed.model):
                 radii[chosen] = between_kinks(observed, x, part.merged())
             elif len(x) == 1:
                 few = part.merged()
@@ -106,14 +104,14 @@ def calibrate(
         single = blocks.part(chosen := slice(block, block + 1))
         tangent = tangent_at(observed, x, single, drift)
         # One outcome that falls on a kink by chance must not send a whole slice to the solver.
-        if dense and not observed.model.y.size:
+        if dense and not observed.model.has_recourse:
             radii[chosen], _, noise[chosen] = by_newton(tangent, single, chance=chance)
         elif not dense:
             radii[block] = rays.radius(tangent, single.weights[0])
         if np.isnan(radii[block]):
             check_size(observed, single.weights.size)
             radii[block], by_solver = _by_cones(tangent, single.weights), by_solver + 1
-    quick = dense and not observed.model.y.size and by_solver <= max(len(radii) / 10, 1)
+    quick = dense and not observed.model.has_recourse and by_solver <= max(len(radii) / 10, 1)
     covered = int((radii > covering + 1e-3).sum())
     radii = np.where(radii < _ROUNDING, 0.0, np.minimum(radii, covering))
     noise = np.minimum(noise, radii) if correct else np.zeros(len(radii))

@@ -36,9 +36,9 @@ def calibrate_drawn(
     if size == 1:
         return calibrate(observed, draw(least))
     most = max(_MOST_NUMBERS // (blocks * max(size, model.support.size)), least)
-    count = min(max(least, size * (_EACH_WITH_RECOURSE if model.y.size else _EACH)), most)
+    count = min(max(least, size * (_EACH_WITH_RECOURSE if model.has_recourse else _EACH)), most)
     x, drawn, fewer = anchor(observed), draw(count), max(_MOST_FOR_SOLVER // size, least)
-    crowded = count > fewer and not model.y.size
+    crowded = count > fewer and not model.has_recourse
     if (
         crowded
         and Tangent(observed, x, drawn.part(slice(1))).linearised(_chance(observed, drawn)) is None

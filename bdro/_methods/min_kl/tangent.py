@@ -43,7 +43,7 @@ class Tangent:
         drift: Array | None = None,
         gradients: Array | None = None,
     ) -> None:
-        model, units = observed.model, observed.kept(guess_units)
+        model, units = observed.model, observed.cached(guess_units)
         self._blocks, self._count = blocks, blocks.columns.shape[1]
         self._d, self._dy = Input(model.x.size), Input(model.y.size, varies=True)
         inputs: Values = {model.x: x[:, None]}
@@ -52,7 +52,7 @@ class Tangent:
         if gradients is not None:
             cost = times(gradients, model.x, 1)
             conditions = [c for c in conditions if not model.holds_recourse(c.node)]
-        elif model.y.size:
+        elif model.has_recourse:
             inputs[model.y] = _recourse(observed, x, blocks)
         evaluator = Evaluator([cost, *(c.node for c in conditions)], blocks.columns)
         values = evaluator.forward(inputs)
@@ -62,7 +62,7 @@ class Tangent:
         near = {model.x: units.unit[:, None], model.y: units.recourse[:, None]}
         blur = Swing(values, {node: _NEARNESS * unit for node, unit in near.items()})
         moves: dict[Node, Node] = {model.x: scaled(self._d, units.unit)}
-        if model.y.size:
+        if model.has_recourse:
             moves[model.y] = scaled(self._dy, units.recourse)
         with np.errstate(all="ignore"):
             for node in evaluator.order:

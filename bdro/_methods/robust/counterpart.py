@@ -60,10 +60,8 @@ def with_counterparts(model: Model, conditions: Sequence[Condition]) -> Model:
         region = region_of(model, getattr(condition.origin, "over", ()))
         found += [(c, _lifted(c, region, supremum_of)) for c in _simple(condition, region)]
     larger, placed = extended(model, [lifted for _, lifted in found])
-    larger.conditions += [
-        replace(c, node=own.value) for (c, _), own in zip(found, placed, strict=True)
-    ]
-    return larger
+    added = (replace(c, node=own.value) for (c, _), own in zip(found, placed, strict=True))
+    return replace(larger, conditions=(*larger.conditions, *added))
 
 
 def _simple(condition: Condition, region: Region) -> Iterator[Condition]:

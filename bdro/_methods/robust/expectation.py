@@ -142,7 +142,7 @@ class DualObjective(ScenarioObjective):
     """
 
     def __init__(self, model: Model, ambiguity: Ambiguity) -> None:
-        if model.y.size:
+        if model.has_recourse:
             raise ModelError(
                 "A Recourse exists in sampled scenarios only, and this method has none. Write a "
                 "decision rule in its place, such as y0 + Y @ demand, with robust constraints."
@@ -157,9 +157,9 @@ class DualObjective(ScenarioObjective):
         ]
         self._terms = list(zip([None] * varying.varies + limits, worst, placed, strict=True))
         steady = self.nominal.cost.only(lambda child: not child.varies)
-        whole = total([steady, *(own.value for own in placed[: varying.varies])])
-        dual = self.nominal.changed(
-            cost=whole, conditions=self.nominal.conditions + limits, limits=[]
+        cost = total([steady, *(own.value for own in placed[: varying.varies])])
+        dual = replace(
+            self.nominal, cost=cost, conditions=(*self.nominal.conditions, *limits), limits=()
         )
         support = model.support
         one = mean_objective(Sample.of(dual, np.clip(0.0, support.lower, support.upper)[None]))

@@ -11,7 +11,7 @@ from bdro._model.conditions import Condition, in_cones
 from bdro._model.graph.copying import widened
 from bdro._model.graph.linear import Linear, entries, linear, mapped, total
 from bdro._model.graph.node import Input
-from bdro._model.model import Model
+from bdro._model.model import Auxiliary, Model
 from reformulations.cones.affine import Affine
 from reformulations.cones.builder import ProgramBuilder
 
@@ -40,17 +40,22 @@ class Placed:
 
 def extended(model: Model, additions: Sequence[Lifted]) -> tuple[Model, list[Placed]]:
     """The model with the additions' variables and rows, but not yet their values."""
-    hidden = [(own.name, own.size) for a in additions for own in a.builder.columns if own.size]
-    x = Input(model.x.size + sum(size for _, size in hidden))
+    auxiliary = [
+        Auxiliary(own.name, own.size, a.origin)
+        for a in additions
+        for own in a.builder.columns
+        if own.size
+    ]
+    x = Input(model.x.size + sum(own.size for own in auxiliary))
     every = [*model.conditions, *model.domains, *model.limits]
     roots = [model.cost, *(c.node for c in every), *(c.stated for c in every)]
     copies = widened([*roots, *(a.features for a in additions)], model.x, x)
 
-    def moved(conditions: list[Condition]) -> list[Condition]:
-        return [
+    def moved(conditions: Sequence[Condition]) -> tuple[Condition, ...]:
+        return tuple(
             replace(c, node=linear(copies[c.node]), vector=c.vector and linear(copies[c.vector]))
             for c in conditions
-        ]
+        )
 
     placed, first = [], model.x.size
     for own in additions:
@@ -68,16 +73,16 @@ def extended(model: Model, additions: Sequence[Lifted]) -> tuple[Model, list[Pla
         ]
         placed.append(Placed(_node(own.value, features, x, first), conditions, first))
         first += own.builder.width - features.size
-    larger = model.changed(
+    larger = replace(
+        model,
         x=x,
-        hidden=[*model.hidden, *hidden],
-        served=model.served + [a.origin for a in additions for c in a.builder.columns if c.size],
+        auxiliary=(*model.auxiliary, *auxiliary),
         integers=np.pad(model.integers, (0, x.size - model.x.size)),
-        cost=copies[model.cost],
-        conditions=moved(model.conditions) + [c for own in placed for c in own.conditions],
+        cost=linear(copies[model.cost]),
+        conditions=moved(model.conditions) + tuple(c for own in placed for c in own.conditions),
         domains=moved(model.domains),
         limits=moved(model.limits),
-        robust=[],
+        robust=(),
     )
     return larger, placed
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from bdro._arrays import Array
 from bdro._errors import DataError, InfeasibleError, ModelError, SolverError
+from bdro._model.building import check_finite, slices
 from bdro._model.conditions import from_attributes, from_constraint, unrolled
 from bdro._model.convexity import shown
 from bdro._model.graph.evaluation import Evaluator, Values
@@ -17,7 +18,7 @@ from bdro._model.graph.lowering import Lowering
 from bdro._model.graph.node import Input, in_order
 from bdro._model.graph.sensitivity import Swing
 from bdro._model.leaves import Twin
-from bdro._model.model import Model, check_finite, slices
+from bdro._model.model import Model
 from bdro._model.parts import parts
 from bdro._solving.certificate import cones
 from bdro._solving.certificate.rays import contradiction
@@ -36,8 +37,15 @@ _BATCH = 500
 
 
 def region_of(model: Model, over: Sequence[cp.Constraint] = ()) -> "Region":
-    key = tuple(constraint.id for constraint in over)
-    return model.kept(f"region {key}", None, lambda: Region(model, over))
+    regions = model.cache.get(_regions)
+    if (key := tuple(constraint.id for constraint in over)) not in regions:
+        regions[key] = Region(model, over)
+    return regions[key]
+
+
+def _regions() -> dict[tuple[int, ...], "Region"]:
+    """A model has one for each list of constraints that a robust constraint ranges over."""
+    return {}
 
 
 class Region(ConvexSet):

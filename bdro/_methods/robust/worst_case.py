@@ -61,7 +61,7 @@ def transported(
     seen = setting.observed()
     if (
         any(condition.node.varies for condition in setting.model.conditions)
-        and not setting.model.y.size
+        and not setting.model.has_recourse
     ):
         raise ModelError(
             "WassersteinDRO has no scenarios for an uncertain constraint to hold in. "
@@ -80,11 +80,11 @@ def transported(
 
 def on_whole_support(model: Model) -> Model:
     """A constraint that holds under every distribution holds at every outcome."""
-    varying = [c for c in model.conditions if c.node.varies and not model.holds_recourse(c.node)]
+    varying = [c for c in model.first_stage.conditions if c.node.varies]
     if not varying:
         return model
     return with_counterparts(
-        model.changed(conditions=[c for c in model.conditions if c not in varying]), varying
+        replace(model, conditions=tuple(c for c in model.conditions if c not in varying)), varying
     )
 
 

@@ -40,7 +40,7 @@ def on_finite_support(observed: Sample, moves: Moves) -> ScenarioObjective:
     )
     points = kinds[used // count]
     points[:, moving] = grid[used % count]
-    sample = model.kept("support", points.tobytes(), lambda: Sample.of(model, points))
+    sample = model.cache.get(Sample.of, model, points, key=points.tobytes())
     transport = FiniteTransport(
         distances, targets.reshape(places.shape), mass, moves.radius, moves.p
     )

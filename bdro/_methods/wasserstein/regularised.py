@@ -8,12 +8,14 @@ See Shafieezadeh-Abadeh, Kuhn and Mohajerin Esfahani, Regularization via Mass Tr
 """
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
 from bdro._arrays import Array
 from bdro._methods.wasserstein.moving import InexactError, Moves
+from bdro._model.conditions import Condition
 from bdro._model.graph.elementwise import Power
 from bdro._model.graph.evaluation import Evaluator, Values
 from bdro._model.graph.linear import constant, dense, mapped, scaled, total
@@ -38,11 +40,16 @@ class Regularised(ScenarioObjective):
         self._observed, self._score, self._moves = observed, score, moves
         self._reach, model = Reach(score.slope, 1, moves.norm), observed.model
         rest = model.cost.only(lambda child: child not in score.loss.terms)
-        sample = Sample(model.changed(cost=total([self._worst_loss(), rest])), observed.blocks)
+        cost, conditions = total([self._worst_loss(), rest]), self._added_conditions()
+        model = replace(model, cost=cost, conditions=model.conditions + conditions)
+        sample = Sample(model, observed.blocks)
         super().__init__(sample, mean_objective(sample).risk)
 
     def _worst_loss(self) -> Node:
         raise NotImplementedError
+
+    def _added_conditions(self) -> tuple[Condition, ...]:
+        return ()
 
     def _steps(self, x: Array, proof: Multipliers | None) -> tuple[Array, Array] | None:
         """Lengths along the direction, in radii, and the share of each observation that goes."""

@@ -31,9 +31,12 @@ class ShiftedLoss(Regularised):
         """`bound` is the last decision, if that is to stand for the slope's norm."""
         self._bound = bound
         super().__init__(observed, score, moves)
-        if bound:
-            limit = Condition(difference(self._reach, bound), False, "the reach", auxiliary=True)
-            self.sample.model.conditions = [*self.sample.model.conditions, limit]
+
+    def _added_conditions(self) -> tuple[Condition, ...]:
+        if self._bound is None:
+            return ()
+        excess = difference(self._reach, self._bound)
+        return (Condition(excess, False, "the reach", auxiliary=True),)
 
     def _worst_loss(self) -> Node:
         score, moves, xi = self._score, self._moves, self._observed.model.xi

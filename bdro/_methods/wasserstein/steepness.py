@@ -31,7 +31,7 @@ class Shape:
         self.structure = Structure(
             model.cost, model.support.lower, model.support.upper, moves.units
         )
-        self._conditions = [c for c in model.conditions if model.holds_recourse(c.node)]
+        self._conditions = model.second_stage.conditions
         self._roots = [model.cost, *(c.stated for c in self._conditions)]
         self._bent = bent_nodes(self._roots, self.structure, model.holds_recourse)
         self.is_convex = self._bent is not None and not any(
@@ -40,7 +40,7 @@ class Shape:
 
     @cached_property
     def score(self) -> Score | None:
-        if self._bent is None or self._model.y.size:
+        if self._bent is None or self._model.has_recourse:
             return None
         return score_of(self._model.cost, self.structure, self._bent)
 
@@ -56,12 +56,12 @@ class Shape:
             return None
         if any(isinstance(node, Product) and live(node) for node in in_order(self._roots)):
             return None
-        cost, *limits = far = [receding(root, live) for root in self._roots]
-        if None in far:
+        cost, *limits = [receding(root, live) for root in self._roots]
+        if cost is None or None in limits:
             return None
         pairs = zip(self._conditions, limits, strict=True)
-        conditions = [replace(c, node=node) for c, node in pairs if node]
-        return model.changed(cost=cost, conditions=conditions, domains=[])
+        conditions = tuple(replace(c, node=node) for c, node in pairs if node)
+        return replace(model, cost=cost, conditions=conditions, domains=())
 
     def _slopes_along(self, directions: Array) -> Array:
         """Far along each row. Infinite where that is not known, or the recourse runs out."""
@@ -97,12 +97,12 @@ class Shape:
         longest = float(np.linalg.norm(slopes.max(axis=0), DUAL_NORM[self._norm]))
         up, down = slopes * np.isinf([support.upper, support.lower])
         # The slopes of a recourse come from a solver.
-        rounding = 1e-9 if self._model.y.size else 1e-13
+        rounding = 1e-9 if self._model.has_recourse else 1e-13
         for slope in (np.where(up >= down, up, -down), np.where(up > down, up, -down)):
             direction = steepest_direction(slope, self._norm)
             if self._slopes_along(direction[None])[0] >= longest * (1 - rounding):
                 return longest, direction * self._units
-        return self._longest_dual(longest) if self._model.y.size else None
+        return self._longest_dual(longest) if self._model.has_recourse else None
 
     def _longest_dual(self, longest: float) -> tuple[float, Array] | None:
         """The same for a recourse, from its dual polytope, whose support function is the slope.

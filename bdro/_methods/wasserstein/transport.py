@@ -175,7 +175,7 @@ def _turns(grouped: Grouped) -> int:
 
 
 def _kept_groups(model: Model, moves: Moves) -> tuple[Grouped, str]:
-    return model.kept("grouped", moves.key, lambda: _grouped(model, moves))
+    return model.cache.get(_grouped, model, moves, key=moves.key)
 
 
 def _grouped(model: Model, moves: Moves) -> tuple[Grouped, str]:

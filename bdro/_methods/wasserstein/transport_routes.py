@@ -35,7 +35,7 @@ def transport_objective(observed: Sample, moves: Moves) -> Objective:
             "support is mixed. Name one kind in fixed, declare the values' range with lower and "
             "upper, or use EmpiricalDRO."
         )
-    shape = model.kept("shape", moves.key, lambda: Shape(model, moves))
+    shape = model.cache.get(Shape, model, moves, key=moves.key)
     for condition in model.conditions:
         if shape.structure.moves(condition.stated) and not model.holds_recourse(condition.stated):
             raise ModelError(
@@ -46,7 +46,7 @@ def transport_objective(observed: Sample, moves: Moves) -> Objective:
         raise _no_recourse("A risk limit must not hold recourse.")
     if moves.p == 1 and shape.steepest:
         return LipschitzObjective(observed, moves.radius, *shape.steepest)
-    return (_with_recourse if model.y.size else _without_recourse)(observed, shape, moves)
+    return (_with_recourse if model.has_recourse else _without_recourse)(observed, shape, moves)
 
 
 def _without_recourse(observed: Sample, shape: Shape, moves: Moves) -> Objective:

@@ -87,7 +87,7 @@ def _steepest_ray(observed: Sample, slopes: Array, moves: Moves) -> tuple[float,
         raise InexactError(
             f"With p=1, {support.label(entry)} needs {('an upper', 'a lower')[side]} bound: far "
             "out, the cost has no fixed slope"
-            + " or no recourse" * bool(observed.model.y.size)
+            + " or no recourse" * bool(observed.model.has_recourse)
             + "."
         )
     side, entry = np.unravel_index(endless.argmax(), endless.shape)

@@ -40,7 +40,7 @@ class DirectCosts:
 
     def __init__(self, model: Model, outcomes: Array) -> None:
         self._model, self._outcomes, self._count = model, outcomes, outcomes.shape[1]
-        self._cost = model.kept("folded", model.cost, lambda: folded(model.cost))
+        self._cost = model.cache.get(folded, model.cost)
         self._own_prices = np.abs(dense(model.cost.terms.get(model.x, np.zeros((1, 1)))))[0]
         sizes = [node.size for node in in_order([self._cost, model.xi]) if node.varies]
         step = min(max(_SLICE // max(sizes), 500), 25_000, max(_KEPT // sum(sizes), 1))

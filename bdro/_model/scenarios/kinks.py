@@ -17,8 +17,8 @@ _MOST = 200_000
 def kinks(sample: Sample) -> Array:
     """In rising order, the decisions at which two affine pieces of a maximum meet."""
     model = sample.model
-    pairs = model.kept("pieces", model.cost, lambda: _pieces(model.cost))
-    if model.y.size or not 0 < sample.count * sum(one.size for one, _ in pairs) <= _MOST:
+    pairs = model.cache.get(_pieces, model.cost)
+    if model.has_recourse or not 0 < sample.count * sum(one.size for one, _ in pairs) <= _MOST:
         return np.zeros(0)
     evaluator = Evaluator([node for pair in pairs for node in pair], sample.outcomes)
 

@@ -2,16 +2,15 @@
 
 from collections.abc import Callable
 from functools import cached_property
-from typing import Any, TypeVar
 
 import numpy as np
 
 from bdro._arrays import Array
+from bdro._model.cache import Cache, Computed
 from bdro._model.model import Model
 from bdro._model.scenarios.blocks import Blocks
 from bdro._model.scenarios.costs import DirectCosts
 
-Kept = TypeVar("Kept")
 _FEW = 64
 
 
@@ -20,7 +19,7 @@ class Sample:
         self.model, self.blocks = model, blocks
         self.outcomes = blocks.columns
         self.count = self.outcomes.shape[1]
-        self._kept: dict[Callable[..., Any], Any] = {}
+        self._cache = Cache()
 
     @classmethod
     def of(cls, model: Model, rows: Array) -> "Sample":
@@ -45,8 +44,5 @@ class Sample:
     def costs(self) -> DirectCosts:
         return DirectCosts(self.model, self.outcomes)
 
-    def kept(self, build: Callable[["Sample"], Kept]) -> Kept:
-        """build(self), worked out once."""
-        if build not in self._kept:
-            self._kept[build] = build(self)
-        return self._kept[build]
+    def cached(self, compute: Callable[["Sample"], Computed]) -> Computed:
+        return self._cache.get(compute, self)

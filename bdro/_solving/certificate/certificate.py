@@ -85,7 +85,7 @@ class Certificate:
     def allows(self, x: Array, y: Array | None = None) -> bool:
         if self.whole and (x != np.round(x))[self.sample.model.integers].any():
             return False
-        return self.sample.kept(Feasibility).holds(x, y)
+        return self.sample.cached(Feasibility).holds(x, y)
 
     def offer(self, found: Evaluation) -> None:
         """Keep a decision if it is feasible and the best so far."""

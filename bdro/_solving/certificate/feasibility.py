@@ -21,12 +21,12 @@ class Feasibility:
     def __init__(self, sample: Sample) -> None:
         self._model = model = sample.model
         self._conditions = [*model.conditions, *model.domains]
-        self._first_stage = [c for c in self._conditions if not model.holds_recourse(c.node)]
+        self._first_stage = [*model.first_stage.conditions, *model.first_stage.domains]
         nodes = [c.node for c in self._conditions]
         if any(node.varies for node in nodes):
             self._evaluator = Evaluator(nodes, sample.outcomes)
         else:
-            self._evaluator = model.kept("limits", None, lambda: Evaluator(nodes, np.zeros((0, 1))))
+            self._evaluator = model.cache.get(_without_outcomes, nodes)
 
     def broken(
         self, x: Array, y: Array | None = None, share: float = FEASIBILITY
@@ -48,6 +48,10 @@ class Feasibility:
 
     def holds(self, x: Array, y: Array | None = None, share: float = FEASIBILITY) -> bool:
         return bool(np.isfinite(x).all()) and next(self.broken(x, y, share), None) is None
+
+
+def _without_outcomes(nodes: list[Linear]) -> Evaluator:
+    return Evaluator(nodes, np.zeros((0, 1)))
 
 
 def _rounding(node: Linear, values: Values, share: float) -> Array:

@@ -36,7 +36,7 @@ def search_interval(
     walls: dict[bool, Evaluation] = {}
     cut, step, gap = first, unit / 2, math.inf
     polish = 2 * (certificate.sample.blocks.weights.size <= _CHEAP)
-    bends = certificate.sample.kept(kinks)
+    bends = certificate.sample.cached(kinks)
     for _ in range(_MAX_STEPS):
         if cut.usable:
             left, right = (cut, right) if _slope(cut) < 0 else (left, cut)

@@ -38,15 +38,15 @@ def suits_planes(objective: Objective) -> bool:
         and model.x.size > max(_MANY_DECISIONS, 10 * model.support.size)
         and objective.size >= _MANY_CONES
         and objective.has_cuts
-        and not (objective.is_polyhedral or model.y.size or model.integers.any())
+        and not (objective.is_polyhedral or model.has_recourse or model.integers.any())
         and not any(c.node.varies for c in model.conditions)
         and all(n.affine or isinstance(n, Linear | Product) for n in in_order([model.cost]))
-        and not objective.sample.kept(first_stage).program.cones
+        and not objective.sample.cached(first_stage).program.cones
     )
 
 
 def search_by_planes(objective: Objective, certificate: Certificate) -> None:
-    feasible, n = objective.sample.kept(first_stage), objective.sample.model.x.size
+    feasible, n = objective.sample.cached(first_stage), objective.sample.model.x.size
     base, repair = feasible.program, Repair(feasible)
     program = replace(
         base,
@@ -58,7 +58,7 @@ def search_by_planes(objective: Objective, certificate: Certificate) -> None:
     master, level = Highs(program, _TIGHT), Affine.of_columns(len(base.c), 1)
     cuts: list[Evaluation] = []
     rows, last = [base.slack], None
-    cut = objective.evaluate(objective.sample.kept(guess_units).origin, certificate.accuracy)
+    cut = objective.evaluate(objective.sample.cached(guess_units).origin, certificate.accuracy)
     while cut.usable and len(cuts) < _MAX_CUTS:
         cuts.append(cut.light())
         rows.append(level + excluded(cut))

@@ -27,7 +27,7 @@ _COARSE_TOL = 1e-4
 
 def decompose(objective: Objective, certificate: Certificate) -> None:
     sample = objective.sample
-    units, repair = sample.kept(guess_units), Repair(sample.kept(first_stage))
+    units, repair = sample.cached(guess_units), Repair(sample.cached(first_stage))
 
     def oracle(x: Array) -> Evaluation:
         return objective.evaluate(x, certificate.accuracy)
@@ -45,7 +45,7 @@ def decompose(objective: Objective, certificate: Certificate) -> None:
         start, guide = _rehearsed(coarse, repair, start, certificate)
     move = minimise(oracle, repair, start, certificate, guide)
     falls = partial(falls_for_ever, oracle, certificate)
-    if move is not None and not sample.model.y.size:
+    if move is not None and not sample.model.has_recourse:
         sizes = np.abs(move) / np.abs(move).max()
         for ray in filter(falls, (move * (sizes > 1e-9), move * (sizes == 1))):
             raise unbounded(sample.model, ray, falls)
@@ -56,7 +56,7 @@ def _rehearsed(
 ) -> tuple[Array, Bundle | None]:
     """A start and a metric, from a search on few scenarios."""
     rough = Certificate(coarse.sample, _COARSE_TOL, relaxed=True)
-    unit = certificate.sample.kept(guess_units).unit
+    unit = certificate.sample.cached(guess_units).unit
     oracle = partial(coarse.evaluate, accuracy=rough.accuracy)
     master = Master(repair, len(start), rough.allows)
     if (first := _first_cut(oracle, master, start, unit)) is None:
@@ -76,12 +76,12 @@ def minimise(
     guide: Bundle | None = None,
 ) -> Array | None:
     """Treats all decisions as continuous. Returns the move along which it ran away, if it did."""
-    unit = certificate.sample.kept(guess_units).unit
+    unit = certificate.sample.cached(guess_units).unit
     master = Master(repair, len(start), certificate.allows)
     program = master.program
     interval = len(program.c) == 1 and not program.slack.size
     if interval:
-        start = np.array([nearest(certificate.sample.kept(kinks), start[0], unit[0])])
+        start = np.array([nearest(certificate.sample.cached(kinks), start[0], unit[0])])
     first = _first_cut(oracle, master, start, unit)
     if first is None:
         return None

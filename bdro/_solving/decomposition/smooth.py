@@ -78,7 +78,7 @@ class QuasiNewton:
 
     def _offer(self, x: Array) -> None:
         certificate = self._certificate
-        repair = Repair(certificate.sample.kept(first_stage))
+        repair = Repair(certificate.sample.cached(first_stage))
         if len(repair.unit) == len(x):
             x = next((near for near in repair.near(x) if certificate.allows(near)), x)
         certificate.offer(self._objective.evaluate(x, certificate.accuracy))

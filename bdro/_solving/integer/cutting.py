@@ -31,15 +31,15 @@ _OPTIONS = {"mip_feasibility_tolerance": 1e-8, **PROVING}
 class CuttingPlanes:
     def __init__(self, objective: Objective, certificate: Certificate) -> None:
         self._objective, self._certificate, sample = objective, certificate, objective.sample
-        model, self._feasible = sample.model, sample.kept(first_stage)
-        self._whole, self._units = np.flatnonzero(model.integers), sample.kept(guess_units)
+        model, self._feasible = sample.model, sample.cached(first_stage)
+        self._whole, self._units = np.flatnonzero(model.integers), sample.cached(guess_units)
         self._cuts: list[Evaluation] = []
 
     @cached_property
     def _separation(self) -> Separation | None:
         sample = self._objective.sample
         cost = sample.model.cost
-        separable = not sample.model.y.size and cost.varies and cost.decides
+        separable = not sample.model.has_recourse and cost.varies and cost.decides
         return Separation(sample) if separable else None
 
     def run(self) -> None:

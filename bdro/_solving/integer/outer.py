@@ -80,7 +80,7 @@ class OuterApproximation:
         self._floor = relaxed.bound
         self._multipliers += [] if cones.multipliers is None else [cones.multipliers]
         if best := relaxed.incumbent:
-            units = sample.kept(guess_units).around(best.point, best.recourse)
+            units = sample.cached(guess_units).around(best.point, best.recourse)
             self._compiled = compile_objective(self._objective, "cones", units)
 
     def _search(self, certificate: Certificate, scaling: bool) -> bool:

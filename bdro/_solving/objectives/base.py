@@ -1,11 +1,13 @@
 """What the algorithms need of an objective."""
 
+import copy
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, TypeVar
 
 from bdro._arrays import Array
+from bdro._model.conditions import Condition
 from bdro._model.graph.expression import Canonicalizer
 from bdro._model.graph.node import Node
 from bdro._model.scenarios.sample import Sample
@@ -57,6 +59,13 @@ class Objective(ABC):
     def coarse(self) -> "Objective | None":
         """A similar objective on far fewer scenarios, whose optimum makes a good start."""
         return None
+
+    def restricted(self, conditions: Sequence[Condition]) -> "Objective":
+        """The same function of the decisions, under further constraints on them."""
+        model, other = self.sample.model, copy.copy(self)
+        model = replace(model, conditions=(*model.conditions, *conditions))
+        other.sample = Sample(model, self.sample.blocks)
+        return other
 
     def varying_part(self) -> "Objective":
         """Without the terms that no outcome affects."""

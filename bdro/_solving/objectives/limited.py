@@ -22,30 +22,36 @@ from reformulations.cones.program import at_most
 
 # A limit's worst case is evaluated far more exactly than it has to hold.
 _ACCURACY = 1e-12
+Measure = Callable[[Model], Objective]
+
+
+def with_limits(main: Objective, measure: Measure) -> "Limited":
+    """`measure` gives the worst expectation of a model's cost."""
+    model, limits = main.sample.model, {}
+    for limit in model.limits:
+        y = model.y if model.holds_recourse(limit.node) else Input(0, varies=True)
+        cost = limit.node.only(lambda child: True)
+        limits[limit] = own = measure(replace(model, cost=cost, y=y, conditions=(), limits=()))
+        own.sample.costs.check_defined()
+        if not np.array_equal(own.sample.outcomes, main.sample.outcomes):
+            raise ModelError(
+                f"This method would need other scenarios for {limit} than for the objective. "
+                "Make both piecewise affine in the outcome, with a decision rule in place of "
+                "any recourse, or use EmpiricalDRO or BayesianDRO."
+            )
+    return Limited(main, measure, limits)
 
 
 class Limited(Objective):
-    """Infinite where a limit fails. `measure` gives the worst expectation of a model's cost."""
+    """Infinite where a limit fails."""
 
-    def __init__(self, main: Objective, measure: Callable[[Model], Objective]) -> None:
-        self.main, self.measure, self.sample, model = main, measure, main.sample, main.sample.model
-        self.limits: dict[Condition, Objective] = {}
-        for limit in model.limits:
-            y = model.y if model.holds_recourse(limit.node) else Input(0, varies=True)
-            cost = limit.node.only(lambda child: True)
-            self.limits[limit] = own = measure(
-                model.changed(cost=cost, y=y, conditions=[], limits=[])
-            )
-            own.sample.costs.check_defined()
-            if not np.array_equal(own.sample.outcomes, self.sample.outcomes):
-                raise ModelError(
-                    f"This method would need other scenarios for {limit} than for the objective. "
-                    "Make both piecewise affine in the outcome, with a decision rule in place of "
-                    "any recourse, or use EmpiricalDRO or BayesianDRO."
-                )
-        # Such a limit ties the scenarios' recourse together.
-        self.ties_recourse = any(own.sample.model.y.size for own in self.limits.values())
-        self.has_cuts = all(own.has_cuts for own in self._every) and not self.ties_recourse
+    def __init__(
+        self, main: Objective, measure: Measure, limits: dict[Condition, Objective]
+    ) -> None:
+        self.main, self.measure, self.limits, self.sample = main, measure, limits, main.sample
+        # A limit on the recourse ties the scenarios together, so they cannot be solved apart.
+        ties_scenarios = any(own.sample.model.has_recourse for own in limits.values())
+        self.has_cuts = all(own.has_cuts for own in self._every) and not ties_scenarios
 
     @property
     def _every(self) -> list[Objective]:
@@ -55,7 +61,9 @@ class Limited(Objective):
         """By how much each limit is exceeded."""
         found = {}
         for limit, objective in self.limits.items():
-            own = objective.evaluate(x, _ACCURACY, y if objective.sample.model.y.size else None)
+            own = objective.evaluate(
+                x, _ACCURACY, y if objective.sample.model.has_recourse else None
+            )
             shift = float(limit.node.constant[0])
             found[limit] = replace(own, value=own.value + shift, floor=own.floor + shift)
         return found

@@ -2,7 +2,7 @@
 
 import copy
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
 import numpy as np
@@ -48,7 +48,7 @@ class Weighed:
 class ScenarioObjective(Objective):
     def __init__(self, sample: Sample, risk: Risk, budget_rate: float = 1.0) -> None:
         # How fast the risk's budget grows with the radius.
-        self._budget_rate = budget_rate
+        self.budget_rate = budget_rate
         self.sample, self.risk, model = sample, risk, sample.model
         self.has_cuts = model.has_subgradients
         self.is_mean = isinstance(risk, Ball) and bool(risk.plain.all())
@@ -94,8 +94,7 @@ class ScenarioObjective(Objective):
         )
 
     def varying_part(self) -> Objective:
-        model = copy.copy(self.sample.model)
-        model.cost = self.roots[0]
+        model = replace(self.sample.model, cost=self.roots[0])
         return ScenarioObjective(Sample(model, self.sample.blocks), self.risk)
 
     @cached_property
@@ -106,7 +105,7 @@ class ScenarioObjective(Objective):
     @cached_property
     def is_smooth(self) -> bool:  # type: ignore[override]
         risk = self.risk
-        if self.sample.model.y.size or not isinstance(risk, Ball):
+        if self.sample.model.has_recourse or not isinstance(risk, Ball):
             return False
         if not self.is_mean and (risk.is_polyhedral or risk.covered.any()):
             return False
@@ -153,7 +152,7 @@ class ScenarioObjective(Objective):
             costs, risk = np.vecdot(risk.weights, costs)[None], risk.outer
         if isinstance(risk, Ball | SharedBall):
             price += risk.opening_price(costs)
-        return float(price * self._budget_rate)
+        return float(price * self.budget_rate)
 
     def adversaries(self, found: Evaluation, proof: Multipliers | None) -> Iterator[Adversary]:
         outcomes, costs, own = self.sample.blocks.outcomes, found.detail.costs, found.detail.weights
@@ -182,7 +181,7 @@ def same_measure(objective: Objective, model: Model) -> Objective:
         raise ModelError("This method cannot take risk limits on this problem.")
     # A risk keeps a warm start for the costs that it last saw.
     risk = copy.deepcopy(objective.risk)
-    return ScenarioObjective(Sample(model, objective.sample.blocks), risk, objective._budget_rate)
+    return ScenarioObjective(Sample(model, objective.sample.blocks), risk, objective.budget_rate)
 
 
 def mean_objective(sample: Sample) -> ScenarioObjective:

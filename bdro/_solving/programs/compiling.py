@@ -10,12 +10,12 @@ import numpy as np
 from bdro import _clock
 from bdro._arrays import Array
 from bdro._errors import DataError, ModelError
+from bdro._model.building import coefficients
 from bdro._model.conditions import Condition
 from bdro._model.graph.evaluation import Evaluator, Values
 from bdro._model.graph.expression import Canonicalizer
 from bdro._model.graph.linear import Linear
 from bdro._model.graph.node import Node
-from bdro._model.model import coefficients
 from bdro._model.scenarios.sample import Sample
 from bdro._solving.programs.assembly import Assembled, assemble
 from bdro._solving.programs.units import Units, guess_units
@@ -75,7 +75,7 @@ class Compiled:
     def split(self, columns: Array) -> tuple[Array, Array | None]:
         model, n = self.sample.model, self.sample.model.x.size
         recourse = columns[n : n + model.y.size * self.sample.count]
-        return columns[:n], recourse.reshape(-1, model.y.size).T if model.y.size else None
+        return columns[:n], recourse.reshape(-1, model.y.size).T if model.has_recourse else None
 
 
 def size_fault(sample: Sample, cones: int) -> str | None:
@@ -93,7 +93,7 @@ def check_size(sample: Sample, cones: int) -> None:
         raise ModelError(
             f"The cone program {fault}. Use fewer observations, or lower n_posterior or "
             "n_samples"
-            + ("." if sample.model.y.size else ", or solve with algorithm='decomposition'.")
+            + ("." if sample.model.has_recourse else ", or solve with algorithm='decomposition'.")
         )
 
 
@@ -129,30 +129,27 @@ def first_stage(sample: Sample, cost: Linear | None = None) -> Assembled:
     domains of the terms that vary.
     """
     model = sample.model
-    domains = [c for c in model.domains if not (cost and c.node.varies)]
-    conditions = [c for c in (*model.conditions, *domains) if not model.holds_recourse(c.node)]
+    domains = [c for c in model.first_stage.domains if not (cost and c.node.varies)]
+    conditions = [*model.first_stage.conditions, *domains]
     varying = [c.node for c in conditions if c.node.varies]
     if (count := sample.count * coefficients(varying)) > MAX_COEFFICIENTS:
         raise ModelError(
             f"The uncertain constraints would hold {count:,} coefficients; the limit is "
             f"{MAX_COEFFICIENTS:,}. Lower n_posterior or n_samples."
         )
-    roots: list[Node] = [c.stated for c in conditions]
-
-    def build() -> Assembled:
-        express = canonicalizer(
-            sample, [*roots, cost] if cost else roots, "expanded", recourse=False
-        )
-        require(conditions, express)
-        return assemble(
-            express.builder, express.weighted_sum(cost, np.ones(1)) if cost else zeros(1)
-        )
-
     if cost or varying or not all(c.node.affine for c in conditions):
-        return build()
+        return _minimising(sample, cost, conditions)
     # Only the guesses for scaling depend on the outcomes.
-    units = sample.kept(guess_units)
-    return model.kept("first stage", None, build).guessing(units.origin, units.unit)
+    units = sample.cached(guess_units)
+    program = model.cache.get(_minimising, sample, None, conditions)
+    return program.guessing(units.origin, units.unit)
+
+
+def _minimising(sample: Sample, cost: Linear | None, conditions: Sequence[Condition]) -> Assembled:
+    roots: list[Node] = [c.stated for c in conditions]
+    express = canonicalizer(sample, [*roots, cost] if cost else roots, "expanded", recourse=False)
+    require(conditions, express)
+    return assemble(express.builder, express.weighted_sum(cost, np.ones(1)) if cost else zeros(1))
 
 
 def canonicalizer(
@@ -163,10 +160,14 @@ def canonicalizer(
     recourse: bool = True,
 ) -> Canonicalizer:
     """Starts a program with the decisions, and the recourse of every scenario."""
-    model, units, builder = sample.model, units or sample.kept(guess_units), ProgramBuilder(squares)
+    model, units, builder = (
+        sample.model,
+        units or sample.cached(guess_units),
+        ProgramBuilder(squares),
+    )
     x = builder.variable("x", model.x.size, "the decisions", origin=units.origin, unit=units.unit)
     inputs: dict[Node, Affine] = {model.x: x}
-    if model.y.size and recourse:
+    if model.has_recourse and recourse:
         unit = np.tile(units.recourse, sample.count)
         inputs[model.y] = builder.variable("y", len(unit), "the recourse", unit=unit)
     return Canonicalizer(

@@ -91,8 +91,8 @@ def _rows(sample: Sample) -> tuple[Affine, Array, Array]:
     at_zero = evaluator.forward(inputs)
     bends = [*_bends(evaluator.order), *((node, None) for node in limits)]
     # Only a product makes the slopes depend on the outcomes.
-    key = object() if any(isinstance(n, Product) for n in evaluator.order) else model.cost
-    slopes, largest = model.kept("slopes", key, lambda: _slopes(model, bends, at_zero))
+    key = object() if any(isinstance(n, Product) for n in evaluator.order) else None
+    slopes, largest = model.cache.get(_slopes, model, bends, at_zero, key=key)
     with np.errstate(all="ignore"):
         bases = [at_zero[one] - (at_zero[other] if other else 0) for one, other in bends]
     table, start = np.zeros((slopes.size, sample.few.shape[1])), 0

@@ -18,15 +18,15 @@ def best_costs(sample: Sample, x: Array) -> Costs:
 
 def cost_oracle(sample: Sample) -> Callable[[Array], Costs]:
     """Each call starts from the last one's bases, so a new search takes a new oracle."""
-    if not sample.model.y.size:
+    if not sample.model.has_recourse:
         return sample.costs.at
-    fixed = FixedRecourse(sample.kept(Stages)) if has_fixed_recourse(sample) else None
-    return lambda x: (fixed and fixed.at(x)) or sample.kept(_extensive).at(x)
+    fixed = FixedRecourse(sample.cached(Stages)) if has_fixed_recourse(sample) else None
+    return lambda x: (fixed and fixed.at(x)) or sample.cached(_extensive).at(x)
 
 
 def has_fixed_recourse(sample: Sample) -> bool:
-    return sample.model.y.size > 0 and is_fixed(sample.kept(Stages))
+    return sample.model.has_recourse and is_fixed(sample.cached(Stages))
 
 
 def _extensive(sample: Sample) -> ExtensiveForm:
-    return ExtensiveForm(sample.kept(Stages))
+    return ExtensiveForm(sample.cached(Stages))

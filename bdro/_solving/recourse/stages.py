@@ -21,13 +21,12 @@ class Stages:
 
     def __init__(self, sample: Sample) -> None:
         self.sample, model = sample, sample.model
-        self.conditions = [c for c in model.conditions if model.holds_recourse(c.node)]
-        self.cost = model.cost.only(model.holds_recourse)
+        self.conditions, self.cost = model.second_stage.conditions, model.second_stage.cost
         self.roots = [self.cost, *(c.stated for c in self.conditions)]
         self.nodes = [node for node in in_order(self.roots) if model.holds_recourse(node)]
         children = (child for node in self.nodes for child in node.children)
         self.links = [c for c in dict.fromkeys(children) if not model.holds_recourse(c)]
-        self._first_cost = model.cost.only(lambda child: not model.holds_recourse(child))
+        self._first_cost = model.first_stage.cost
         self._first = Evaluator([self._first_cost, *self.links], sample.outcomes)
 
     def program(self, links: Sequence[Node], outcomes: Array) -> Assembled:
@@ -36,7 +35,7 @@ class Stages:
         Each takes its entries for one scenario after another.
         """
         sample, count = self.sample, outcomes.shape[1]
-        units, builder = sample.kept(guess_units), ProgramBuilder("lifted")
+        units, builder = sample.cached(guess_units), ProgramBuilder("lifted")
         inputs: dict[Node, Affine] = {
             link: builder.variable("link", link.size * count, "the first stage") for link in links
         }

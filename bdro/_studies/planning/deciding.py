@@ -11,15 +11,16 @@ import numpy as np
 
 from bdro._arrays import Array
 from bdro._data.past import Past
-from bdro._errors import DataError, Error
+from bdro._errors import DataError, Error, ResultWarning
 from bdro._families.regression.law import Fitted
 from bdro._families.regression.outlook import Outlook
-from bdro._methods.base import Method, Setting
-from bdro._methods.robust.region import region_of
+from bdro._families.scenarios import Scenarios
+from bdro._methods.base import Method
+from bdro._model.model import Model
+from bdro._model.observations import Observations
 from bdro._model.support import entry_labels
-from bdro._results.diagnosis import nominal_cost
+from bdro._problem import Problem, model_of, setting_for, solve_setting
 from bdro._results.realised import realised_costs
-from bdro._solving.routes import Settings, optimise
 from bdro._studies.planning.quantities import quantities
 
 _BAND = (0.05, 0.25, 0.5, 0.75, 0.95)
@@ -48,6 +49,7 @@ class Decision:
     note: str = ""
     cost: float = np.nan
     picture: Any = None
+    warnings: tuple[str, ...] = ()
 
 
 def decide_all(
@@ -60,8 +62,12 @@ def decide_all(
             found.append(job)
             continue
         try:
-            with warnings.catch_warnings(action="ignore"):
-                found.append(_decide(job, load(job.problem), method, dates, seed, whole))
+            with warnings.catch_warnings(record=True) as raised:
+                warnings.simplefilter("ignore")
+                warnings.simplefilter("always", ResultWarning)
+                decision = _decide(job, load(job.problem), method, dates, seed, whole)
+            doubts = (*decision.warnings, *(str(each.message) for each in raised))
+            found.append(replace(decision, warnings=doubts))
         # Whatever stops one series must not stop the others.
         except Exception as error:
             cause = error if isinstance(error, Error) else f"{type(error).__name__}: {error}"
@@ -70,39 +76,35 @@ def decide_all(
 
 
 def _decide(
-    job: Job, problem: Any, method: Method, dates: Array, seed: int, whole: bool | None
+    job: Job, problem: Problem, method: Method, dates: Array, seed: int, whole: bool | None
 ) -> Decision:
-    model = problem._model()
-    declared = model.kept("declared integers", None, lambda: model.integers)
-    own = model.kept("quantities", None, lambda: quantities(model))
-    model.integers = declared | (own.counted & job.whole if whole is None else whole)
+    model = model_of(problem)
+    own = model.cache.get(quantities, model)
+    counted = own.counted & (job.whole if whole is None else whole)
+    model = model.with_integers(model.integers | counted)
     if job.outlook is not None:
         method = replace(method, family=Fitted(job.outlook))  # type: ignore[type-var]
-        setting = Setting(model, model.support.admit(job.values, "period"), seed)
+        values, past = job.values, Past()
+    elif (known := ~np.isnan(job.values).any(axis=1)).any():
+        values, past = job.values[known], Past(dates[:-1][known], date=dates[-1])
     else:
-        if not (known := ~np.isnan(job.values).any(axis=1)).any():
-            raise DataError("There is no day on which all of these series are known.")
-        past = Past(dates[:-1][known], date=dates[-1])
-        setting = Setting(model, model.support.admit(job.values[known], "period"), seed, past)
-    if model.declaration.within:
-        region_of(model).admit(setting.data[~np.isnan(setting.data).any(axis=1)], "Period")
-    formulation = method._formulate_with_limits(setting)
-    certificate = optimise(formulation.objective, Settings()).certificate
-    best, status = certificate.incumbent, "optimal" if certificate.proven else "inaccurate"
-    assert best is not None
+        raise DataError("There is no day on which all of these series are known.")
+    data = Observations(model.support.admit(values, "period"), model.support, past)
+    solution = solve_setting(setting_for(model, method, data, None, seed), method)
     if job.actual is not None:
-        cost = (
-            model.sign * realised_costs(model, best.point[: model.x.size], job.actual[None])[0][0]
-        )
-        return Decision(job.series, status, cost=float(cost))
+        cost = model.sign * realised_costs(model, solution.decisions, job.actual[None])[0][0]
+        return Decision(job.series, solution.status, cost=float(cost))
     noun = "cost" if model.sign > 0 else "gain"
-    costs = {"expected": nominal_cost(formulation, best), "worst_case": best.value}
-    costs = {f"{k}_{noun}": _short(model.sign * (v + model.offset)) for k, v in costs.items()}
-    outcomes, weights = formulation.nominal.outcomes, formulation.nominal.weights
+    costs = {
+        f"expected_{noun}": _short(solution.nominal),
+        f"worst_case_{noun}": _short(solution.value),
+    }
+    outcomes, weights = _pooled(solution.scenarios)
+    point = model.joined(solution.decisions)
     rows, pictures = [], []
-    for entry, decisions in enumerate(_by_entry(model, best.point)):
+    for entry, decisions in enumerate(_by_entry(model, point)):
         place, spare = own.stocks.get(entry, (None, 0.0))
-        order = None if place is None else best.point[place]
+        order = None if place is None else point[place]
         short = None if order is None else weights @ (outcomes[entry] > order + spare + 1e-9)
         figures = {
             "expected_demand": _short(weights @ outcomes[entry]),
@@ -112,17 +114,23 @@ def _decide(
         if job.pictured:
             band = np.quantile(outcomes[entry], _BAND, weights=weights, method="inverted_cdf")
             pictures.append((band, order))
-    note = "" if certificate.proven else "This may not be the best decision."
-    return Decision(job.series, status, rows, note, picture=pictures)
+    return Decision(job.series, solution.status, rows, picture=pictures, warnings=solution.warnings)
 
 
-def _by_entry(model: Any, point: Array) -> list[dict[str, Any]]:
+def _pooled(scenarios: Scenarios) -> tuple[Array, Array]:
+    """The outcomes as (entries, scenarios), and their probabilities."""
+    weights, outcomes = scenarios.weights.ravel() / len(scenarios.weights), scenarios.outcomes
+    tables = outcomes.values() if isinstance(outcomes, dict) else [outcomes]
+    return np.vstack([table.reshape(len(weights), -1).T for table in tables]), weights
+
+
+def _by_entry(model: Model, point: Array) -> list[dict[str, Any]]:
     """A decision with one value for each entry is shared out. Any other is repeated."""
-    size, wholes = model.support.size, model.split(model.integers)
+    size, integers = model.support.size, model.split(model.integers)
     rows: list[dict[str, Any]] = [{} for _ in range(size)]
     for name, values in model.split(point).items():
-        pairs = zip(values.flat, wholes[name].flat, strict=True)
-        numbers = [int(value) if whole else float(f"{value:.10g}") for value, whole in pairs]
+        pairs = zip(values.flat, integers[name].flat, strict=True)
+        numbers = [int(value) if integer else float(f"{value:.10g}") for value, integer in pairs]
         for entry, row in enumerate(rows):
             if values.size == size:
                 row[name] = numbers[entry]

@@ -51,7 +51,12 @@ class Orders(Sequence[dict[str, Any]], Versioned):
             cells = [*map(row["decisions"].get, names), *map(row.get, figures)]
             if replay:
                 cells.append(float(f"{np.nansum(replay.savings[:, series]):.6g}"))
-            own = [decision.note, remarks.get(series), *_remarks(panel, series, decision)]
+            own = [
+                decision.note,
+                *decision.warnings,
+                remarks.get(series),
+                *_remarks(panel, series, decision),
+            ]
             cells = [*key, planned, *cells, decision.status, " ".join(filter(None, own))]
             self._rows.append(dict(zip(self.columns, cells, strict=True)))
             if decision.picture and len(self._pictures) < 3:
@@ -61,6 +66,15 @@ class Orders(Sequence[dict[str, Any]], Versioned):
                     past = Past(dates[:-1], censored=past.censored, date=dates[-1])
                 values = panel.values[series].copy()
                 self._pictures.append((", ".join(key), past, values, *decision.picture[entry]))
+        if warned := [d for d in decisions if d.warnings and d.status == "optimal"]:
+            count, name = (
+                sum(len(d.series) for d in warned),
+                ", ".join(panel.keys[warned[0].series[0]]),
+            )
+            self.notes += (
+                f"{count:,} of {len(self):,} series have a warning; see the note column. "
+                f"For {name}: {warned[0].warnings[0]}",
+            )
         self.failed = sum(len(d.series) for d in decisions if d.status == "failed")
         self._unproven = sum(len(d.series) for d in decisions if d.status == "inaccurate")
 

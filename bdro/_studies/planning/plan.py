@@ -18,7 +18,7 @@ from bdro._families.regression.family import Regression
 from bdro._methods.base import CONSERVATIVE, Method
 from bdro._methods.bayesian_dro import BayesianDRO
 from bdro._model.risks import Chance
-from bdro._problem import Problem
+from bdro._problem import Problem, model_of
 from bdro._studies.planning.orders import Orders
 from bdro._studies.planning.replay import replay, replayed_periods
 from bdro._studies.planning.running import Planner
@@ -149,7 +149,7 @@ def _example(maker: Maker, found: Panel, settings: Sequence[dict[str, float]]) -
     for place, own in enumerate(sorted(distinct, key=len, reverse=True)[:20], start=1):
         try:
             problem = maker.fresh()(size, own)
-            problem._model()
+            model_of(problem)
             break
         except Error:
             if place == min(len(distinct), 20):

@@ -8,6 +8,7 @@ import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 
 from bdro._arrays import Array
+from bdro._model.building import build_model
 from bdro._model.graph.linear import Linear, dense, difference
 from bdro._model.graph.maximum import Maximum
 from bdro._model.graph.node import Outcome, in_order
@@ -29,7 +30,7 @@ def quantities(model: Model) -> Quantities:
     """Things that are added or compared one for one, like order − demand, share their unit."""
     columns = model.x.size
     # A counterpart has lost the outcome that its constraint compares with.
-    model = Model(model.declaration) if model.hidden or _has_robust(model) else model
+    model = build_model(model.declaration) if model.auxiliary or _has_robust(model) else model
     inputs, n = (model.x, model.xi, model.y), model.x.size
     width, end = sum(node.size for node in inputs), n + model.xi.size
     kinds = [np.full(v.size, not isinstance(v, Threshold)) for v in model.declaration.variables]

@@ -14,6 +14,7 @@ from hypothesis import strategies as st
 import bdro
 import problems
 from bdro._data.calendar import next_date
+from bdro._problem import model_of, setting_for
 
 pytestmark = pytest.mark.filterwarnings("ignore::bdro.ResultWarning")
 
@@ -24,7 +25,9 @@ DAYS = pd.date_range("2024-01-01", periods=4)
 
 
 def past_of(data, given=None, problem=None):
-    return (problem or problems.newsvendor(3, 8))._setting(FORECAST, data, 0, given)[0].past
+    return setting_for(
+        model_of(problem or problems.newsvendor(3, 8)), FORECAST, data, given, 0
+    ).past
 
 
 @settings(max_examples=120, derandomize=True, deadline=None)

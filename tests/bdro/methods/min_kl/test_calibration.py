@@ -7,6 +7,7 @@ from scipy import optimize, special
 
 import bdro
 import problems
+from bdro._problem import model_of, setting_for
 from benchmarks.sweep.case import draw_case
 from benchmarks.sweep.judge import trial
 from tests.references import DEMAND
@@ -141,7 +142,7 @@ def test_whole_outcomes_that_only_reach_the_order_put_all_weight_on_it():
 
 
 def drawn(problem, method, data):
-    return method._draws(problem._setting(method, data, 0)[0])
+    return method._draws(setting_for(model_of(problem), method, data, None, 0))
 
 
 @pytest.mark.parametrize("sampling", ["random", "sobol"])

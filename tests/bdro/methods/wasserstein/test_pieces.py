@@ -7,16 +7,16 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import bdro
+from bdro._model.building import build_model
 from bdro._model.declaration import Declaration
 from bdro._model.graph.evaluation import Evaluator
 from bdro._model.graph.pieces import Structure
-from bdro._model.model import Model
 from benchmarks import wasserstein
 from tests.bdro.methods.wasserstein.test_wasserstein import ALGORITHMS, NORMS, check_worst_case
 
 
 def expanded(cost):
-    model = Model(Declaration(cp.Minimize(cost), []))
+    model = build_model(Declaration(cp.Minimize(cost), []))
     return model, Structure(model.cost, model.support.lower, model.support.upper).grouped(False)
 
 
