@@ -12,7 +12,7 @@ from bdro._model.scenarios.blocks import Blocks
 from bdro._model.scenarios.sample import Sample
 from bdro._results.solution import WorstCaseDistribution
 from bdro._solving.certificate.certificate import Certificate
-from bdro._solving.objectives.base import Adversary
+from bdro._solving.objectives.base import Distribution
 from bdro._solving.objectives.scenario import mean_objective
 from bdro._solving.recourse.costs import NoRecourseError
 from bdro._solving.routes import Settings, optimise
@@ -25,7 +25,7 @@ def worst_case(formulation: Formulation, certificate: Certificate) -> WorstCaseD
     assert best is not None
     proof = certificate.multipliers() if proven else None
     with contextlib.suppress(NoRecourseError, OutOfTimeError):
-        for found in formulation.objective.adversaries(best, proof):
+        for found in formulation.objective.worst_cases(best, proof):
             slack = 2 * max(certificate.tol, _LEAST_TOL) * certificate.scale
             slack += 1e-11 * float(np.vdot(found.weights, np.abs(found.costs)))
             if not abs(np.vdot(found.weights, found.costs) - best.value) <= slack:
@@ -37,7 +37,7 @@ def worst_case(formulation: Formulation, certificate: Certificate) -> WorstCaseD
     return None
 
 
-def _least_cost(found: Adversary, certificate: Certificate) -> float:
+def _least_cost(found: Distribution, certificate: Certificate) -> float:
     # The constraints hold in the outcomes of no weight too.
     blocks = Blocks(found.outcomes, found.weights * len(found.weights) + 1e-100).pooled()
     objective = mean_objective(Sample(certificate.sample.model, blocks))
@@ -47,7 +47,7 @@ def _least_cost(found: Adversary, certificate: Certificate) -> float:
         return -np.inf
 
 
-def _laid_out(formulation: Formulation, found: Adversary) -> WorstCaseDistribution:
+def _laid_out(formulation: Formulation, found: Distribution) -> WorstCaseDistribution:
     mass = found.weights.sum(axis=1)
     if formulation.across:
         weights, shares = formulation.nominal.blocks.weights, mass / mass.sum()

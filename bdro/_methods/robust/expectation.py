@@ -17,7 +17,7 @@ from bdro._model.model import Model
 from bdro._model.scenarios.sample import Sample
 from bdro._solving.certificate.certificate import Certificate, Evaluation
 from bdro._solving.certificate.multipliers import Multipliers, Prices
-from bdro._solving.objectives.base import Adversary
+from bdro._solving.objectives.base import Distribution
 from bdro._solving.objectives.scenario import ScenarioObjective, mean_objective
 from bdro._solving.programs.assembly import assemble
 from bdro._solving.programs.compiling import MAX_COEFFICIENTS
@@ -166,7 +166,7 @@ class DualObjective(ScenarioObjective):
         super().__init__(one.sample, one.risk)
         self._region = region_of(model)
 
-    def adversaries(self, found: Evaluation, proof: Multipliers | None) -> Iterator[Adversary]:
+    def worst_cases(self, found: Evaluation, proof: Multipliers | None) -> Iterator[Distribution]:
         if not self._terms or self._terms[0][0] is not None:
             return
         _, worst, placed = self._terms[0]
@@ -180,7 +180,7 @@ class DualObjective(ScenarioObjective):
         support = self.nominal.support
         points, weights = worst.distribution(amounts, support.size)
         points = self._region.nearest(points.clip(support.lower, support.upper))[0]
-        yield Adversary.at(Sample.of(self.nominal, points), found.point, points, weights, True)
+        yield Distribution.at(Sample.of(self.nominal, points), found.point, points, weights, True)
 
     def proven_price(self, certificate: Certificate) -> float | None:
         found, proof, price = certificate.incumbent, certificate.multipliers(), 0.0

@@ -10,7 +10,7 @@ from bdro._model.graph.expression import Canonicalizer
 from bdro._model.scenarios.sample import Sample
 from bdro._solving.certificate.certificate import Evaluation
 from bdro._solving.certificate.multipliers import Multipliers
-from bdro._solving.objectives.base import Adversary
+from bdro._solving.objectives.base import Distribution
 from bdro._solving.objectives.scenario import ScenarioObjective
 from bdro._solving.recourse.costs import best_costs
 from reformulations.cones.affine import Affine
@@ -43,7 +43,7 @@ class LipschitzObjective(ScenarioObjective):
     def radius_price(self, found: Evaluation) -> float:
         return self._slope
 
-    def adversaries(self, found: Evaluation, proof: Multipliers | None) -> Iterator[Adversary]:
+    def worst_cases(self, found: Evaluation, proof: Multipliers | None) -> Iterator[Distribution]:
         sample, points = self.sample, self.sample.outcomes.T
         before = best_costs(sample, found.point).values
 
@@ -52,14 +52,14 @@ class LipschitzObjective(ScenarioObjective):
             change, full = best_costs(moved, found.point).values - before, steps * self._premium
             return np.abs(change - full) <= 1e-7 * abs(full) + 1e-14 * np.abs(before)
 
-        def moving(shares: Array, sure: bool) -> Adversary:
+        def moving(shares: Array, sure: bool) -> Distribution:
             weights = np.outer(sample.weights, [1, 0]) + np.outer(sample.weights * shares, [-1, 1])
             ends = np.stack([points, points + self._move / weights[:, 1].sum()], axis=1)
             kept = weights > 0
-            return Adversary.at(sample, found.point, ends[kept], weights[kept], sure)
+            return Distribution.at(sample, found.point, ends[kept], weights[kept], sure)
 
         if not self._slope:
-            yield Adversary(points[None], sample.weights[None], before[None], True)
+            yield Distribution(points[None], sample.weights[None], before[None], True)
         if not (able := gains_in_full(1.0)).any():
             return
         # Clear of any kink, a move adds the same to the cost of all decisions nearby.

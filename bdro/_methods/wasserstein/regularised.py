@@ -26,7 +26,7 @@ from bdro._model.graph.score import Score
 from bdro._model.scenarios.sample import Sample
 from bdro._solving.certificate.certificate import Evaluation
 from bdro._solving.certificate.multipliers import Multipliers
-from bdro._solving.objectives.base import Adversary
+from bdro._solving.objectives.base import Distribution
 from bdro._solving.objectives.scenario import ScenarioObjective, mean_objective
 from reformulations.cones.duals import lagrangian_slopes, of_the_risk
 from reformulations.cones.powers import below_norm
@@ -119,7 +119,7 @@ class Regularised(ScenarioObjective):
     def _moved(self, steps: Array, direction: Array) -> Array:
         return steps[..., None] * direction * self._moves.radius
 
-    def adversaries(self, found: Evaluation, proof: Multipliers | None) -> Iterator[Adversary]:
+    def worst_cases(self, found: Evaluation, proof: Multipliers | None) -> Iterator[Distribution]:
         if (plan := self._steps(found.point, proof)) is None:
             return
         (steps, shares), observed, entries = plan, self._observed, self._score.entries
@@ -131,7 +131,9 @@ class Regularised(ScenarioObjective):
         points[..., entries] += moves * self._moves.units[entries]
         kept, support = shares.T > 0, observed.model.support
         points = points.swapaxes(0, 1)[kept].clip(support.lower, support.upper)
-        yield Adversary.at(observed, found.point, points, (shares * observed.weights).T[kept], True)
+        yield Distribution.at(
+            observed, found.point, points, (shares * observed.weights).T[kept], True
+        )
 
 
 class LipschitzLoss(Regularised):

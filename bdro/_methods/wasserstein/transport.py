@@ -20,7 +20,7 @@ from bdro._model.scenarios.blocks import MAX_NUMBERS
 from bdro._model.scenarios.sample import Sample
 from bdro._solving.certificate.certificate import Certificate, Evaluation
 from bdro._solving.certificate.multipliers import Multipliers
-from bdro._solving.objectives.base import Adversary, Objective, assessed
+from bdro._solving.objectives.base import Distribution, Objective, assessed
 from bdro._solving.objectives.scenario import set_level
 from reformulations.cones.affine import Affine
 from reformulations.cones.duals import marking, of_the_risk
@@ -105,7 +105,7 @@ class TransportObjective(Objective):
             pulled = self._evaluator.backward(values, seeds, np.ones(self.sample.count))
             gradient = pulled.get(source, 0 * x).ravel()
             gradient = gradient if np.isfinite(gradient).all() else None
-        return Evaluation(x, found.value, found.floor, gradient, found, reply=found)
+        return Evaluation(x, found.value, found.floor, gradient, found, worst_case=found)
 
     def _tables(self, values: Values) -> tuple[Array, Array]:
         """The slopes and intercepts. Those that fixed entries affect are by observation first."""
@@ -141,21 +141,21 @@ class TransportObjective(Objective):
         played = plan.point[:, None], np.arange(len(self._places)), plan.piece
         return float(plan.weight @ self._transport.widening(slopes)[played].sum(axis=1))
 
-    def adversaries(self, found: Evaluation, proof: Multipliers | None) -> Iterator[Adversary]:
+    def worst_cases(self, found: Evaluation, proof: Multipliers | None) -> Iterator[Distribution]:
         ball, real, support = self._transport, self._places >= 0, self.sample.model.support
         for plan, sure in self._plans(found, proof):
             if moved := moved_points(ball, plan):
                 points, places = self.sample.outcomes.T[np.sort(plan.point)], self._places[real]
                 points[:, places] = moved[0][:, real] * self._moves.units[places]
                 points = points.clip(support.lower, support.upper)
-                yield Adversary.at(self.sample, found.point, points, moved[1], sure)
+                yield Distribution.at(self.sample, found.point, points, moved[1], sure)
 
     def _plans(
         self, found: Evaluation, proof: Multipliers | None
     ) -> Iterator[tuple[TransportPlan, bool]]:
         ball = self._transport
         if proof and proof.cuts:
-            yield mixed(ball, list(self._replies(proof))), True
+            yield mixed(ball, list(self._worst_cases_of_cuts(proof))), True
         elif proof:
             yield priced(ball, of_the_risk(proof.rows)), True
         yield mixed(ball, [(1.0, found.detail)]), False

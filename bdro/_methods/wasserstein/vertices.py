@@ -20,7 +20,7 @@ from bdro._model.scenarios.blocks import MAX_NUMBERS, Blocks
 from bdro._model.scenarios.sample import Sample
 from bdro._solving.certificate.certificate import Evaluation
 from bdro._solving.certificate.multipliers import Multipliers
-from bdro._solving.objectives.base import Adversary
+from bdro._solving.objectives.base import Distribution
 from bdro._solving.objectives.scenario import ScenarioObjective
 from reformulations.wasserstein.finite import FiniteTransport
 
@@ -63,8 +63,8 @@ class VertexObjective(ScenarioObjective):
         risk = FiniteTransport(distances, targets, mass, moves.radius, moves.p, endless)
         super().__init__(Sample.of(model, points), risk, 1 / moves.radius)
 
-    def adversaries(self, found: Evaluation, proof: Multipliers | None) -> Iterator[Adversary]:
-        for placed in super().adversaries(found, proof):
+    def worst_cases(self, found: Evaluation, proof: Multipliers | None) -> Iterator[Distribution]:
+        for placed in super().worst_cases(found, proof):
             yield placed
             # What the vertices leave of the value comes from a move along the ray.
             left, kept = (
@@ -75,7 +75,7 @@ class VertexObjective(ScenarioObjective):
                 weights = placed.weights[:, kept] / placed.weights[:, kept].sum()
                 sample = Sample(self.sample.model, Blocks(placed.outcomes[:, kept], weights))
                 onwards = LipschitzObjective(sample, left / self._ray[0], *self._ray)
-                yield from (replace(each, sure=False) for each in onwards.adversaries(found, None))
+                yield from (replace(each, sure=False) for each in onwards.worst_cases(found, None))
 
 
 def _steepest_ray(observed: Sample, slopes: Array, moves: Moves) -> tuple[float, Array]:

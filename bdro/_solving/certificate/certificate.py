@@ -17,8 +17,8 @@ from bdro._solving.certificate.multipliers import Multipliers, Prices
 
 # A value counts as about zero below this share of the numbers in the objective's smallest term.
 NEAR_ZERO = 1e-6
-# A cut keeps the adversary's reply up to this many numbers. A larger one is found again.
-_LARGEST_REPLY = 2_000_000
+# A cut stores its worst-case distribution up to this many numbers. A larger one is recomputed.
+_LARGEST_WORST_CASE = 2_000_000
 
 
 @dataclass(frozen=True)
@@ -38,8 +38,8 @@ class Evaluation:
     recourse: Array | None = None
     # What the constraints on the recourse contribute to the cut.
     prices: Prices | None = None
-    # What the adversary plays, which the cut stands for. It has a `size`.
-    reply: Any = None
+    # The worst-case distribution that gave the cut. It has a `size`.
+    worst_case: Any = None
 
     @property
     def usable(self) -> bool:
@@ -47,8 +47,12 @@ class Evaluation:
 
     def light(self) -> "Evaluation":
         """Without what takes much memory for each scenario."""
-        reply = None if self.reply is None or self.reply.size > _LARGEST_REPLY else self.reply
-        return replace(self, detail=None, recourse=None, reply=reply)
+        worst_case = (
+            None
+            if self.worst_case is None or self.worst_case.size > _LARGEST_WORST_CASE
+            else self.worst_case
+        )
+        return replace(self, detail=None, recourse=None, worst_case=worst_case)
 
 
 class Certificate:

@@ -9,8 +9,8 @@ from bdro._arrays import Array
 from bdro._solving.certificate.certificate import Evaluation
 
 Oracle = Callable[[Array], Evaluation]
-# The newest cuts, which most often prove the bound, keep this many numbers of their replies.
-_KEPT_REPLIES = 20_000_000
+# The newest cuts, which most often prove the bound, store their worst cases up to this size.
+_STORED_NUMBERS = 20_000_000
 
 
 class Cuts:
@@ -28,8 +28,11 @@ class Cuts:
         self.points = np.concatenate([self.points, cut.point[None]])
         self._floors = np.append(self._floors, cut.floor)
         self.sources.append(cut.light())
-        if cut.reply is not None and (old := len(self) - 1 - _KEPT_REPLIES // cut.reply.size) >= 0:
-            self.sources[old] = replace(self.sources[old], reply=None)
+        if (
+            cut.worst_case is not None
+            and (old := len(self) - 1 - _STORED_NUMBERS // cut.worst_case.size) >= 0
+        ):
+            self.sources[old] = replace(self.sources[old], worst_case=None)
 
     def keep(self, chosen: Array) -> None:
         self.gradients, self.points = self.gradients[chosen], self.points[chosen]

@@ -75,7 +75,7 @@ class CuttingPlanes:
     def _noted(self, x: Array) -> Evaluation:
         cut = self._objective.evaluate(x, self._certificate.accuracy)
         if cut.gradient is not None:
-            self._cuts.append(replace(cut.light(), reply=None))
+            self._cuts.append(replace(cut.light(), worst_case=None))
         return cut
 
     def _search(self, certificate: Certificate, scaling: bool) -> bool:

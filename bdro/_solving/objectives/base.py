@@ -29,7 +29,7 @@ def assessed(assess: Callable[[float], Assessed], accuracy: float) -> Assessed:
 
 
 @dataclass(frozen=True)
-class Adversary:
+class Distribution:
     """(blocks or 1, n, entries) outcomes, their joint weights, and the decision's costs in them.
 
     It is `sure` where no decision is known to do better against it.
@@ -41,7 +41,9 @@ class Adversary:
     sure: bool
 
     @classmethod
-    def at(cls, sample: Sample, x: Array, points: Array, weights: Array, sure: bool) -> "Adversary":
+    def at(
+        cls, sample: Sample, x: Array, points: Array, weights: Array, sure: bool
+    ) -> "Distribution":
         """One block, on other points than the sample's."""
         costs = best_costs(Sample.of(sample.model, points), x).values
         return cls(points[None], weights[None], costs[None], sure)
@@ -113,13 +115,13 @@ class Objective(ABC):
         return
 
     @abstractmethod
-    def adversaries(self, found: Evaluation, proof: Multipliers | None) -> Iterator[Adversary]:
+    def worst_cases(self, found: Evaluation, proof: Multipliers | None) -> Iterator[Distribution]:
         """Distributions in the set that may be worst at the decision, the most promising first."""
 
-    def _replies(self, proof: Multipliers) -> Iterator[tuple[float, Any]]:
-        """What the adversary played at each of the proof's cuts, and its share."""
+    def _worst_cases_of_cuts(self, proof: Multipliers) -> Iterator[tuple[float, Any]]:
+        """The worst-case distribution behind each of the proof's cuts, and its share."""
         cuts = [(weight, cut) for weight, cut in proof.cuts if weight > _NO_SHARE]
         total = sum(weight for weight, _ in cuts)
         for weight, cut in cuts:
-            whole = self.evaluate(cut.point, _ACCURACY) if cut.reply is None else cut
-            yield weight / total, whole.reply
+            full = self.evaluate(cut.point, _ACCURACY) if cut.worst_case is None else cut
+            yield weight / total, full.worst_case

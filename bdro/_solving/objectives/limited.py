@@ -16,7 +16,7 @@ from bdro._model.model import Model
 from bdro._solving.certificate.certificate import Certificate, Evaluation
 from bdro._solving.certificate.feasibility import FEASIBILITY, NOISE
 from bdro._solving.certificate.multipliers import Multipliers
-from bdro._solving.objectives.base import Adversary, Objective
+from bdro._solving.objectives.base import Distribution, Objective
 from reformulations.cones.affine import Affine
 from reformulations.cones.program import at_most
 
@@ -138,5 +138,5 @@ class Limited(Objective):
                 price += weight * self.limits[limit].radius_price(excess)
         return price
 
-    def adversaries(self, found: Evaluation, proof: Multipliers | None) -> Iterator[Adversary]:
-        return self.main.adversaries(found, proof)
+    def worst_cases(self, found: Evaluation, proof: Multipliers | None) -> Iterator[Distribution]:
+        return self.main.worst_cases(found, proof)

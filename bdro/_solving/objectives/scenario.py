@@ -21,7 +21,7 @@ from bdro._model.scenarios.costs import Costs
 from bdro._model.scenarios.sample import Sample
 from bdro._solving.certificate.certificate import Evaluation
 from bdro._solving.certificate.multipliers import Multipliers
-from bdro._solving.objectives.base import Adversary, Objective, assessed
+from bdro._solving.objectives.base import Distribution, Objective, assessed
 from bdro._solving.recourse.costs import NoRecourseError, cost_oracle
 from reformulations.across_blocks import AcrossBlocks
 from reformulations.cones.affine import Affine
@@ -154,21 +154,23 @@ class ScenarioObjective(Objective):
             price += risk.opening_price(costs)
         return float(price * self.budget_rate)
 
-    def adversaries(self, found: Evaluation, proof: Multipliers | None) -> Iterator[Adversary]:
+    def worst_cases(self, found: Evaluation, proof: Multipliers | None) -> Iterator[Distribution]:
         outcomes, costs, own = self.sample.blocks.outcomes, found.detail.costs, found.detail.weights
         # Mean-variance is the worst case of no set, though its slopes may look like weights.
         if isinstance(getattr(self.risk, "outer", None), MeanVariance):
-            yield Adversary(outcomes, own.clip(0), costs, True)
+            yield Distribution(outcomes, own.clip(0), costs, True)
             return
         plain = self.is_mean or not self.roots[0].varies
         if proof and not plain:
-            yield Adversary(outcomes, self._proving_weights(proof), costs, True)
-        yield Adversary(outcomes, own.clip(0), costs, plain)
+            yield Distribution(outcomes, self._proving_weights(proof), costs, True)
+        yield Distribution(outcomes, own.clip(0), costs, plain)
 
     def _proving_weights(self, proof: Multipliers) -> Array:
         nominal = self.sample.blocks.weights
         if proof.cuts:
-            weights = sum(share * reply for share, reply in self._replies(proof))
+            weights = sum(
+                share * worst_case for share, worst_case in self._worst_cases_of_cuts(proof)
+            )
         else:
             weights = lagrangian_slopes(self.risk.cones, nominal.size, of_the_risk(proof.rows))
         weights = np.reshape(weights, nominal.shape).clip(0)

@@ -52,12 +52,12 @@ def solved_apart(solve: Callable[[], Answer]) -> Answer:
     except (pickle.PicklingError, TypeError, AttributeError, OSError):
         return solve()
     with ending_with_caller(process):
-        reply = interruptible(partial(_exchange, process, request), long=True)
-    if reply is None:
+        worst_case = interruptible(partial(_exchange, process, request), long=True)
+    if worst_case is None:
         raise SolverError("The solver's process died, perhaps for lack of memory.")
-    if isinstance(reply, BaseException):
-        raise reply
-    return reply
+    if isinstance(worst_case, BaseException):
+        raise worst_case
+    return worst_case
 
 
 def _exchange(
@@ -77,11 +77,11 @@ def serve() -> None:
     replies = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)
     solve, deadline = pickle.load(sys.stdin.buffer)
-    reply: Answer | BaseException
+    worst_case: Answer | BaseException
     try:
         with _clock.limited(deadline - time.time()):
-            reply = solve()
+            worst_case = solve()
     except BaseException as cause:
-        reply = cause
+        worst_case = cause
     with replies:
-        pickle.dump(reply, replies)
+        pickle.dump(worst_case, replies)

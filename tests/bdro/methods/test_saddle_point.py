@@ -153,8 +153,8 @@ def test_an_order_at_the_largest_demand_keeps_some_mass_there(algorithm):
 
 
 @pytest.mark.parametrize("method", [bdro.EmpiricalDRO(1, divergence="tv"), bdro.WassersteinDRO(3)])
-def test_replies_too_large_to_keep_are_found_again(method, monkeypatch):
-    monkeypatch.setattr(cuts, "_KEPT_REPLIES", 50)
+def test_worst_cases_too_large_to_keep_are_found_again(method, monkeypatch):
+    monkeypatch.setattr(cuts, "_STORED_NUMBERS", 50)
     check_saddle(risk, method, DATA, "decomposition")
 
 
