@@ -15,9 +15,8 @@ from bdro._methods.min_kl.sampling import cause, covered_warning
 from bdro._methods.rules import RELAXED_MIN_KL
 from bdro._model.conditions import has_integers
 from bdro._solving.objectives.scenario import ScenarioObjective
+from reformulations.bayesian_dro import Balls, SharedBalls
 from reformulations.divergences import DIVERGENCES
-from reformulations.divergences.ball import Ball
-from reformulations.divergences.shared_ball import SharedBall
 
 RULES = ("min-kl", "kl", "half-kl")
 _RELAXED = (
@@ -74,7 +73,7 @@ class BayesianDRO(Bayesian):
         radii, warnings = self._radii(draws)
         drawn = draws.drawn(float(radii.sum() if self.shared_multiplier else radii.max()))
         blocks, divergence = drawn.sample.blocks, DIVERGENCES[self.divergence]
-        risk = (SharedBall if self.shared_multiplier else Ball)(divergence, blocks.weights, radii)
+        risk = (SharedBalls if self.shared_multiplier else Balls)(divergence, blocks.weights, radii)
         reason = ""
         if self.radius == "min-kl" and (calibration := draws.min_kl[1]):
             reason = cause(calibration, draws.observed, drawn.sampling.outcomes)

@@ -2,8 +2,6 @@
 
 from dataclasses import KW_ONLY, dataclass, replace
 
-import numpy as np
-
 from bdro._arguments import choice
 from bdro._errors import ModelError
 from bdro._families.scenarios import Scenarios
@@ -14,8 +12,8 @@ from bdro._model.model import Model
 from bdro._model.scenarios.blocks import Blocks
 from bdro._model.scenarios.sample import Sample
 from bdro._solving.objectives.scenario import ScenarioObjective
-from reformulations.divergences import DIVERGENCES
-from reformulations.divergences.ball import Ball
+from reformulations.divergences import KL
+from reformulations.kl_dro import KLBall
 
 KINDS = ("predictive", "expected")
 
@@ -44,11 +42,11 @@ class BayesianSetDRO(Bayesian):
     def _formulate(self, setting: Setting) -> Formulation:
         expected = self.kind == "expected"
         drawn, radius = self._expected(setting) if expected else (self._mixed(setting), self.radius)
-        blocks, radii, kl = drawn.sample.blocks, np.array([radius]), DIVERGENCES["kl"]
+        ball = KLBall(drawn.sample.blocks.weights, radius)
         tail = self._tail_power(setting, predictive=not expected)
-        objective = ScenarioObjective(drawn.sample, Ball(kl, blocks.weights, radii))
+        objective = ScenarioObjective(drawn.sample, ball)
         return Formulation(
-            objective, radii, drawn.sample, kl, False, drawn.sampling, tail, drawn.warnings
+            objective, ball.radii, drawn.sample, KL, False, drawn.sampling, tail, drawn.warnings
         )
 
     def _expected(self, setting: Setting) -> tuple[Drawn, float]:

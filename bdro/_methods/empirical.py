@@ -8,8 +8,9 @@ from bdro._arguments import choice, number
 from bdro._errors import ModelError
 from bdro._methods.base import Formulation, Method, Setting
 from bdro._solving.objectives.scenario import ScenarioObjective
-from reformulations.divergences import DIVERGENCES
-from reformulations.divergences.ball import Ball
+from reformulations.bayesian_dro import Balls
+from reformulations.divergences import DIVERGENCES, KL
+from reformulations.kl_dro import KLBall
 
 
 @dataclass(frozen=True, repr=False)
@@ -41,8 +42,11 @@ class EmpiricalDRO(Method):
     def _formulate(self, setting: Setting) -> Formulation:
         sample, radii = setting.observed(), np.array([self.radius])
         divergence = DIVERGENCES[self.divergence]
-        objective = ScenarioObjective(sample, Ball(divergence, sample.blocks.weights, radii))
-        return Formulation(objective, radii, sample, divergence)
+        weights = sample.blocks.weights
+        ball = (
+            KLBall(weights, self.radius) if divergence is KL else Balls(divergence, weights, radii)
+        )
+        return Formulation(ScenarioObjective(sample, ball), radii, sample, divergence)
 
 
 def plain_radius(method: Method) -> float:

@@ -12,12 +12,9 @@ from bdro._methods.empirical import plain_radius
 from bdro._model.convexity import shown
 from bdro._model.model import Model
 from bdro._solving.objectives.scenario import ScenarioObjective
-from reformulations.across_blocks import AcrossBlocks
-from reformulations.cones.builder import Risk
-from reformulations.cvar import ConditionalValueAtRisk
-from reformulations.divergences import DIVERGENCES
-from reformulations.divergences.ball import Ball
-from reformulations.mean_variance import MeanVariance
+from reformulations.divergences import KL
+from reformulations.kl_dro import KLBall
+from reformulations.risks import AcrossBlocks, ConditionalValueAtRisk, MeanVariance, Risk
 
 RISKS = ("cvar", "mean-variance")
 
@@ -33,10 +30,10 @@ class PosteriorDRO(Bayesian):
         self._set("radius", plain_radius(self))
 
     def _formulate(self, setting: Setting) -> Formulation:
-        draws, radii, kl = self._draws(setting), np.array([self.radius]), DIVERGENCES["kl"]
-        formulation = _across(draws, Ball(kl, np.full((1, draws.size), 1 / draws.size), radii))
+        draws = self._draws(setting)
+        ball = KLBall(np.full((1, draws.size), 1 / draws.size), self.radius)
         tail_power = self._tail_power(setting, predictive=True)
-        return replace(formulation, radii=radii, divergence=kl, tail_power=tail_power)
+        return replace(_across(draws, ball), radii=ball.radii, divergence=KL, tail_power=tail_power)
 
 
 @dataclass(frozen=True, repr=False)

@@ -1,8 +1,8 @@
-"""What every reformulation takes and returns."""
+"""Collects the named variables and constraints that the reformulations state."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 
@@ -11,11 +11,9 @@ from reformulations.cones.program import ROTATED, Membership, at_most, equal, po
 
 __all__ = [
     "Array",
-    "Assessment",
     "ConstraintGroup",
     "Index",
     "ProgramBuilder",
-    "Risk",
     "VariableGroup",
     "grid",
 ]
@@ -125,32 +123,3 @@ class ProgramBuilder:
         self.require(f"{name}_above", at_most(vector, bound), f"{name} ≥ its argument", index)
         self.require(f"{name}_below", at_most(-vector, bound), f"{name} ≥ −its argument", index)
         return bound
-
-
-@dataclass(frozen=True)
-class Assessment:
-    """A risk measure at given costs.
-
-    `floor` ≤ the exact risk ≤ `value`. For any other costs, the risk is at least
-    floor + Σ weights × (change in cost), which is what makes a cut valid.
-    `price` is the risk's slope in its budget, where it has one.
-    """
-
-    value: float
-    floor: float
-    weights: Array
-    price: float = 0.0
-
-
-class Risk(Protocol):
-    """A convex risk measure of a (blocks, outcomes) table of costs."""
-
-    @property
-    def is_polyhedral(self) -> bool:
-        """Whether `cones` needs linear constraints only."""
-
-    def assess(self, costs: Array, accuracy: float) -> Assessment:
-        """The risk, to within `accuracy` times the range of the costs."""
-
-    def cones(self, costs: Affine, builder: ProgramBuilder) -> Affine:
-        """Adds its program to `builder`, and returns the objective. `costs` is row-major."""

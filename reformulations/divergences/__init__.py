@@ -1,7 +1,7 @@
 """The φ-divergences, one module each, found through `DIVERGENCES`.
 
 The worst case in a ball of radius ε around p is the least, over λ ≥ 0 and μ, of
-λε + μ + Σ p λ φ*((cost − μ)/λ). Each module gives that sum as cones, and the maximising
+λε + μ + Σ p λ φ*((cost − μ)/λ). Each module gives that conjugate as cones, and the maximising
 distribution as numbers.
 """
 
@@ -12,8 +12,9 @@ from reformulations.divergences.hellinger import Hellinger
 from reformulations.divergences.kl import KullbackLeibler
 from reformulations.divergences.tv import TotalVariation
 
+KL = KullbackLeibler()
 DIVERGENCES: dict[str, Divergence] = {
-    "kl": KullbackLeibler(),
+    "kl": KL,
     "chi2": ChiSquared(),
     "burg": Burg(),
     "hellinger": Hellinger(),

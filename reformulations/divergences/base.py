@@ -1,13 +1,18 @@
 """What a divergence provides."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from reformulations.cones.affine import Affine
 from reformulations.cones.builder import Array, Index, ProgramBuilder
+
+
+def block_index(chosen: Array) -> Index:
+    """The numbers of the chosen blocks. A single block goes unnumbered."""
+    return {"block": np.flatnonzero(chosen)} if len(chosen) > 1 else {}
 
 
 @dataclass(frozen=True)
@@ -20,7 +25,13 @@ class BlockWeights:
     weights: Array
     block: Array
     places: Array
-    block_index: Index = field(default_factory=dict)
+    block_index: Index
+
+    @classmethod
+    def of(cls, weights: Array, chosen: Array) -> "BlockWeights":
+        places = np.flatnonzero((weights > 0) & chosen[:, None])
+        block = (np.cumsum(chosen) - 1)[places // weights.shape[1]]
+        return cls(weights.ravel()[places], block, places, block_index(chosen))
 
     @cached_property
     def counts(self) -> Array:
@@ -71,8 +82,11 @@ class Divergence(ABC):
     def priced(self, z: Array, p: Array, multipliers: Array) -> Shift:
         """The worst case when divergence is charged for instead of limited."""
 
-    @abstractmethod
-    def penalty(
-        self, excess: Affine, multiplier: Affine, support: BlockWeights, builder: ProgramBuilder
+    def conjugate(
+        self, excess: Affine, multiplier: Affine, p: BlockWeights, builder: ProgramBuilder
     ) -> Affine:
-        """Σ p λ φ*(excess/λ) for each block, given λ by block and excess by outcome."""
+        """Σ p λ φ*(excess/λ) for each block, given λ by block and excess by outcome.
+
+        KL needs none: its μ has a closed form, which leaves the log-sum-exp of `bayesian_dro`.
+        """
+        raise NotImplementedError

@@ -26,13 +26,13 @@ class Burg(SmoothDivergence):
         divergence = np.vecdot(p, np.log1p(drop)) + np.log(total)
         return power_tilt(z, mass, -mass * drop * ratio, divergence, 1 / (total * beta), -1.0)
 
-    def penalty(
-        self, excess: Affine, multiplier: Affine, support: BlockWeights, builder: ProgramBuilder
+    def conjugate(
+        self, excess: Affine, multiplier: Affine, p: BlockWeights, builder: ProgramBuilder
     ) -> Affine:
         # λ φ*(s/λ) = −λ log(1 − s/λ).
-        by_outcome = multiplier[support.block]
+        by_outcome = multiplier[p.block]
         meaning = "−λ·log(1 − (cost − μ)/λ) for each outcome"
-        u = builder.variable("u", excess.size, meaning, index=support.index)
+        u = builder.variable("u", excess.size, meaning, index=p.index)
         cones = exp_cones(-u, by_outcome, by_outcome - excess)
-        builder.require("logarithm", cones, "λ·exp(−u/λ) ≤ λ − (cost − μ)", support.index)
-        return support.sums(support.weights * u)
+        builder.require("logarithm", cones, "λ·exp(−u/λ) ≤ λ − (cost − μ)", p.index)
+        return p.sums(p.weights * u)

@@ -27,15 +27,15 @@ class ChiSquared(SmoothDivergence):
         divergence = np.vecdot(p * change, change)
         return power_tilt(z, mass, p * scaled * (ratio > 0), divergence, total / (2 * beta), 1.0)
 
-    def penalty(
-        self, excess: Affine, multiplier: Affine, support: BlockWeights, builder: ProgramBuilder
+    def conjugate(
+        self, excess: Affine, multiplier: Affine, p: BlockWeights, builder: ProgramBuilder
     ) -> Affine:
         # λ φ*(s/λ) is the least v + v²/4λ over v ≥ s.
-        size, index, counts = excess.size, support.index, support.counts[support.block]
+        size, index, counts = excess.size, p.index, p.counts[p.block]
         v = builder.variable("v", size, "cost − μ, raised to −2λ where it is lower", index=index)
         u = builder.variable("u", size, "n·p·v²/4λ for each outcome", index=index)
         builder.require("excess", at_most(excess, v), "v ≥ cost − μ", index)
-        root = np.sqrt(support.weights * counts) / 2 * v
-        cones = power_cones([u, multiplier[support.block]], ROTATED, root)
+        root = np.sqrt(p.weights * counts) / 2 * v
+        cones = power_cones([u, multiplier[p.block]], ROTATED, root)
         builder.require("square", cones, "n·p·v² ≤ 4λu", index)
-        return support.sums(support.weights * v + u / counts)
+        return p.sums(p.weights * v + u / counts)

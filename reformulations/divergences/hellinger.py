@@ -27,14 +27,14 @@ class Hellinger(SmoothDivergence):
         divergence = np.vecdot(p * change, change)
         return power_tilt(z, mass, -2 * mass * drop * root, divergence, 1 / (norm * beta), -0.5)
 
-    def penalty(
-        self, excess: Affine, multiplier: Affine, support: BlockWeights, builder: ProgramBuilder
+    def conjugate(
+        self, excess: Affine, multiplier: Affine, p: BlockWeights, builder: ProgramBuilder
     ) -> Affine:
         # λ φ*(s/λ) = s + s²/(λ − s).
-        index, counts = support.index, support.counts[support.block]
+        index, counts = p.index, p.counts[p.block]
         meaning = "n·p·(cost − μ)²/(λ − (cost − μ)) for each outcome"
         u = builder.variable("u", excess.size, meaning, index=index)
-        root = np.sqrt(support.weights * counts) * excess
-        cones = power_cones([u, multiplier[support.block] - excess], ROTATED, root)
+        root = np.sqrt(p.weights * counts) * excess
+        cones = power_cones([u, multiplier[p.block] - excess], ROTATED, root)
         builder.require("ratio", cones, "n·p·(cost − μ)² ≤ u·(λ − (cost − μ))", index)
-        return support.sums(support.weights * excess + u / counts)
+        return p.sums(p.weights * excess + u / counts)

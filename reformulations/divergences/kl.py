@@ -2,10 +2,8 @@
 
 import numpy as np
 
-from reformulations.cones.affine import Affine, zeros
-from reformulations.cones.builder import Array, ProgramBuilder
-from reformulations.cones.program import at_most, exp_cones
-from reformulations.divergences.base import BlockWeights, Shift
+from reformulations.cones.builder import Array
+from reformulations.divergences.base import Shift
 from reformulations.divergences.smooth import SmoothDivergence, Tilt, started
 
 _QUICK_PASSES = 5
@@ -61,22 +59,6 @@ class KullbackLeibler(SmoothDivergence):
                     break
                 beta = beta * np.exp(np.minimum(np.maximum(move, -1), 1))
         return super().within(z, p, radii, np.log(beta), accuracy)
-
-    def penalty(
-        self, excess: Affine, multiplier: Affine, support: BlockWeights, builder: ProgramBuilder
-    ) -> Affine:
-        # At the best μ the penalty is zero: Σ p λ exp(excess/λ) ≤ λ. With log(n p) inside the
-        # exponent, every u stays near λ however small its weight.
-        index, by_outcome = support.index, multiplier[support.block]
-        u = builder.variable(
-            "u", excess.size, "n·p·λ·exp((cost − μ)/λ) for each outcome", index=index
-        )
-        log_weights = np.log(support.weights * support.counts[support.block])
-        cones = exp_cones(excess + log_weights * by_outcome, by_outcome, u)
-        builder.require("tilt", cones, "λ·exp((cost − μ)/λ + log np) ≤ u", index)
-        total = at_most(support.sums(u), support.counts * multiplier)
-        builder.require("normalisation", total, "Σ u ≤ n·λ in each block", support.block_index)
-        return zeros(multiplier.size)
 
 
 def _moments(z: Array, p: Array, beta: Array) -> tuple[Array, Array, Array, Array, Array]:

@@ -31,16 +31,16 @@ class TotalVariation(Divergence):
     def priced(self, z: Array, p: Array, multipliers: Array) -> Shift:
         return _moved_to_the_top(z, p, p * (z < -2 * multipliers[:, None]), multipliers)
 
-    def penalty(
-        self, excess: Affine, multiplier: Affine, support: BlockWeights, builder: ProgramBuilder
+    def conjugate(
+        self, excess: Affine, multiplier: Affine, p: BlockWeights, builder: ProgramBuilder
     ) -> Affine:
         # λ φ*(s/λ) = max(s, −λ) for s ≤ λ.
-        index, by_outcome = support.index, multiplier[support.block]
+        index, by_outcome = p.index, multiplier[p.block]
         u = builder.variable("u", excess.size, "max(cost − μ, −λ) for each outcome", index=index)
         builder.require("excess", at_most(excess, u), "u ≥ cost − μ", index)
         builder.require("floor", at_most(-by_outcome, u), "u ≥ −λ", index)
         builder.require("ceiling", at_most(excess, by_outcome), "cost − μ ≤ λ", index)
-        return support.sums(support.weights * u)
+        return p.sums(p.weights * u)
 
 
 def _moved_to_the_top(z: Array, p: Array, taken: Array, multipliers: Array) -> Shift:

@@ -1,8 +1,18 @@
-"""The least KL divergence at which a given decision becomes optimal, as a cone program.
+"""The "min-kl" radius ε₃: the least ball in which the sample-average decision x̂ can be optimal.
 
-Optimality under q is 0 ∈ E_q ∂G(x̂) + N(x̂). The dual of the least KL(q ‖ p) over such q is
+For one posterior draw, with weights pⱼ on its outcomes ξⱼ, equation (3.32) of Shapiro, Zhou and
+Lin (2023) is
 
-    ε₃ = − min over feasible directions d of log Σ p exp(G′(x̂, ξ; d)).
+    ε₃ = min over q of  { KL(q ‖ p) :  0 ∈ Σⱼ qⱼ ∂G(x̂, ξⱼ) + N(x̂) },
+
+where N(x̂) is the normal cone of the feasible set. With tⱼ = G′(x̂, ξⱼ; d), the derivative along a
+feasible direction d, its dual is −ε₃ = min over d of log Σⱼ pⱼ exp(tⱼ), or
+
+    minimise     level
+    subject to   pⱼ exp(tⱼ − level) ≤ uⱼ        an exponential cone for each outcome
+                 Σⱼ uⱼ ≤ 1.
+
+`line.py` and `newton.py` solve the same dual for all draws at once, where t is simple enough.
 """
 
 import numpy as np
@@ -10,7 +20,7 @@ import numpy as np
 from reformulations.cones.affine import Affine
 from reformulations.cones.builder import Array, ProgramBuilder
 from reformulations.cones.program import at_most, exp_cones
-from reformulations.divergences.ball import positive_support
+from reformulations.divergences.base import BlockWeights
 
 
 def covering_radii(weights: Array) -> Array:
@@ -23,15 +33,15 @@ def negated_radii(slopes: Affine, weights: Array, builder: ProgramBuilder) -> Af
 
     Where no q makes the decision optimal, it stops at 1 beyond the covering radius.
     """
-    support = positive_support(weights, np.ones(len(weights), bool))
+    p = BlockWeights.of(weights, np.ones(len(weights), bool))
     meaning, floor = "minus the radius of each block", -covering_radii(weights) - 1
-    blocks, index = {"block": np.arange(len(weights))}, support.index
+    blocks, index = {"block": np.arange(len(weights))}, p.index
     level = builder.variable("level", len(weights), meaning, lower=floor, index=blocks)
     meaning = "n times the weight that q gives each outcome"
-    u = builder.variable("u", len(support.places), meaning, index=index)
-    log_weights = np.log(support.weights * support.counts[support.block])
-    exponent = slopes[support.places] + log_weights - level[support.block]
+    u = builder.variable("u", len(p.places), meaning, index=index)
+    log_weights = np.log(p.weights * p.counts[p.block])
+    exponent = slopes[p.places] + log_weights - level[p.block]
     builder.require("tilt", exp_cones(exponent, 1.0, u), "n·p·exp(t + radius) ≤ u", index)
-    total = at_most(support.sums(u), support.counts)
+    total = at_most(p.sums(u), p.counts)
     builder.require("normalisation", total, "Σ u ≤ n in each block", blocks)
     return level

@@ -7,15 +7,17 @@ import numpy as np
 
 from reformulations.cones.builder import Array
 from reformulations.min_kl import covering_radii
-from reformulations.min_kl.steps import QUICK_STEPS, unreduced
 
 _MAX_STEPS = 200
 _TOLERANCE = 1e-9
 # No step changes a log-weight by more than this, which keeps Newton's model of exp honest.
 _TRUST = 3.0
+# Most blocks settle within so many steps on the reduced equations.
+_REDUCED_STEPS = 20
+_DAMPING = 1e-14
 
 
-class Found(NamedTuple):
+class Radii(NamedTuple):
     """`noise` is what the radius owes to chance, if the outcomes are independent draws."""
 
     radii: Array
@@ -32,12 +34,12 @@ class _Linear:
         self.gradients = gradients
 
     def keep(self, blocks: Array) -> None:
-        vars(self).update({name: array[blocks] for name, array in vars(self).items()})
+        self.gradients = self.gradients[blocks]
 
     def at(self, d: Array) -> Array:
         return (self.gradients @ d)[..., 0]
 
-    def apart(self, q: Array) -> Array | float:
+    def complementarity(self, q: Array) -> Array | float:
         return 0.0
 
     def curve(self, q: Array, centred: Array, aim: Array, hessian: Array, pull: Array) -> None:
@@ -62,10 +64,15 @@ class _Kinked(_Linear):
     def count(self) -> int:  # type: ignore[override]
         return self.pieces.shape[2]
 
+    def keep(self, blocks: Array) -> None:
+        super().keep(blocks)
+        self.pieces, self.slack = self.pieces[blocks], self.slack[blocks]
+        self.shares = self.shares[blocks]
+
     def at(self, d: Array) -> Array:
         return (self.pieces[:, :, 0] @ d)[..., 0] + self.slack[..., 0]
 
-    def apart(self, q: Array) -> Array:
+    def complementarity(self, q: Array) -> Array:
         return np.vecdot(q, np.einsum("bjk,bjk->bj", self.shares, self.slack))
 
     def curve(self, q: Array, centred: Array, aim: Array, hessian: Array, pull: Array) -> None:
@@ -91,11 +98,12 @@ class _Kinked(_Linear):
         self.gradients = (self.shares[:, :, None] @ self.pieces)[:, :, 0]
 
 
-def radii(pieces: Array, weights: Array, walls: Array, ridge: Array) -> Found:
-    """−min (log Σ p exp(max g·d) + dᵀ·ridge·d/2) with walls·d ≤ 0, by an interior-point method.
+def radii(pieces: Array, weights: Array, inequalities: Array, ridge: Array) -> Radii:
+    """−min (log Σ p exp(max g·d) + dᵀ·ridge·d/2) with inequalities·d ≤ 0.
 
-    `pieces` is (blocks, outcomes, pieces, directions), scaled to about 1. The result is inf where
-    the minimum is unbounded and NaN where the iteration did not settle.
+    It is a primal-dual interior-point method. `pieces` is (blocks, outcomes, pieces, directions),
+    scaled to about 1. The result is inf where the minimum is unbounded, and NaN where the iteration
+    did not converge.
     """
     blocks, _, count, size = pieces.shape
     slopes = _Kinked(pieces) if count > 1 else _Linear(pieces[:, :, 0])
@@ -107,7 +115,7 @@ def radii(pieces: Array, weights: Array, walls: Array, ridge: Array) -> Found:
         log_p = np.log(weights)
     floor = -covering_radii(weights) - 1e-6
     d = np.zeros((blocks, size, 1))
-    slack = np.ones((blocks, len(walls), 1))
+    slack = np.ones((blocks, len(inequalities), 1))
     price = 0.1 * slack
     for steps in range(_MAX_STEPS):
         scores = log_p + slopes.at(d)
@@ -117,12 +125,15 @@ def radii(pieces: Array, weights: Array, walls: Array, ridge: Array) -> Found:
         q /= total
         value = (top + np.log(total))[:, 0] + (d * (ridge @ d)).sum(axis=(1, 2)) / 2
         mean = (q[:, None] @ slopes.gradients).mT
-        stationarity, trespass = mean + ridge @ d + walls.T @ price, walls @ d + slack
-        apart = (slack * price).sum(axis=(1, 2)) + slopes.apart(q)
-        inside = np.abs(trespass).max(axis=(1, 2), initial=0) <= _TOLERANCE
-        beyond = (walls @ d).max(axis=(1, 2), initial=0) / (1 + np.abs(d).max(axis=(1, 2)))
+        stationarity, violation = (
+            mean + ridge @ d + inequalities.T @ price,
+            inequalities @ d + slack,
+        )
+        complementarity = (slack * price).sum(axis=(1, 2)) + slopes.complementarity(q)
+        inside = np.abs(violation).max(axis=(1, 2), initial=0) <= _TOLERANCE
+        beyond = (inequalities @ d).max(axis=(1, 2), initial=0) / (1 + np.abs(d).max(axis=(1, 2)))
         unbounded = (beyond <= _TOLERANCE) & (value < floor)
-        settled = inside & (np.abs(stationarity).max(axis=(1, 2)) + apart <= tolerance)
+        settled = inside & (np.abs(stationarity).max(axis=(1, 2)) + complementarity <= tolerance)
         if (done := settled | unbounded).any():
             result[live[done]] = np.where(unbounded, np.inf, -value)[done]
             best[live[done]] = d[done, :, 0]
@@ -130,26 +141,37 @@ def radii(pieces: Array, weights: Array, walls: Array, ridge: Array) -> Found:
             noise[live[settled]] = _noise(q[settled], centred, hessian[settled])
             if done.all():
                 break
-            state = (live, log_p, floor, d, slack, price, q, mean, apart)
-            live, log_p, floor, d, slack, price, q, mean, apart = (array[~done] for array in state)
+            state = (live, log_p, floor, d, slack, price, q, mean, complementarity)
+            live, log_p, floor, d, slack, price, q, mean, complementarity = (
+                array[~done] for array in state
+            )
             slopes.keep(~done)
-            stationarity, trespass = stationarity[~done], trespass[~done]
+            stationarity, violation = stationarity[~done], violation[~done]
 
         centred = slopes.gradients - mean.mT
-        hessian = (centred * q[..., None]).mT @ centred + walls.T @ (price / slack * walls) + ridge
-        # Complementarity that ran ahead of stationarity would pin the iterate to the walls.
+        hessian = (
+            (centred * q[..., None]).mT @ centred
+            + inequalities.T @ (price / slack * inequalities)
+            + ridge
+        )
+        # Complementarity that ran ahead of stationarity would pin the iterate to the boundary.
         residual = np.abs(stationarity).max(axis=(1, 2))
-        aim = np.maximum(0.03 * apart, np.minimum(0.5 * apart, 0.1 * residual + 0.1 * tolerance))
-        aim /= max(len(walls) + slopes.count, 1)
+        aim = np.maximum(
+            0.03 * complementarity,
+            np.minimum(0.5 * complementarity, 0.1 * residual + 0.1 * tolerance),
+        )
+        aim /= max(len(inequalities) + slopes.count, 1)
         slopes.curve(q, centred, aim, hessian, stationarity)
         hessian[:, diagonal, diagonal] += 1e-14 * (1 + hessian[:, diagonal, diagonal])
-        pull = (aim[:, None, None] + price * trespass) / slack - price
-        step = np.linalg.solve(hessian, -stationarity - walls.T @ pull)
-        price_step = pull + price / slack * (walls @ step)
-        if steps >= QUICK_STEPS and count == 1:
+        pull = (aim[:, None, None] + price * violation) / slack - price
+        step = np.linalg.solve(hessian, -stationarity - inequalities.T @ pull)
+        price_step = pull + price / slack * (inequalities @ step)
+        if steps >= _REDUCED_STEPS and count == 1:
             roots = centred * np.sqrt(q)[..., None]
-            step, price_step = unreduced(roots, ridge, walls, price / slack, stationarity, pull)
-        slack_step = -trespass - walls @ step
+            step, price_step = _unreduced_step(
+                roots, ridge, inequalities, price / slack, stationarity, pull
+            )
+        slack_step = -violation - inequalities @ step
         change = (centred @ step)[..., 0]
         # Outcomes that are already negligible may sink as far as they like, and rise until felt.
         felt = np.where(
@@ -171,13 +193,32 @@ def radii(pieces: Array, weights: Array, walls: Array, ridge: Array) -> Found:
             slack + length * slack_step,
             price + length * price_step,
         )
-    return Found(result, best, noise)
+    return Radii(result, best, noise)
+
+
+def _unreduced_step(
+    roots: Array, ridge: Array, inequalities: Array, stiffness: Array, residual: Array, pull: Array
+) -> list[Array]:
+    """The steps in the direction and in the multipliers. The Hessian is rootsᵀ·roots + ridge.
+
+    Eliminating the inequalities is quicker, but nearly active ones then round the Hessian's flat
+    directions away. Here each keeps a row of its own.
+    """
+    steps, rights = [], np.hstack([residual, pull / stiffness])
+    for root, stiff, right in zip(roots, stiffness, rights, strict=True):
+        hessian = root.T @ root + ridge
+        hessian += np.diag(_DAMPING * (1 + hessian.diagonal()))
+        system = np.block(
+            [[hessian, inequalities.T], [inequalities, -np.diag(1 / stiff[:, 0] + _DAMPING)]]
+        )
+        steps.append(np.linalg.solve(system, -right))
+    return np.split(np.array(steps), [inequalities.shape[1]], axis=1)
 
 
 def _noise(q: Array, centred: Array, hessian: Array) -> Array:
     """Takeuchi's tr(H⁻¹V)/2 for fitting d, and Jensen's gap for the logarithm of a mean.
 
-    The barrier in H leaves out the directions that walls and kinks hold fixed.
+    The barrier in H leaves out the directions that constraints and kinks hold fixed.
     """
     scores = centred * q[..., None]
     fitting = np.linalg.solve(hessian, scores.mT @ scores).trace(axis1=1, axis2=2)

@@ -3,9 +3,10 @@
 import numpy as np
 
 from reformulations.cones.affine import Affine
-from reformulations.cones.builder import Array, Assessment, ProgramBuilder, grid
+from reformulations.cones.builder import Array, ProgramBuilder, grid
 from reformulations.cones.program import at_most
 from reformulations.divergences.budget import Response, spend
+from reformulations.risks import Assessment
 
 
 class FiniteTransport:

@@ -8,15 +8,12 @@ from hypothesis import strategies as st
 from scipy import optimize, special
 
 from bdro._solving.programs.assembly import assemble
-from reformulations.across_blocks import AcrossBlocks
+from reformulations.bayesian_dro import Balls, SharedBalls
 from reformulations.cones.affine import Affine
 from reformulations.cones.builder import ProgramBuilder
 from reformulations.cones.standard_form import in_cvxpy, standard_form
-from reformulations.cvar import ConditionalValueAtRisk
 from reformulations.divergences import DIVERGENCES
-from reformulations.divergences.ball import Ball
-from reformulations.divergences.shared_ball import SharedBall
-from reformulations.mean_variance import MeanVariance
+from reformulations.risks import AcrossBlocks, ConditionalValueAtRisk, MeanVariance
 from tests.references import kl_worst_case, primal_worst_case
 
 
@@ -37,13 +34,13 @@ def by_cones(risk, costs):
 
 
 @pytest.mark.parametrize("name", DIVERGENCES)
-@pytest.mark.parametrize("kind", [Ball, SharedBall])
+@pytest.mark.parametrize("kind", [Balls, SharedBalls])
 @pytest.mark.parametrize("radius", [0.01, 0.4, 1.9])
 def test_ball_matches_its_primal(name, kind, radius):
     costs, weights = table(1)
     radii = radius * np.array([1, 0.5, 2])
     risk = kind(DIVERGENCES[name], weights, radii)
-    expected = primal_worst_case(name, costs, weights, radii, shared=kind is SharedBall)
+    expected = primal_worst_case(name, costs, weights, radii, shared=kind is SharedBalls)
     found = risk.assess(costs, 1e-10)
     assert (found.floor, found.value) == pytest.approx((expected, expected), abs=1e-6)
     assert (found.weights * costs).sum() == pytest.approx(found.floor)
@@ -53,7 +50,7 @@ def test_ball_matches_its_primal(name, kind, radius):
 @pytest.mark.parametrize("name", DIVERGENCES)
 def test_radius_zero_is_the_mean_and_a_huge_one_the_maximum(name):
     costs, weights = table(2, blocks=2)
-    risk = Ball(DIVERGENCES[name], weights, np.array([0, 1e3]))
+    risk = Balls(DIVERGENCES[name], weights, np.array([0, 1e3]))
     expected = (weights[0] @ costs[0] + costs[1].max()) / 2
     assert risk.assess(costs, 1e-10).value == pytest.approx(expected, abs=1e-9)
     assert by_cones(risk, costs) == pytest.approx(expected, abs=1e-5)
@@ -81,7 +78,7 @@ def test_worst_case_is_feasible_and_tight_with_tiny_weights(name, seed, log_radi
     weights = 10.0 ** -rng.uniform(0, decades, costs.shape)
     weights /= weights.sum(axis=1, keepdims=True)
     radius = 10**log_radius
-    found = Ball(DIVERGENCES[name], weights, np.full(4, radius)).assess(costs, 1e-9)
+    found = Balls(DIVERGENCES[name], weights, np.full(4, radius)).assess(costs, 1e-9)
     q = 4 * found.weights
     assert q.min() >= 0 and q.sum(axis=1) == pytest.approx(1)
     assert PHI[name](q, weights).sum(axis=1).max() <= radius * (1 + 1e-6) + 1e-14
@@ -112,7 +109,7 @@ def test_a_warm_kl_ball_encloses_the_worst_case(accuracy, radius):
     rng, weights = np.random.default_rng(3), np.full((1, 60), 1 / 60)
     costs, risk = (
         rng.exponential(size=(1, 60)),
-        Ball(DIVERGENCES["kl"], weights, np.array([radius])),
+        Balls(DIVERGENCES["kl"], weights, np.array([radius])),
     )
     for move in np.logspace(0, -7, 15):
         costs = costs + move * rng.normal(size=costs.shape)

@@ -16,7 +16,7 @@ from bdro._solving.recourse.linear import FixedRecourse
 from bdro._solving.recourse.stages import Stages
 from reformulations.min_kl import line as min_kl_line
 from reformulations.min_kl import newton as min_kl_newton
-from reformulations.min_kl.newton import Found
+from reformulations.min_kl.newton import Radii
 
 # Gradients are read this far from the decision, in its units: past its own error, and no further.
 _STEP = 2e-6
@@ -52,39 +52,46 @@ def between_kinks(observed: Sample, x: Array, blocks: Blocks) -> Array:
 
 def by_newton(
     tangent: Tangent, blocks: Blocks, pieces: Array | None = None, chance: float = 0.0
-) -> Found:
+) -> Radii:
     """Each block's radius, or NaN where this fails, and the direction that proves it.
 
     `pieces`, as (scenarios, pieces, decisions), are more subgradients, in the tangent's units.
     """
     count, linearised = len(blocks.weights), tangent.linearised(chance)
-    failed = Found(np.full(count, np.nan), np.zeros((count, 0)), np.zeros(count))
+    failed = Radii(np.full(count, np.nan), np.zeros((count, 0)), np.zeros(count))
     if linearised is None:
         return failed
-    gradients, walls, planes, ridge, sizes = linearised
+    gradients, inequalities, equalities, ridge, sizes = linearised
     gradients = gradients[:, None]
     if pieces is not None:
         gradients = np.concatenate([gradients, pieces / sizes], axis=1)
-    # Directions that stay on the equalities, and on pairs of opposite walls.
-    opposite = (walls @ walls.T < -1 + 1e-12).any(axis=1)
-    planes, walls = np.vstack([planes, walls[opposite]]), walls[~opposite]
+    # Directions that stay on the equalities, and on pairs of opposite inequalities.
+    opposite = (inequalities @ inequalities.T < -1 + 1e-12).any(axis=1)
+    equalities, inequalities = (
+        np.vstack([equalities, inequalities[opposite]]),
+        inequalities[~opposite],
+    )
     basis = np.eye(len(sizes))
-    if len(planes):
-        basis = scipy.linalg.null_space(planes, rcond=1e-9)
-        gradients, walls, ridge = gradients @ basis, walls @ basis, basis.T @ ridge @ basis
-        walls = walls[np.abs(walls).max(axis=1, initial=0) > 1e-9]
+    if len(equalities):
+        basis = scipy.linalg.null_space(equalities, rcond=1e-9)
+        gradients, inequalities, ridge = (
+            gradients @ basis,
+            inequalities @ basis,
+            basis.T @ ridge @ basis,
+        )
+        inequalities = inequalities[np.abs(inequalities).max(axis=1, initial=0) > 1e-9]
     if not gradients.any():
-        return Found(np.zeros(count), np.zeros((count, len(sizes))), np.zeros(count))
+        return Radii(np.zeros(count), np.zeros((count, len(sizes))), np.zeros(count))
     table = gradients.reshape(len(blocks.outcomes), -1, *gradients.shape[1:])
     table = np.broadcast_to(table, (*blocks.weights.shape, *table.shape[2:]))
     try:
-        found = min_kl_newton.radii(table, blocks.weights, walls, ridge)
+        found = min_kl_newton.radii(table, blocks.weights, inequalities, ridge)
     except np.linalg.LinAlgError:
         return failed
     return found._replace(directions=found.directions @ basis.T / sizes)
 
 
-def with_fixed_recourse(observed: Sample, x: Array, blocks: Blocks, drift: Array | None) -> Found:
+def with_fixed_recourse(observed: Sample, x: Array, blocks: Blocks, drift: Array | None) -> Radii:
     """The largest of a few subgradients stands in for the derivative, which can only be larger.
 
     A block's radius is exact once they agree along the direction found, and otherwise NaN.
@@ -109,7 +116,7 @@ def with_fixed_recourse(observed: Sample, x: Array, blocks: Blocks, drift: Array
 
     radii, live = np.full(shape[0], np.nan), np.arange(shape[0])
     directions = np.tile(0.5 + np.arange(len(x)) * 0.618 % 0.5, (shape[0], 1))
-    result = Found(radii, directions, np.zeros(shape[0]))
+    result = Radii(radii, directions, np.zeros(shape[0]))
     if (slopes := gradients(directions)) is None:
         return result
     pieces = slopes[:, :, None]

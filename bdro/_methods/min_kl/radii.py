@@ -15,7 +15,7 @@ from bdro._methods.min_kl.tangent import Tangent
 from bdro._model.model import Model
 from bdro._model.scenarios.blocks import Blocks
 from bdro._model.scenarios.sample import Sample
-from bdro._solving.objectives.scenario import ScenarioObjective
+from bdro._solving.objectives.scenario import mean_objective
 from bdro._solving.programs.assembly import assemble
 from bdro._solving.programs.compiling import check_size
 from bdro._solving.recourse.costs import has_fixed_recourse
@@ -24,8 +24,6 @@ from bdro._solving.solvers import clarabel
 from reformulations import min_kl
 from reformulations.cones.affine import Affine
 from reformulations.cones.builder import ProgramBuilder
-from reformulations.divergences import DIVERGENCES
-from reformulations.divergences.ball import Ball
 
 # The decision is solved far more tightly than the distance at which it counts as on a kink.
 _ANCHOR_EFFORT = 1e-4
@@ -59,10 +57,8 @@ class Calibration:
 
 def anchor(observed: Sample) -> Array:
     """The sample-average decision. Integers are relaxed, for a first-order condition."""
-    mean = Ball(DIVERGENCES["kl"], observed.blocks.weights, np.zeros(1))
-    found = optimise(
-        ScenarioObjective(observed, mean), Settings(effort=_ANCHOR_EFFORT, relaxed=True)
-    ).certificate
+    settings = Settings(effort=_ANCHOR_EFFORT, relaxed=True)
+    found = optimise(mean_objective(observed), settings).certificate
     if found.incumbent is None or not found.proven:
         raise SolverError(
             'The sample-average decision that "min-kl" starts from could not be solved accurately. '

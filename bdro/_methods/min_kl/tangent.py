@@ -165,7 +165,7 @@ class Tangent:
         return slopes * (sizes > max(1e-13 * sizes.max(), 1e-8)), allowed, self._ridge
 
     def linearised(self, chance: float = 0.0) -> tuple[Array, Array, Array, Array, Array] | None:
-        """Gradients by scenario, walls·z ≤ 0, planes·z = 0, the ridge, and z's divisors, if linear.
+        """If linear: gradients by scenario, the rows of Az ≤ 0 and Bz = 0, the ridge, z's units.
 
         z is the direction, followed by a bound on each kink that is the same in all scenarios.
         A share `chance` of the scenarios may lie on kinks of their own, and take one side's slope.
@@ -196,11 +196,11 @@ class Tangent:
         n, lifted = self._d.size, len(gradients) - self._d.size
         kinks = [self._matrix(h.children[0])[f] for h, f in zip(hinges, felt, strict=True)]
         kink = np.vstack([np.zeros((0, n)), *kinks])
-        walls = [np.hstack([kink, -np.eye(lifted)]), -np.eye(lifted, n + lifted, n)]
-        planes = [np.zeros((0, n + lifted))]
+        inequalities = [np.hstack([kink, -np.eye(lifted)]), -np.eye(lifted, n + lifted, n)]
+        equalities = [np.zeros((0, n + lifted))]
         for limit in self._limits:
             rows = np.pad(self._matrix(limit.node), ((0, 0), (0, lifted)))
-            (planes if limit.equality else walls).append(rows)
+            (equalities if limit.equality else inequalities).append(rows)
         sizes = np.abs(gradients).max(axis=1)
         real = sizes > 1e-8 * self.scale
         # A variable outside the cost moves about as far as the others, in their units.
@@ -209,8 +209,8 @@ class Tangent:
         ridge = np.diag(2 * self._ridge * (self.scale / sizes) ** 2)
         return (
             gradients.T / sizes,
-            _unit_rows(walls, sizes),
-            _unit_rows(planes, sizes),
+            _unit_rows(inequalities, sizes),
+            _unit_rows(equalities, sizes),
             ridge,
             sizes,
         )

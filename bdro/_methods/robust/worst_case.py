@@ -14,8 +14,7 @@ from bdro._model.model import Model
 from bdro._model.scenarios.sample import Sample
 from bdro._solving.objectives.scenario import ScenarioObjective
 from reformulations.cones.builder import ProgramBuilder
-from reformulations.divergences import DIVERGENCES
-from reformulations.divergences.ball import Ball
+from reformulations.kl_dro import KLBall
 from reformulations.robust.moments import Atoms, within_distance
 
 _MAX_POINTS = 100_000
@@ -48,7 +47,7 @@ class WorstCase(Method):
                 Ambiguity(np.ones(1), lambda atoms, builder: None, True),
             )
         sample = Sample.of(model, support.points())
-        largest = Ball(DIVERGENCES["kl"], sample.blocks.weights, np.array([math.inf]))
+        largest = KLBall(sample.blocks.weights, math.inf)
         nominal = sample if setting.rows is None else setting.observed()
         objective = ScenarioObjective(Sample(model, sample.blocks), largest)
         return Formulation(objective, np.zeros(1), nominal, has_nominal=setting.rows is not None)

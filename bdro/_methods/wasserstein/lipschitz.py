@@ -14,8 +14,7 @@ from bdro._solving.objectives.base import Distribution
 from bdro._solving.objectives.scenario import ScenarioObjective
 from bdro._solving.recourse.costs import best_costs
 from reformulations.cones.affine import Affine
-from reformulations.divergences import DIVERGENCES
-from reformulations.divergences.ball import Ball
+from reformulations.kl_dro import KLBall
 
 # A share of the data's range, well above the error in a decision.
 _CLEARANCE = 1e-2
@@ -30,7 +29,7 @@ class LipschitzObjective(ScenarioObjective):
     def __init__(self, sample: Sample, radius: float, slope: float, direction: Array) -> None:
         # A sample of its own, so that the result is not diagnosed as a reweighting.
         sample = Sample(sample.model, sample.blocks)
-        super().__init__(sample, Ball(DIVERGENCES["kl"], sample.blocks.weights, np.zeros(1)))
+        super().__init__(sample, KLBall(sample.blocks.weights))
         self._slope, self._premium, self._move = slope, radius * slope, radius * direction
 
     def evaluate(self, x: Array, accuracy: float, y: Array | None = None) -> Evaluation:

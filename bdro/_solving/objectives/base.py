@@ -15,7 +15,7 @@ from bdro._solving.certificate.certificate import Certificate, Evaluation
 from bdro._solving.certificate.multipliers import Multipliers
 from bdro._solving.recourse.costs import best_costs
 from reformulations.cones.affine import Affine
-from reformulations.cones.builder import Assessment
+from reformulations.risks import Assessment
 from reformulations.wasserstein.box import Transport
 
 Assessed = TypeVar("Assessed", Assessment, Transport)

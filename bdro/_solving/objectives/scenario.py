@@ -23,15 +23,14 @@ from bdro._solving.certificate.certificate import Evaluation
 from bdro._solving.certificate.multipliers import Multipliers
 from bdro._solving.objectives.base import Distribution, Objective, assessed
 from bdro._solving.recourse.costs import NoRecourseError, cost_oracle
-from reformulations.across_blocks import AcrossBlocks
+from reformulations.bayesian_dro import Balls
 from reformulations.cones.affine import Affine
-from reformulations.cones.builder import ProgramBuilder, Risk
+from reformulations.cones.builder import ProgramBuilder
 from reformulations.cones.duals import lagrangian_slopes, marking, of_the_risk
 from reformulations.cones.program import at_most, equal
-from reformulations.divergences import DIVERGENCES
-from reformulations.divergences.ball import Ball
-from reformulations.divergences.shared_ball import SharedBall
-from reformulations.mean_variance import MeanVariance
+from reformulations.divergences.tilting import Tilting
+from reformulations.kl_dro import KLBall
+from reformulations.risks import AcrossBlocks, MeanVariance, Risk
 
 _THINNING = 12
 
@@ -51,7 +50,7 @@ class ScenarioObjective(Objective):
         self.budget_rate = budget_rate
         self.sample, self.risk, model = sample, risk, sample.model
         self.has_cuts = model.has_subgradients
-        self.is_mean = isinstance(risk, Ball) and bool(risk.plain.all())
+        self.is_mean = isinstance(risk, Tilting) and risk.is_nominal
 
     @cached_property
     def _oracle(self) -> Callable[[Array], Costs]:
@@ -81,7 +80,7 @@ class ScenarioObjective(Objective):
 
     def coarse(self) -> Objective | None:
         sample, risk, blocks = self.sample, self.risk, self.sample.blocks
-        if not isinstance(risk, Ball) or blocks.shared or sample.count < 200 * _THINNING:
+        if not isinstance(risk, Balls | KLBall) or blocks.shared or sample.count < 200 * _THINNING:
             return None
         if len(blocks.weights) >= 2 * _THINNING:
             few, radii = blocks.part(chosen := slice(None, None, _THINNING)), risk.radii[chosen]
@@ -90,7 +89,7 @@ class ScenarioObjective(Objective):
             weights /= weights.sum(axis=1, keepdims=True)
             few = Blocks(blocks.outcomes[:, ::_THINNING], weights)
         return ScenarioObjective(
-            Sample(sample.model, few), Ball(risk.divergence, few.weights, radii)
+            Sample(sample.model, few), Balls(risk.divergence, few.weights, radii)
         )
 
     def varying_part(self) -> Objective:
@@ -105,7 +104,7 @@ class ScenarioObjective(Objective):
     @cached_property
     def is_smooth(self) -> bool:  # type: ignore[override]
         risk = self.risk
-        if self.sample.model.has_recourse or not isinstance(risk, Ball):
+        if self.sample.model.has_recourse or not isinstance(risk, Balls | KLBall):
             return False
         if not self.is_mean and (risk.is_polyhedral or risk.covered.any()):
             return False
@@ -150,7 +149,7 @@ class ScenarioObjective(Objective):
         risk, costs, price = self.risk, found.detail.costs, found.detail.price
         if isinstance(risk, AcrossBlocks):
             costs, risk = np.vecdot(risk.weights, costs)[None], risk.outer
-        if isinstance(risk, Ball | SharedBall):
+        if isinstance(risk, Tilting):
             price += risk.opening_price(costs)
         return float(price * self.budget_rate)
 
@@ -188,7 +187,7 @@ def same_measure(objective: Objective, model: Model) -> Objective:
 
 def mean_objective(sample: Sample) -> ScenarioObjective:
     """The expected cost in a single block."""
-    return ScenarioObjective(sample, Ball(DIVERGENCES["kl"], sample.blocks.weights, np.zeros(1)))
+    return ScenarioObjective(sample, KLBall(sample.blocks.weights))
 
 
 def set_level(builder: ProgramBuilder, costs: Array, fixed: Array) -> None:

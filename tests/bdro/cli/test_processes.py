@@ -56,9 +56,9 @@ def test_namesakes_in_the_working_directory_are_not_run(python, form):
 def test_a_script_keeps_its_own_reformulations(python, imports):
     script = f"""
 import pickle, cvxpy as cp, {imports}
-from reformulations.divergences.ball import Ball
+from reformulations.bayesian_dro import Balls
 problem = bdro.Problem(cp.Minimize(cp.abs(cp.Variable() - bdro.Uncertain())))
-assert pickle.loads(pickle.dumps(Ball)) is Ball
+assert pickle.loads(pickle.dumps(Balls)) is Balls
 print([reformulations.OWN, problem.solve(bdro.EmpiricalDRO(0.1), [1, 3]).value])
 """
     found = python({"reformulations.py": "OWN = 5", "script.py": script}, "script.py")

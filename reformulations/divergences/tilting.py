@@ -1,13 +1,13 @@
-"""The mean over blocks of the worst case in a divergence ball around each."""
+"""The worst case in a divergence ball around each block, as numbers: a tilt of its weights."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from reformulations.cones.affine import Affine, zeros
-from reformulations.cones.builder import Array, Assessment, Index, ProgramBuilder
-from reformulations.cones.program import at_most
-from reformulations.divergences.base import BlockWeights, Divergence
+from reformulations.cones.builder import Array
+from reformulations.divergences.base import Divergence
+from reformulations.divergences.budget import Response, spend
+from reformulations.risks import Assessment
 
 # Below this, a radius adds less to the mean than rounding does.
 NEGLIGIBLE_RADIUS = 1e-17
@@ -35,7 +35,7 @@ def standardise(costs: Array, weights: Array, all_positive: bool) -> Standardise
     return Standardised(top, span, z)
 
 
-class Ball:
+class Tilting:
     """`weights` has one row per block, each summing to 1; `radii` one entry per block."""
 
     def __init__(self, divergence: Divergence, weights: Array, radii: Array) -> None:
@@ -44,12 +44,16 @@ class Ball:
         self._all_positive = bool(lightest.min() > 0)
         if not self._all_positive:
             lightest = np.where(weights > 0, weights, 1).min(axis=1)
-        self.plain = radii <= NEGLIGIBLE_RADIUS
-        self.covered = ~self.plain & (radii >= divergence.covering_radius(lightest) * (1 - 1e-14))
-        self.is_polyhedral = divergence.curvature is None or bool((self.plain | self.covered).all())
-        self._all_plain = bool(self.plain.all())
-        # The radius that saturates a block, less rounding. A plain block never is.
-        self._reach = np.where(self.plain, -1.0, radii / (1 - 1e-14))
+        # Blocks of radius 0, and those whose ball holds every distribution on their outcomes.
+        self.nominal = radii <= NEGLIGIBLE_RADIUS
+        self.covered = ~self.nominal & (radii >= divergence.covering_radius(lightest) * (1 - 1e-14))
+        self.is_polyhedral = divergence.curvature is None or bool(
+            (self.nominal | self.covered).all()
+        )
+        self.is_nominal = bool(self.nominal.all())
+        # The radius that saturates a block, less rounding. A block of radius 0 never is.
+        self._reach = np.where(self.nominal, -1.0, radii / (1 - 1e-14))
+        # Each search for the multiplier starts from the last one.
         self._guess = np.full(len(weights), np.nan)
 
     def assess(self, costs: Array, accuracy: float) -> Assessment:
@@ -62,8 +66,8 @@ class Ball:
     def opening_price(self, costs: Array) -> float:
         """What the blocks of radius 0 add to an assessment's price."""
         return (
-            float(self.opening_prices(costs)[self.plain].sum()) / len(costs)
-            if self.plain.any()
+            float(self.opening_prices(costs)[self.nominal].sum()) / len(costs)
+            if self.nominal.any()
             else 0.0
         )
 
@@ -75,7 +79,7 @@ class Ball:
 
     def _by_block(self, costs: Array, accuracy: float) -> tuple[Array, ...]:
         """For each block: value, floor, worst-case weights and the price of its radius."""
-        if self._all_plain:
+        if self.is_nominal:
             means = np.vecdot(self.weights, costs)
             return means, means, self.weights.copy(), np.zeros(1)
         step = max(1, _SLICE // costs.shape[1])
@@ -90,13 +94,13 @@ class Ball:
         return values, floors, weights, prices
 
     def _slice(self, costs: Array, rows: slice, accuracy: float) -> tuple[Array, ...]:
-        p, radii, plain = self.weights[rows], self.radii[rows], self.plain[rows]
+        p, radii, nominal = self.weights[rows], self.radii[rows], self.nominal[rows]
         form = standardise(costs, p, self._all_positive)
         at_top = form.z == 0
         top_mass = np.vecdot(p, at_top)
         needed = self.divergence.covering_radius(np.where(top_mass > 1 - 1e-15, 1, top_mass))
         saturated = self._reach[rows] >= np.where(form.span > 1e-300, needed, 0)
-        tilted = ~(plain | saturated)
+        tilted = ~(nominal | saturated)
         if tilted.all():
             upper, lower, weights, prices = self._tilt(
                 form.z, p, radii, self._guess[rows], accuracy
@@ -134,46 +138,40 @@ class Ball:
             lower = np.vecdot(weights, z)
         return np.maximum(upper, lower), lower, weights, shift.multiplier
 
-    def cones(self, costs: Affine, builder: ProgramBuilder) -> Affine:
-        total = zeros(1)
-        if self.plain.any():
-            total += ((self.weights * self.plain[:, None]).ravel() * costs).sum()
-        if self.covered.any():
-            support, count = positive_support(self.weights, self.covered), int(self.covered.sum())
-            meaning, index = "a covered block's largest cost", _blocks(self.covered)
-            peak = builder.variable("peak", count, meaning, origin=builder.level, index=index)
-            largest = at_most(costs[support.places], peak[support.block])
-            builder.require("largest", largest, "cost ≤ peak", support.index)
-            total += peak.sum()
-        tilted = ~(self.plain | self.covered)
-        if tilted.any():
-            meaning, index = "price of each block's radius", _blocks(tilted)
-            price = builder.variable("lambda", int(tilted.sum()), meaning, lower=0, index=index)
-            total += dual_sum(self, tilted, costs, price, builder)
-        return total / len(self.weights)
 
+class SharedTilting(Tilting):
+    """The same where the blocks share the sum of their radii, and so one multiplier."""
 
-def _blocks(chosen: Array) -> Index:
-    return {"block": np.flatnonzero(chosen)} if len(chosen) > 1 else {}
+    def __init__(self, divergence: Divergence, weights: Array, radii: Array) -> None:
+        super().__init__(divergence, weights, radii)
+        self._budget, self._price = float(radii.mean()), 0.0
+        self.is_nominal = self._budget <= NEGLIGIBLE_RADIUS
+        self.is_polyhedral = divergence.curvature is None or self.is_nominal
 
+    def assess(self, costs: Array, accuracy: float) -> Assessment:
+        form = standardise(costs, self.weights, all_positive=False)
+        span = float(form.span.max())
+        if self.is_nominal or span <= 1e-300:
+            return super().assess(costs, accuracy)
+        spans = np.maximum(form.span, 1e-30 * span)
 
-def positive_support(weights: Array, blocks: Array) -> BlockWeights:
-    """The positive weights of the chosen blocks."""
-    kept = np.flatnonzero((weights > 0) & blocks[:, None])
-    renumbered = np.cumsum(blocks) - 1
-    return BlockWeights(
-        weights.ravel()[kept], renumbered[kept // weights.shape[1]], kept, _blocks(blocks)
-    )
+        def respond(price: float) -> Response:
+            shift = self.divergence.priced(form.z, self.weights, price / spans)
+            spent = max(float(shift.divergence.mean()), 0.0)
+            return Response(price, float((spans * shift.mean).mean()), spent, (shift.weights,))
 
+        cheapest = 1e-13 * span / max(self._budget, 1)
+        mixture = spend(respond, self._budget, cheapest, self._price or span, accuracy * span)
+        self._price = mixture.thrifty.price
+        (lavish,), (thrifty,) = mixture.lavish.plan, mixture.thrifty.plan
+        weights = (thrifty + mixture.share * (lavish - thrifty)) / len(costs)
+        top = float(form.top.mean())
+        return Assessment(
+            top + mixture.value, top + mixture.floor, weights, mixture.price(self._budget)
+        )
 
-def dual_sum(
-    ball: Ball, blocks: Array, costs: Affine, multiplier: Affine, builder: ProgramBuilder
-) -> Affine:
-    """Σ over the chosen blocks of λε + μ + Σ p λ φ*((t − μ)/λ)."""
-    support, meaning = positive_support(ball.weights, blocks), "price of each block's total weight"
-    level = builder.variable(
-        "mu", multiplier.size, meaning, origin=builder.level, index=_blocks(blocks)
-    )
-    excess = costs[support.places] - level[support.block]
-    penalty = ball.divergence.penalty(excess, multiplier, support, builder)
-    return (ball.radii[blocks] * multiplier + level + penalty).sum()
+    def opening_price(self, costs: Array) -> float:
+        """The price at a budget of 0, whose first unit goes to the block that gains most."""
+        if not self.is_nominal:
+            return 0.0
+        return float(self.opening_prices(costs).max())
