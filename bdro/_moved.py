@@ -64,6 +64,7 @@ RELEASED = {
     "bdro._studies.ranking": "Standing",
     "bdro._studies.simulation": "simulate",
     "bdro._studies.study": "Study",
+    "bdro._studies.table": "Table:RankingTable",
     "bdro._studies.tuning": "Tuning tune",
     "reformulations.affine": "Affine",
     "reformulations.parts": "Group:Record Parts:Record",
@@ -77,7 +78,7 @@ def _today(module: str, name: str) -> object:
     for entry in RELEASED[module].split():
         names = entry.split(":")
         if names[0] == name:
-            return getattr(bdro if names[-1] in bdro.__all__ else bdro.stored, names[-1])
+            return getattr(bdro if hasattr(bdro, names[-1]) else bdro.stored, names[-1])
     raise AttributeError(f"module {module!r} has no attribute {name!r}")
 
 

@@ -32,6 +32,7 @@ _HOMES = {
     "bdro._studies.planning.orders": ["Orders"],
     "bdro._studies.planning.replay": ["Replay"],
     "bdro._studies.ranking": ["Standing"],
+    "bdro._studies.table": ["RankingTable"],
     "bdro._studies.tuning": ["Tuning"],
     "reformulations.cones.affine": ["Affine"],
     "reformulations.cones.program": ["Cone", "ConeProgram"],

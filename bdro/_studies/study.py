@@ -7,7 +7,7 @@ from bdro._errors import ResultWarning
 from bdro._migrations import Versioned
 from bdro._studies.comparison import Comparison
 from bdro._studies.records import write_csv
-from bdro._studies.table import Table, ranked_table
+from bdro._studies.table import RankingTable, ranked_table
 
 
 class Study(Comparison, Versioned):
@@ -17,7 +17,7 @@ class Study(Comparison, Versioned):
     is the processor time of all trials together.
     """
 
-    def table(self) -> Table:
+    def table(self) -> RankingTable:
         """The ranking as text, which a notebook shows as HTML."""
         return ranked_table(self)
 

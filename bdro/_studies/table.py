@@ -15,7 +15,7 @@ _WIDTH, _ENTRIES = 100, 3
 _WORDS = ("method", "verdict", "entry", "holds")
 
 
-class Table(str):
+class RankingTable(str):
     """Text that also shows as HTML."""
 
     html = ""
@@ -27,11 +27,11 @@ class Table(str):
         return self.html
 
 
-def ranked_table(study: Comparison) -> Table:
+def ranked_table(study: Comparison) -> RankingTable:
     grids, notes = [(study.title, _rows(study)), *_limit_grids(study)], _notes(study)
     texts, pages = zip(*(_grid(title, rows) for title, rows in grids), strict=True)
     wrapped = [textwrap.fill(printable(note), _WIDTH, subsequent_indent="  ") for note in notes]
-    table = Table("\n".join([*texts, *wrapped]))
+    table = RankingTable("\n".join([*texts, *wrapped]))
     table.html = "".join([*pages, *(f"<p>{escaped(note)}</p>" for note in notes)])
     return table
 
