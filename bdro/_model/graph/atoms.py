@@ -2,6 +2,7 @@
 
 import pickle
 from collections.abc import Sequence
+from functools import cache
 from typing import Any
 
 import cvxpy as cp
@@ -15,6 +16,17 @@ from cvxpy.atoms.suppfunc import SuppFuncAtom
 from bdro._arrays import Array
 
 _LONGEST_NAME = 32
+_USUAL_NAMES = {
+    "pnorm": "norm",
+    "quad_over_lin": "square",
+    "quadform": "square",
+    "huberatom": "huber",
+}
+
+
+@cache
+def perspective_class() -> type:
+    return type(cp.perspective(cp.square(cp.Variable()), cp.Variable(nonneg=True)))
 
 
 def is_elementwise(atom: Any) -> bool:
@@ -30,7 +42,7 @@ def short_name(atom: Any) -> str | None:
         return "pos" if name == "maximum" else "neg"
     if name == "power" and atom.p.value == 2:
         return "square"
-    return {"pnorm": "norm", "quad_over_lin": "square", "quadform": "square"}.get(name, name)
+    return _USUAL_NAMES.get(name, name)
 
 
 def telling_name(atom: Any) -> str | None:
@@ -66,7 +78,7 @@ def _spoken(term: Any, depth: int) -> str | None:
 
 def value(atom: Any, args: Sequence[Array]) -> Array:
     # cvxpy's own evaluation of these two writes into the variables that define them.
-    if isinstance(atom, cp.perspective):
+    if isinstance(atom, perspective_class()):
         scale, *values = args
         pairs = zip(atom.f.variables(), values, strict=True)
         return scale * atom.f.tree_copy({id(v): cp.Constant(x / scale) for v, x in pairs}).value
@@ -82,7 +94,7 @@ def rebuilt(atom: Any, args: Sequence[Any]) -> tuple[cp.Expression, list[cp.Cons
     """The atom of other arguments, and constraints that it then needs."""
     if isinstance(atom, SuppFuncAtom):
         return atom._parent(args[0]), []
-    if not isinstance(atom, cp.perspective):
+    if not isinstance(atom, perspective_class()):
         return atom.copy(list(args)), []
     # cvxpy builds a perspective on variables only, so fresh ones are tied to the arguments.
     fresh = [cp.Variable(nonneg=True), *(cp.Variable(v.shape) for v in atom.f.variables())]

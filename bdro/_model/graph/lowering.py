@@ -2,25 +2,13 @@
 
 import math
 from collections.abc import Callable, Sequence
+from functools import cache
 from typing import Any
 
 import cvxpy as cp
 import numpy as np
-from cvxpy.atoms.affine.add_expr import AddExpression
 from cvxpy.atoms.affine.affine_atom import AffAtom
-from cvxpy.atoms.affine.binary_operators import DivExpression, MulExpression
-from cvxpy.atoms.affine.concatenate import Concatenate
-from cvxpy.atoms.affine.hstack import Hstack
-from cvxpy.atoms.affine.index import index, special_index
-from cvxpy.atoms.affine.promote import Promote
-from cvxpy.atoms.affine.sum import Sum
-from cvxpy.atoms.affine.transpose import transpose
-from cvxpy.atoms.affine.unary_operators import NegExpression
-from cvxpy.atoms.affine.vstack import Vstack
 from cvxpy.atoms.affine.wraps import Wrap
-from cvxpy.atoms.elementwise.power import Power as PowerAtom
-from cvxpy.atoms.pnorm import Pnorm
-from cvxpy.atoms.quad_form import QuadForm
 
 from bdro._arrays import Array
 from bdro._errors import ModelError
@@ -95,7 +83,8 @@ class Lowering:
                 )
         if not isinstance(expression, AffAtom):
             args = list(map(self._collected, args))
-        rule = next((_RULES[kind] for kind in type(expression).__mro__ if kind in _RULES), None)
+        rules = _rules()
+        rule = next((rules[kind] for kind in type(expression).__mro__ if kind in rules), None)
         node = linear((rule and rule(expression, args)) or Opaque(expression, args, self))
         for child in node.terms:
             if child.source is None:
@@ -120,8 +109,8 @@ def _rearrange(atom: Any, args: Sequence[Linear]) -> Node:
     """An atom that only moves entries about: run it on their positions."""
     starts = np.cumsum([0, *(node.size for node in args)])
     places = [start + _places(arg.shape) for start, arg in zip(starts, atom.args, strict=False)]
-    whole = args[0] if len(args) == 1 else stacked(args)
-    return picked(whole, np.asarray(atom.numeric(places)).astype(int).ravel())
+    source = args[0] if len(args) == 1 else stacked(args)
+    return picked(source, np.asarray(atom.numeric(places)).astype(int).ravel())
 
 
 def _probe(atom: Any, args: Sequence[Linear]) -> Node | None:
@@ -197,10 +186,18 @@ def _maximum(nodes: list[Linear]) -> Node:
     """An entry of −∞ never counts, so another argument's entry takes its place."""
     absent = np.isneginf([node.constant for node in nodes])
     if absent.any():
-        whole, size = stacked(nodes), nodes[0].size
+        joined, size = stacked(nodes), nodes[0].size
         sources = np.where(absent, absent.argmin(axis=0), np.arange(len(nodes))[:, None])
-        nodes = [picked(whole, source * size + np.arange(size)) for source in sources]
+        nodes = [picked(joined, source * size + np.arange(size)) for source in sources]
     return Maximum(nodes)
+
+
+def _minimum(atom: Any, args: Sequence[Linear]) -> Node:
+    return _negated(_maximum([*map(_negated, _broadcast(atom, args))]))
+
+
+def _largest(atom: Any, node: Node) -> Node:
+    return Largest(_runs(atom, node), atom.size)
 
 
 def _absolute(atom: Any, node: Linear) -> Node:
@@ -266,38 +263,68 @@ def _perspective(atom: Any, args: Sequence[Linear]) -> None:
         )
 
 
+def _huber(atom: Any, args: Sequence[Linear]) -> Node | None:
+    # The node models the threshold and nothing more, such as a scale.
+    if len(args) > 1 or any(setting is not None for setting in atom.get_data()[1:]):
+        return None
+    return ew.Huber(args[0], float(np.ravel(atom.M.value)[0]))
+
+
 def _entrywise(kind: Callable[[Node], Node]) -> Rule:
-    return lambda atom, args: kind(args[0])
+    return lambda atom, args: kind(args[0]) if len(args) == 1 else None
 
 
-_REARRANGING = (index, special_index, Promote, cp.broadcast_to, cp.reshape, transpose)
-_RULES: dict[type, Rule] = {
-    **dict.fromkeys((*_REARRANGING, Hstack, Vstack, Concatenate), _rearrange),
-    Wrap: lambda atom, args: args[0],
-    AffAtom: _probe,
-    AddExpression: lambda atom, args: total(_broadcast(atom, args)),
-    NegExpression: lambda atom, args: _negated(args[0]),
-    Sum: lambda atom, args: _sum(atom, args[0]),
-    cp.multiply: lambda atom, args: _multiply(_broadcast(atom, args), atom.size),
-    MulExpression: _matmul,
-    DivExpression: _divide,
-    cp.maximum: lambda atom, args: _maximum(_broadcast(atom, args)),
-    cp.minimum: lambda atom, args: _negated(_maximum([*map(_negated, _broadcast(atom, args))])),
-    cp.abs: lambda atom, args: _absolute(atom, args[0]),
-    cp.max: lambda atom, args: Largest(_runs(atom, args[0]), atom.size),
-    cp.min: lambda atom, args: _negated(Largest(_negated(_runs(atom, args[0])), atom.size)),
-    cp.norm1: lambda atom, args: _sum(atom, _absolute(atom, args[0])),
-    cp.norm_inf: lambda atom, args: Largest(_runs(atom, _absolute(atom, args[0])), atom.size),
-    Pnorm: _pnorm,
-    cp.log_sum_exp: lambda atom, args: LogSumExp(_runs(atom, args[0]), atom.size),
-    PowerAtom: _power,
-    cp.quad_over_lin: _quad_over_lin,
-    QuadForm: _quad_form,
-    cp.huber: lambda atom, args: ew.Huber(args[0], float(np.ravel(atom.M.value)[0])),
-    cp.perspective: _perspective,
-    cp.exp: _entrywise(ew.Exp),
-    cp.log: _entrywise(ew.Log),
-    cp.log1p: lambda atom, args: ew.Log(total([args[0], constant(np.ones(atom.size))])),
-    cp.logistic: _entrywise(ew.Logistic),
-    cp.entr: _entrywise(ew.Entropy),
-}
+@cache
+def _rules() -> dict[type, Rule]:
+    """By the class that each of cvxpy's public functions returns, which it is free to change."""
+    x, matrix = cp.Variable(2), cp.Variable((2, 2))
+    rearranged = [
+        x[0],
+        x[[0]],
+        matrix.T,
+        cp.promote(cp.Variable(), (2,)),
+        cp.broadcast_to(x, (2, 2)),
+        cp.reshape(x, (1, 2), order="C"),
+        cp.hstack([x, x]),
+        cp.vstack([x, x]),
+        cp.concatenate([x, x]),
+    ]
+    examples: list[tuple[Any, Rule]] = [
+        *((example, _rearrange) for example in rearranged),
+        (x + x, lambda atom, args: total(_broadcast(atom, args))),
+        (-x, lambda atom, args: _negated(args[0])),
+        (cp.sum(x), lambda atom, args: _sum(atom, args[0])),
+        (np.eye(2) @ x, _matmul),
+        (cp.multiply(x, x), lambda atom, args: _multiply(_broadcast(atom, args), atom.size)),
+        (x / np.ones(2), _divide),
+        (cp.maximum(x, x), lambda atom, args: _maximum(_broadcast(atom, args))),
+        (cp.minimum(x, x), _minimum),
+        (cp.abs(x), lambda atom, args: _absolute(atom, args[0])),
+        (cp.max(x), lambda atom, args: _largest(atom, args[0])),
+        (cp.min(x), lambda atom, args: _negated(_largest(atom, _negated(args[0])))),
+        (cp.pnorm(x, 2), _pnorm),
+        (cp.pnorm(x, 2, approx=False), _pnorm),
+        (cp.norm1(x), lambda atom, args: _sum(atom, _absolute(atom, args[0]))),
+        (cp.norm_inf(x), lambda atom, args: _largest(atom, _absolute(atom, args[0]))),
+        (cp.log_sum_exp(x), lambda atom, args: LogSumExp(_runs(atom, args[0]), atom.size)),
+        (cp.power(x, 2), _power),
+        (cp.power(x, 2, approx=False), _power),
+        (cp.quad_over_lin(x, 1), _quad_over_lin),
+        (cp.quad_form(x, np.eye(2)), _quad_form),
+        (cp.huber(x), _huber),
+        (cp.exp(x), _entrywise(ew.Exp)),
+        (cp.log(x), _entrywise(ew.Log)),
+        (cp.log1p(x), lambda atom, args: ew.Log(total([args[0], constant(np.ones(atom.size))]))),
+        (cp.logistic(x), _entrywise(ew.Logistic)),
+        (cp.entr(x), _entrywise(ew.Entropy)),
+    ]
+    rules: dict[type, Rule] = {
+        Wrap: lambda atom, args: args[0],
+        AffAtom: _probe,
+        atoms.perspective_class(): _perspective,
+    }
+    for example, rule in examples:
+        # A function that cvxpy composes of other atoms needs no rule, and must not take theirs.
+        if not any(arg.args for arg in example.args):
+            rules.setdefault(type(example), rule)
+    return rules
