@@ -6,10 +6,15 @@ from dataclasses import dataclass
 
 from reformulations.cones.builder import Array
 
+# The relative error of a sum of two floats, with room to spare.
+_ROUNDING = 4e-16
+# The search ends before a price overflows, and after more steps than bisection of a float takes.
+_DEAREST, _MAX_STEPS = 1e300, 200
+
 
 @dataclass(frozen=True)
 class Response:
-    """The adversary's best plan at a price: it maximises gain − price × spent."""
+    """The plan that maximises the Lagrangian gain − price × spent."""
 
     price: float
     gain: float
@@ -19,31 +24,42 @@ class Response:
     def dual(self, budget: float) -> float:
         """An upper bound on the best gain, with room for the rounding of a very long move."""
         charge = self.price * self.spent
-        return self.gain - charge + self.price * budget + 4e-16 * (abs(self.gain) + charge)
+        return self.gain - charge + self.price * budget + _ROUNDING * (abs(self.gain) + charge)
 
 
 @dataclass(frozen=True)
-class Mixture:
-    """`share` of the `lavish` plan and the rest of the `thrifty` one keep within the budget."""
+class Bracket:
+    """Responses on either side of the optimal price: one `over` the budget, and one `within` it.
 
-    lavish: Response
-    thrifty: Response
+    A `share` of the first and the rest of the second spend just the budget. They gain `floor`, and
+    no plan gains more than `value`. Where the budget does not bind, the two are the same.
+    """
+
+    over: Response
+    within: Response
     share: float
     value: float
 
     @property
     def floor(self) -> float:
-        return self.thrifty.gain + self.share * (self.lavish.gain - self.thrifty.gain)
+        return self.within.gain + self.share * (self.over.gain - self.within.gain)
 
     @property
     def parts(self) -> tuple[tuple[Response, float], ...]:
-        return (self.lavish, self.share), (self.thrifty, 1 - self.share)
+        return (self.over, self.share), (self.within, 1 - self.share)
+
+    @property
+    def binds(self) -> bool:
+        return self.over is not self.within
+
+    def unspent(self, budget: float) -> float:
+        return 0.0 if self.binds else budget - self.within.spent
 
     def price(self, budget: float) -> float:
         """The gain from one more unit of budget: 0 where some is left over."""
-        if self.lavish is self.thrifty:
+        if not self.binds:
             return 0.0
-        return min(self.thrifty, self.lavish, key=lambda response: response.dual(budget)).price
+        return min(self.within, self.over, key=lambda response: response.dual(budget)).price
 
 
 def spend(
@@ -52,46 +68,44 @@ def spend(
     cheapest: float,
     guess: float,
     tolerance: float,
-) -> Mixture:
-    """The best mixture of plans, to within `tolerance`, over prices from `cheapest` > 0 up."""
-    lavish: Response | None = None
-    thrifty: Response | None = None
+) -> Bracket:
+    """Brackets the optimal price, from `cheapest` > 0 up, until the gain is within `tolerance`."""
+    over: Response | None = None
+    within: Response | None = None
     price, growth = max(guess, cheapest), 1.5
-    while lavish is None or thrifty is None:
+    while over is None or within is None:
         response = respond(price)
-        if response.spent > budget and price < 1e300:
-            lavish, price = response, price * growth
+        if response.spent > budget and price < _DEAREST:
+            over, price = response, price * growth
         elif price <= cheapest or response.spent > budget:
-            return Mixture(response, response, 0.0, response.dual(budget))
+            return Bracket(response, response, 0.0, response.dual(budget))
         else:
-            thrifty, price = response, max(price / growth, cheapest)
+            within, price = response, max(price / growth, cheapest)
         growth = min(growth**3, 1e8)
-    for count in range(200):
-        share = (budget - thrifty.spent) / (lavish.spent - thrifty.spent)
-        mixture = Mixture(lavish, thrifty, share, min(lavish.dual(budget), thrifty.dual(budget)))
-        price = _next_price(lavish, thrifty, budget, smooth=count % 2 == 0)
-        if mixture.value - mixture.floor <= tolerance or not lavish.price < price < thrifty.price:
+    for count in range(_MAX_STEPS):
+        share = (budget - within.spent) / (over.spent - within.spent)
+        bracket = Bracket(over, within, share, min(over.dual(budget), within.dual(budget)))
+        price = _next_price(over, within, budget, smooth=count % 2 == 0)
+        if bracket.value - bracket.floor <= tolerance or not over.price < price < within.price:
             break
         response = respond(price)
         if response.spent > budget:
-            lavish = response
+            over = response
         else:
-            thrifty = response
-    return mixture
+            within = response
+    return bracket
 
 
-def _next_price(lavish: Response, thrifty: Response, budget: float, smooth: bool) -> float:
+def _next_price(over: Response, within: Response, budget: float, smooth: bool) -> float:
     """Alternate a power-law guess, good where spending is smooth, with one exact at a jump."""
-    if smooth and thrifty.spent > 0:
-        along = math.log(lavish.spent / budget) / max(math.log(lavish.spent / thrifty.spent), 1e-99)
-        price = lavish.price * (thrifty.price / lavish.price) ** along
-        if lavish.price < price < thrifty.price:
+    if smooth and within.spent > 0:
+        along = math.log(over.spent / budget) / max(math.log(over.spent / within.spent), 1e-99)
+        price = over.price * (within.price / over.price) ** along
+        if over.price < price < within.price:
             return price
-    price = (lavish.gain - thrifty.gain) / (lavish.spent - thrifty.spent)
+    price = (over.gain - within.gain) / (over.spent - within.spent)
+    if over.price < price < within.price:
+        return price
     # Rounding can put the jump just outside the bracket.
-    margin = (thrifty.price - lavish.price) / 1000
-    return (
-        price
-        if lavish.price < price < thrifty.price
-        else min(max(price, lavish.price + margin), thrifty.price - margin)
-    )
+    margin = (within.price - over.price) / 1000
+    return min(max(price, over.price + margin), within.price - margin)

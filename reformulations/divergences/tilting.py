@@ -161,13 +161,13 @@ class SharedTilting(Tilting):
             return Response(price, float((spans * shift.mean).mean()), spent, (shift.weights,))
 
         cheapest = 1e-13 * span / max(self._budget, 1)
-        mixture = spend(respond, self._budget, cheapest, self._price or span, accuracy * span)
-        self._price = mixture.thrifty.price
-        (lavish,), (thrifty,) = mixture.lavish.plan, mixture.thrifty.plan
-        weights = (thrifty + mixture.share * (lavish - thrifty)) / len(costs)
+        bracket = spend(respond, self._budget, cheapest, self._price or span, accuracy * span)
+        self._price = bracket.within.price
+        (over,), (within,) = bracket.over.plan, bracket.within.plan
+        weights = (within + bracket.share * (over - within)) / len(costs)
         top = float(form.top.mean())
         return Assessment(
-            top + mixture.value, top + mixture.floor, weights, mixture.price(self._budget)
+            top + bracket.value, top + bracket.floor, weights, bracket.price(self._budget)
         )
 
     def opening_price(self, costs: Array) -> float:

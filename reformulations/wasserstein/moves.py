@@ -8,8 +8,7 @@ For p = ∞ there is no price, and ‖δ‖ is at most 1.
 import numpy as np
 
 from reformulations.cones.builder import Array
-
-DUAL_NORM = {1.0: np.inf, 2.0: 2.0, np.inf: 1.0}
+from reformulations.wasserstein import DUAL_NORM
 
 
 def best_move(rate: Array, room: Array, price: float, p: float, norm: float) -> Array:

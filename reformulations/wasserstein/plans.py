@@ -12,24 +12,26 @@ import numpy as np
 from reformulations.cones.builder import Array
 from reformulations.cones.duals import lagrangian_slopes
 from reformulations.cones.powers import below_norm
-from reformulations.wasserstein.box import BoxTransport, Transport
+from reformulations.wasserstein import DUAL_NORM
+from reformulations.wasserstein.box import BoxAssessment, BoxTransport
 from reformulations.wasserstein.items import ItemTransport
-from reformulations.wasserstein.moves import DUAL_NORM
 
 # Shares of a point's mass, and of the budget, that are a solver's noise.
 _NOISE, _SPARE = 1e-8, 1e-6
-# A move of this many times the data's range, or the radius, stands for an endless one.
-_ENDLESS = 1e5
+# A move of this many times the data's range, or the radius, stands for an infinite one.
+_INFINITE = 1e5
+# Iterative proportional fitting may converge slowly, or not at all: the result is checked.
 _FITTING_PASSES = 200
+# A piece with less than this share of a point's mass cannot carry a move to infinity.
 _LIGHT = 1e-4
 
 
 @dataclass(frozen=True)
 class TransportPlan:
-    """Each atom takes `weight` from a `point`, and plays a `move` against each group's `piece`.
+    """Each atom takes `weight` from a `point`, and makes a `move` on each group's `piece`.
 
     `ray` holds, by group and piece, the mean of further moves that never meet the box. Any atoms
-    that play against the piece can make them. Where points have slopes of their own, it is by point
+    on the piece can make them. Where points have slopes of their own, it is by point
     too. Moves are in radii.
     """
 
@@ -40,15 +42,18 @@ class TransportPlan:
     ray: Array
 
 
-def mixed(ball: BoxTransport, transports: Sequence[tuple[float, Transport]]) -> TransportPlan:
+def plan_of_cuts(
+    ball: BoxTransport, transports: Sequence[tuple[float, BoxAssessment]]
+) -> TransportPlan:
+    """The mixture of the plans behind some cuts, each with its weight."""
     count, groups, width = ball.points.shape
     plans = [
         (weight * share, response.plan[0], response.plan[1])
         for weight, transport in transports
-        for response, share in transport.mixture.parts
+        for response, share in transport.bracket.parts
         if share > 0
     ]
-    # Moves against the same pieces are no better than their average. A hash tells which they are.
+    # Moves on the same pieces are no better than their average. A hash tells which they are.
     codes = np.random.default_rng(0).integers(2**62, size=groups)
     keys = np.concatenate([piece @ codes + np.arange(count) for _, piece, _ in plans])
     _, firsts, atoms = np.unique(keys, return_index=True, return_inverse=True)
@@ -64,18 +69,18 @@ def mixed(ball: BoxTransport, transports: Sequence[tuple[float, Transport]]) -> 
     )
 
 
-def priced(ball: BoxTransport, multipliers: Mapping[str, Array]) -> TransportPlan:
-    """From the multipliers of `ball.cones`."""
+def plan_of_multipliers(ball: BoxTransport, multipliers: Mapping[str, Array]) -> TransportPlan:
+    """From the multipliers of the rows of `dual_on_box`."""
     if isinstance(ball, ItemTransport):
-        plan = _priced(ball.whole, multipliers)
+        plan = _from_multipliers(ball.expanded, multipliers)
         choices, ray = ball.choices, np.zeros((len(ball.counts), max(ball.counts), 1))
         np.add.at(ray[..., 0], (np.arange(len(ray)), choices), plan.ray[0])
         moves = plan.move.transpose(0, 2, 1)
         return TransportPlan(plan.point, plan.weight, choices[plan.piece[:, 0]], moves, ray)
-    return _priced(ball, multipliers)
+    return _from_multipliers(ball, multipliers)
 
 
-def _priced(ball: BoxTransport, multipliers: Mapping[str, Array]) -> TransportPlan:
+def _from_multipliers(ball: BoxTransport, multipliers: Mapping[str, Array]) -> TransportPlan:
     count, groups, width = ball.points.shape
     mass = multipliers["pieces"].reshape(count, groups, -1).clip(0)
     owners = mass[0].size if ball.shares_prices else mass.size
@@ -126,11 +131,13 @@ def moved_points(ball: BoxTransport, plan: TransportPlan) -> tuple[Array, Array]
     move = np.clip(starts + ball.radius * move, ball.lower, ball.upper) - starts
     if ball.p == np.inf:
         move /= np.linalg.norm(move / ball.radius, ball.norm, axis=2, keepdims=True).clip(1)
-    reach = _ENDLESS * max(ball.radius, float(np.ptp(ball.points, axis=0).max()))
-    endless = move * (np.isinf(np.where(move > 0, ball.upper, ball.lower)) & (np.abs(move) > reach))
-    if lengths[hosts == 0].sum() + weight @ ball.spending(endless / ball.radius) > _SPARE:
+    reach = _INFINITE * max(ball.radius, float(np.ptp(ball.points, axis=0).max()))
+    infinite = move * (
+        np.isinf(np.where(move > 0, ball.upper, ball.lower)) & (np.abs(move) > reach)
+    )
+    if lengths[hosts == 0].sum() + weight @ ball.spending(infinite / ball.radius) > _SPARE:
         return None
-    move -= endless
+    move -= infinite
     move /= max(float(weight @ ball.spending(move / ball.radius)), 1.0) ** (1 / ball.p)
     order = np.argsort(plan.point, kind="stable")
     return np.clip(starts + move, ball.lower, ball.upper)[order], weight[order] / weight.sum()

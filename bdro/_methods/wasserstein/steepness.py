@@ -16,7 +16,8 @@ from bdro._model.graph.score import Score, score_of
 from bdro._model.model import Model
 from bdro._model.scenarios.sample import Sample
 from bdro._solving.recourse.costs import NoRecourseError, best_costs
-from reformulations.wasserstein.moves import DUAL_NORM, steepest_direction
+from reformulations.wasserstein import DUAL_NORM
+from reformulations.wasserstein.moves import steepest_direction
 
 # Directions are taken in slices of about this many numbers.
 _SLICE = 2_000_000

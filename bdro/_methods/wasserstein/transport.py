@@ -24,10 +24,16 @@ from bdro._solving.objectives.base import Distribution, Objective, assessed
 from bdro._solving.objectives.scenario import set_level
 from reformulations.cones.affine import Affine
 from reformulations.cones.duals import marking, of_the_risk
+from reformulations.wasserstein import DUAL_NORM
 from reformulations.wasserstein.box import BoxTransport
 from reformulations.wasserstein.items import ItemTransport
-from reformulations.wasserstein.moves import DUAL_NORM, steepest_direction
-from reformulations.wasserstein.plans import TransportPlan, mixed, moved_points, priced
+from reformulations.wasserstein.moves import steepest_direction
+from reformulations.wasserstein.plans import (
+    TransportPlan,
+    moved_points,
+    plan_of_cuts,
+    plan_of_multipliers,
+)
 
 # How the groups share the transport cost: as a sum, by the Lipschitz constant, or along a path.
 _SUM, _JOINT, _PATH = "sum", "joint", "path"
@@ -155,10 +161,10 @@ class TransportObjective(Objective):
     ) -> Iterator[tuple[TransportPlan, bool]]:
         ball = self._transport
         if proof and proof.cuts:
-            yield mixed(ball, list(self._worst_cases_of_cuts(proof))), True
+            yield plan_of_cuts(ball, list(self._worst_cases_of_cuts(proof))), True
         elif proof:
-            yield priced(ball, of_the_risk(proof.rows)), True
-        yield mixed(ball, [(1.0, found.detail)]), False
+            yield plan_of_multipliers(ball, of_the_risk(proof.rows)), True
+        yield plan_of_cuts(ball, [(1.0, found.detail)]), False
 
 
 def _box(model: Model, grouped: Grouped, moves: Moves) -> tuple[Array, Array]:

@@ -11,7 +11,8 @@ from bdro._model.graph.reductions import Norm
 from reformulations.cones.affine import Affine
 from reformulations.cones.duals import marking
 from reformulations.cones.powers import below_norm
-from reformulations.wasserstein.moves import DUAL_NORM, steepest_direction
+from reformulations.wasserstein import DUAL_NORM
+from reformulations.wasserstein.moves import steepest_direction
 
 
 class Reach(Norm):

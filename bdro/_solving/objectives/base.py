@@ -16,9 +16,9 @@ from bdro._solving.certificate.multipliers import Multipliers
 from bdro._solving.recourse.costs import best_costs
 from reformulations.cones.affine import Affine
 from reformulations.risks import Assessment
-from reformulations.wasserstein.box import Transport
+from reformulations.wasserstein.box import BoxAssessment
 
-Assessed = TypeVar("Assessed", Assessment, Transport)
+Assessed = TypeVar("Assessed", Assessment, BoxAssessment)
 _NO_SHARE, _ACCURACY = 1e-11, 1e-11
 
 
