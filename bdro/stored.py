@@ -7,7 +7,7 @@ module here. When it is renamed, add the new name and put the old one in `_RENAM
 import importlib
 
 _HOMES = {
-    "bdro._data.files.dates": ["AmbiguousDatesError"],
+    "bdro._data.dates": ["AmbiguousDatesError"],
     "bdro._data.files.table": ["Table"],
     "bdro._data.past": ["Past"],
     "bdro._export.first_release": ["Record"],

@@ -16,9 +16,9 @@ from bdro._arguments import count, number
 from bdro._cli import inputs, methods
 from bdro._cli.flags import DATED_WINDOW, DECISIONS, SAME_WEEKDAY, WINDOW
 from bdro._cli.outputs import check_outputs
-from bdro._cli.patterns import is_daily
 from bdro._cli.recommendation import command, recommended
 from bdro._cli.streams import stdout_to_stderr
+from bdro._data.calendar import step_unit, usual_step
 from bdro._errors import DataError, ModelError, ResultWarning, SolverError
 from bdro._methods.same_weekday import SameWeekday
 from bdro._model.observations import observations
@@ -86,7 +86,7 @@ def _studied(args: argparse.Namespace, found: inputs.Inputs) -> _Result:
     action: Any = "default" if args.json else "ignore"
     with stdout_to_stderr(), warnings.catch_warnings(action=action, category=ResultWarning):
         chosen, left_out = candidates(problem, seen, window, families, radii)
-        if found.dates is not None and is_daily(found.dates):
+        if found.dates is not None and step_unit(usual_step(found.dates)) == "day":
             chosen[SAME_WEEKDAY] = SameWeekday()
         running = {"seed": args.seed, "n_jobs": args.jobs, "checkpoint": args.checkpoint}
         study = backtest(problem, chosen, found.history, window, step=step, **running)

@@ -9,10 +9,11 @@ import numpy as np
 
 import bdro
 from bdro._arrays import Array
-from bdro._cli import returns, shapes
+from bdro._cli import shapes
 from bdro._cli.flags import MEANING, READING, flag
 from bdro._cli.problem_source import built, find
 from bdro._cli.values import parse_setting
+from bdro._data import returns
 from bdro._data.files.reading import read_data
 from bdro._data.files.table import Table, matching_positions
 from bdro._data.labels import listed

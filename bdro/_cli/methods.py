@@ -9,6 +9,7 @@ import bdro
 from bdro._cli.flags import FAMILIES, METHOD_FLAGS, METHODS, SAME_WEEKDAY, flag
 from bdro._cli.inputs import Inputs
 from bdro._cli.values import parse_value
+from bdro._data.dates import date_of
 from bdro._data.rows import NO_DATES
 from bdro._errors import DataError, ModelError, ResultWarning
 from bdro._methods.base import Method
@@ -82,7 +83,8 @@ def data_for(args: argparse.Namespace, found: Inputs | None) -> dict[str, Any]:
         if args.season is None:
             note = f"No season is used, as {NO_DATES}. Give its length in rows with --season."
             warnings.warn(note, ResultWarning, stacklevel=1)
-    return {"data": found.history, "given": {"date": args.date} if args.date else None}
+    given = {"date": date_of(args.date, "--date", args.date_order)} if args.date else None
+    return {"data": found.history, "given": given}
 
 
 def flags_of(method: Any) -> dict[str, Any]:

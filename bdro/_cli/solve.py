@@ -13,10 +13,10 @@ import numpy as np
 
 from bdro._cli import inputs, methods
 from bdro._cli.outputs import check_outputs
-from bdro._cli.patterns import pattern_note
 from bdro._cli.streams import stdout_to_stderr
 from bdro._cli.values import parse_setting
 from bdro._data.files.writing import check_table_path, write_table
+from bdro._data.patterns import pattern_note
 from bdro._errors import ModelError, ResultWarning
 from bdro._methods.base import Method
 from bdro._model.observations import observations

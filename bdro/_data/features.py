@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from bdro._arrays import Array
-from bdro._data.dates import date_of, is_date
+from bdro._data.dates import date_of, dates_of, is_date_object
 from bdro._data.labels import listed
 from bdro._data.past import Past
 from bdro._errors import DataError
@@ -50,11 +50,9 @@ def with_given(past: Past, given: Any) -> Past:
         if past.dates is None:
             raise DataError("given names a date, but the data has none. Pass History(dates=...).")
         date = date_of(named.pop("date"), "The date in given")
-        if np.isnat(date):
-            raise DataError("The date in given is missing (NaT).")
-    elif past.dates is not None and is_date(label := getattr(given, "name", None)):
+    elif past.dates is not None and is_date_object(label := getattr(given, "name", None)):
         # A row of the history itself only lends its features.
-        own = date_of(label, "The date in given")
+        own = dates_of([label])[0]
         date = own if own > past.dates.max() else None
     if unknown := [name for name in named if name not in past.features]:
         raise DataError(
@@ -89,7 +87,7 @@ def _cell(cell: Any, what: str) -> float | str:
         return float(cell)
     if type(cell).__name__ == "Interval":
         return str(cell)
-    hint = " Pass dates as dates=." if is_date(cell) else ""
+    hint = " Pass dates as dates=." if is_date_object(cell) else ""
     raise DataError(f"{what} holds {reprlib.repr(cell)}, which is no number or label.{hint}")
 
 

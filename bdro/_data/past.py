@@ -38,7 +38,7 @@ class Past:
             weights=cut(self.weights),
         )
 
-    # Equal by value, so that a fit is kept for the next method on the same history.
+    # Equal by value, so that a fit is cached for the next method on the same history.
     @cached_property
     def _key(self) -> tuple[Any, ...]:
         arrays = (self.dates, self.censored, self.weights, *self.features.values())

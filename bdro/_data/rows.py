@@ -1,18 +1,22 @@
 """From a file's rows to the observations: in order of date, converted, and filled in."""
 
 import argparse
+from calendar import day_name
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from bdro._arrays import Array
+from bdro._data.calendar import calendar_of
 from bdro._data.files.table import Table
-from bdro._data.gaps import gaps_note, missing_periods
 from bdro._data.origin import Origin, warn
 from bdro._data.timeline import Timeline
 from bdro._errors import DataError
 
 NO_DATES = "no column has a date, such as 2026-01-31, in every row"
+# No exchange closes for longer over a holiday.
+_LONGEST_HOLIDAY = np.timedelta64(14, "D")
+_SHOWN = 3
 
 
 @dataclass(frozen=True)
@@ -79,7 +83,7 @@ def _with_zeros(rows: Rows, listed: Array | None) -> Rows:
     """With a row of zeros for each period that is not among the `listed` dates."""
     if rows.dates is None or listed is None:
         raise DataError(f"--missing-days zero needs dates, and {NO_DATES}.")
-    missing = missing_periods(listed)[0]
+    missing = calendar_of(listed).missing
     if len(missing) and len(np.unique(rows.dates.astype("M8[D]"))) < len(rows.dates):
         raise DataError("--missing-days zero needs one row a day at most, and some days repeat.")
     values = np.vstack([rows.table.values, np.zeros((len(missing), len(rows.table.columns)))])
@@ -106,7 +110,32 @@ def used(
             )
         rows = rows.at(slice(-args.last, None))
     if args.missing_days is None and listed is not None and rows.dates is not None:
-        note = gaps_note(listed, traded, since=rows.dates[0])
+        note = _gaps_note(listed, traded, since=rows.dates[0])
         if note:
             warn(note)
     return rows
+
+
+def _gaps_note(dates: Array, traded: bool, since: Array) -> str | None:
+    """Markets close on weekends and holidays, so only long gaps count in `traded` data."""
+    found = calendar_of(dates)
+    missing, unit = found.missing[found.missing >= since], found.unit
+    if traded and unit == "day":
+        days = np.unique(dates.astype("M8[D]"))
+        after = np.searchsorted(days, missing)
+        long = days[after] - days[after - 1] > _LONGEST_HOLIDAY
+        missing = missing[long & np.is_busday(missing)]
+    if not (count := len(missing)):
+        return None
+    shown = missing[:_SHOWN].astype("M8[M]" if unit in ("month", "quarter", "year") else "M8[D]")
+    which = ", ".join(map(str, shown)) + ", ..." * (count > _SHOWN)
+    weekdays = np.unique((missing.astype(int) + 3) % 7)
+    if unit == "day" and count > _SHOWN and len(weekdays) <= 2:
+        which = "all on " + " or ".join(f"a {day_name[day]}" for day in weekdays)
+    start = f"{count} {unit}{'s are' if count > 1 else ' is'} missing from the file ({which})."
+    if traded:
+        return f"{start} If the market was closed, say so with --missing-days closed."
+    return (
+        f"{start} If nothing was sold then, count that with --missing-days zero; "
+        "to skip them without this warning, use --missing-days closed."
+    )

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bdro._arrays import Array
-from bdro._data.files.dates import AmbiguousDatesError, joined_dates, parse_dates
+from bdro._data.dates import AmbiguousDatesError, joined_dates, parse_dates
 from bdro._data.origin import Origin, words
 from bdro._errors import DataError
 

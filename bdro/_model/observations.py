@@ -13,7 +13,7 @@ from bdro._data.labels import Labels, listed, positions, warn_of_positions
 from bdro._data.past import NO_PAST, Past
 from bdro._errors import DataError
 from bdro._model.leaves import Uncertain
-from bdro._model.sources import Columns, sources
+from bdro._model.sources import DataColumns, sources
 from bdro._model.support import Support
 
 
@@ -90,7 +90,7 @@ def _flat(data: Any, support: Support, one_row: bool = False) -> tuple[Array, Su
 
 def _matched(source: Any, uncertain: Uncertain, known: Labels | None) -> Any:
     """Declared labels bind. Names from earlier data bind once a column of theirs has moved."""
-    if not isinstance(source, Columns) or source.names is None or known is None:
+    if not isinstance(source, DataColumns) or source.names is None or known is None:
         return source
     what = f"the data for {uncertain.name()}"
     if uncertain.labels is None:
@@ -99,18 +99,18 @@ def _matched(source: Any, uncertain: Uncertain, known: Labels | None) -> Any:
             return source
         what += ", held against those of the last solve,"
     elif uncertain.size == 1 and source.names == (uncertain.name(),):
-        return Columns(known, source.values)
+        return DataColumns(known, source.values)
     elif not uncertain.strict_labels and set(source.names).isdisjoint(known):
         known = uncertain.labels
         if set(source.names).isdisjoint(known) and len(source.names) == len(known):
             warn_of_positions(known, source.names, what)
             return source
-    return Columns(known, source.at(positions(known, source.names, what)).values)
+    return DataColumns(known, source.at(positions(known, source.names, what)).values)
 
 
 def _rows(source: Any, uncertain: Uncertain) -> Array:
     what, shape = f"The data for {uncertain.name()}", uncertain.shape
-    divided = isinstance(source, Columns)
+    divided = isinstance(source, DataColumns)
     array = _joined(source, what) if divided else cells_of(source, what)
     if array.size == 0:
         raise DataError(f"{what} is empty. At least one observation is needed.")
@@ -126,7 +126,7 @@ def _rows(source: Any, uncertain: Uncertain) -> Array:
     return array.reshape(len(array), uncertain.size)
 
 
-def _joined(source: Columns, what: str) -> Array:
+def _joined(source: DataColumns, what: str) -> Array:
     columns = [cells_of(values, what) for values in source.values]
     names = source.names or range(len(columns))
     for name, column in zip(names, columns, strict=True):

@@ -14,23 +14,23 @@ from bdro._model.leaves import Uncertain
 
 
 @dataclass(frozen=True)
-class Columns:
+class DataColumns:
     """Data held column by column, so that each keeps its own type."""
 
     names: Labels | None
     values: Sequence[Any]
 
-    def at(self, places: Sequence[int]) -> "Columns":
+    def at(self, places: Sequence[int]) -> "DataColumns":
         names = self.names and tuple(self.names[place] for place in places)
-        return Columns(names, [self.values[place] for place in places])
+        return DataColumns(names, [self.values[place] for place in places])
 
 
 def sources(data: Any, uncertains: Sequence[Uncertain], one_row: bool) -> list[Any]:
-    """For each quantity, `Columns` or something like an array. `one_row` allows a lone row."""
+    """For each quantity, `DataColumns` or something like an array. `one_row` allows a lone row."""
     if len(uncertains) == 1:
         return [_only_source(data, uncertains[0], one_row)]
     table = _divided(data, uncertains, one_row)
-    if not isinstance(table, Columns) or table.names is None:
+    if not isinstance(table, DataColumns) or table.names is None:
         raise DataError(
             "The problem has several uncertain quantities "
             f"({', '.join(u.name() for u in uncertains)}). "
@@ -41,7 +41,7 @@ def sources(data: Any, uncertains: Sequence[Uncertain], one_row: bool) -> list[A
 
 def _only_source(data: Any, own: Uncertain, one_row: bool) -> Any:
     table = _divided(data, [own], one_row)
-    if not isinstance(table, Columns) or table.names is None:
+    if not isinstance(table, DataColumns) or table.names is None:
         return table
     keyed = isinstance(data, Mapping)
     by_label = own.name() in (own.labels or ()) and own.size > 1 and len(table.names) > 1
@@ -52,7 +52,9 @@ def _only_source(data: Any, own: Uncertain, one_row: bool) -> Any:
     return table
 
 
-def _share(table: Columns, own: Uncertain, uncertains: Sequence[Uncertain], one_row: bool) -> Any:
+def _share(
+    table: DataColumns, own: Uncertain, uncertains: Sequence[Uncertain], one_row: bool
+) -> Any:
     """The entry of the quantity's name, or else the columns of its labels."""
     names = table.names or ()
     if own.name() in names:
@@ -73,16 +75,16 @@ def _absent(own: Uncertain, names: Labels) -> DataError:
 
 
 def _divided(data: Any, uncertains: Sequence[Uncertain], one_row: bool) -> Any:
-    """`data` as `Columns`, if it has any."""
+    """`data` as `DataColumns`, if it has any."""
     if isinstance(data, Table):
-        return Columns(_respelt(data.columns, uncertains), list(data.values.T))
+        return DataColumns(_respelt(data.columns, uncertains), list(data.values.T))
     if isinstance(data, list | tuple) and data and all(map(_is_record, data)):
         return _from_records(data)
     names = labels_of(data)
     if hasattr(data, "iloc") and data.ndim == 1:
         wide = sum(u.size for u in uncertains) > 1
         if not (one_row and names and (wide or names == uncertains[0].labels)):
-            return Columns((data.name,), [data]) if isinstance(data.name, str) else data
+            return DataColumns((data.name,), [data]) if isinstance(data.name, str) else data
     if hasattr(data, "items"):
         values = [value for _, value in data.items()]
     elif names is not None:
@@ -91,18 +93,18 @@ def _divided(data: Any, uncertains: Sequence[Uncertain], one_row: bool) -> Any:
         return data
     if one_row and not any(np.iterable(v) and not isinstance(v, str) for v in values):
         values = [[value] for value in values]
-    return Columns(names, values)
+    return DataColumns(names, values)
 
 
 def _is_record(row: Any) -> bool:
     return hasattr(row, "items") and getattr(row, "ndim", 1) == 1 and labels_of(row) is not None
 
 
-def _from_records(rows: Sequence[Any]) -> Columns:
+def _from_records(rows: Sequence[Any]) -> DataColumns:
     names = labels_of(rows[0]) or ()
     for number, row in enumerate(rows, start=1):
         positions(names, labels_of(row) or (), f"row {number}")
-    return Columns(names, [[row[name] for row in rows] for name in names])
+    return DataColumns(names, [[row[name] for row in rows] for name in names])
 
 
 def _respelt(columns: Sequence[str], uncertains: Sequence[Uncertain]) -> Labels:

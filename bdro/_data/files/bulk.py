@@ -24,7 +24,7 @@ def pieces(text: Text, body: Body, decimal: str | None) -> Iterator[Block | list
     columns = list(zip_longest(*(row.cells for row in body.sample), fillvalue=""))
     cells = list({cell for position in body.numeric for cell in columns[position]})
     marks = {decimal} if decimal else set(evident_marks(cells)) or {"." * (text.delimiter == ",")}
-    # Where the sample leaves the decimal mark open, only whole numbers are plain.
+    # Where the sample leaves the decimal mark open, only integers are plain.
     mark = marks.pop() if len(marks) == 1 else ""
     odd = {cell for cell in cells if not PLAIN[mark].fullmatch(str(cell)) and cell not in _NULLS}
     plain = {position for position in body.numeric if odd.isdisjoint(columns[position])}
@@ -48,7 +48,7 @@ def _block(
     view = memoryview(text.content)[span]
     read = partial(_read, view, text.delimiter, length, mark or ".")
     table = None
-    # pyarrow takes 0x1f for a whole number.
+    # pyarrow takes 0x1f for an integer.
     is_hex = not mark and any(
         text.content.find(x, span.start, span.stop) >= 0 for x in (b"0x", b"0X")
     )

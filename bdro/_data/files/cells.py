@@ -79,7 +79,7 @@ _LONGEST_NUMBER = 100
 def _digits_pattern(decimal: str, thousands: str) -> re.Pattern[str]:
     grouped = rf"[1-9]\d{{0,2}}(?P<mark>[{thousands}' ])\d{{3}}(?:(?P=mark)\d{{3}})*"
     lakhs = r"|[1-9]\d?(?:,\d\d)+,\d{3}" if thousands == "," else ""
-    return re.compile(rf"(?P<whole>\d*|{grouped}{lakhs})(?:[{decimal}](?P<fraction>\d*))?")
+    return re.compile(rf"(?P<integer>\d*|{grouped}{lakhs})(?:[{decimal}](?P<fraction>\d*))?")
 
 
 _DIGITS = (_digits_pattern(".", ","), _digits_pattern(",", "."))
@@ -145,8 +145,8 @@ def parse_number(cell: Cell) -> Number | None:
 def _value(digits: re.Match[str] | None, sign: str, exponent: int) -> float | None:
     if not digits:
         return None
-    whole = re.sub(r"\D", "", digits["whole"])
-    value = float(f"{sign}0{whole}.{digits['fraction'] or 0}e{exponent}")
+    integer = re.sub(r"\D", "", digits["integer"])
+    value = float(f"{sign}0{integer}.{digits['fraction'] or 0}e{exponent}")
     return value if math.isfinite(value) else None
 
 

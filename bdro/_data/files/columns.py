@@ -10,11 +10,11 @@ from typing import NamedTuple
 import numpy as np
 
 from bdro._arrays import Array
+from bdro._data.dates import DATE_NAME
 from bdro._data.files.cells import Cell, Kind, cell_text, kind_of
 from bdro._data.files.options import quoted
 
 _CELLS_SAMPLED = 500
-_DATE_NAME = re.compile(r"date|datum|fecha|datetime|timestamp", re.IGNORECASE)
 _COUNTER_NAME = re.compile(r"year|month|week|day|period|index|id|row|t|#", re.IGNORECASE)
 _PANDAS_INDEX_NAME = re.compile(r"(?:Unnamed: 0(?:\.\d+)?)?")
 _YEAR, _MONTH = r"(?:19|20)\d\d", r"(?:0[1-9]|1[0-2])"
@@ -139,7 +139,7 @@ class Column:
         )
         is_monthly = len(texts) > 2 and "." not in max(texts)
         fits = all(map(_COMPACT_DATE.fullmatch, texts)) and (is_evident or is_monthly)
-        return bool(fits or _DATE_NAME.fullmatch(self.name))
+        return bool(fits or DATE_NAME.fullmatch(self.name))
 
     @cached_property
     def is_quantity(self) -> bool:
@@ -149,15 +149,15 @@ class Column:
             labels = self.kinds[Kind.WORD] + self.kinds[Kind.DATE]
             if numeric == 0 or numeric < labels:
                 return labels == 0 and self.kinds[Kind.MISSING] > self.kinds[Kind.BLANK]
-        return not (_DATE_NAME.fullmatch(self.name) or self.holds_compact_dates or self._counts())
+        return not (DATE_NAME.fullmatch(self.name) or self.holds_compact_dates or self._counts())
 
     def _counts(self) -> bool:
         """Whether the column numbers the rows."""
         is_unnamed = self.position == 0 and _PANDAS_INDEX_NAME.fullmatch(str(self.heading))
         if not (is_unnamed or _COUNTER_NAME.fullmatch(self.name)):
             return False
-        whole = {c: float(c) if cell_text(c).isdecimal() else np.nan for c in self.distinct()}
-        values = self.values(whole)
+        integers = {c: float(c) if cell_text(c).isdecimal() else np.nan for c in self.distinct()}
+        values = self.values(integers)
         if not ((values >= 0) & (values % 1 == 0)).all():
             return False
         if is_unnamed:

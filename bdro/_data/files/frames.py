@@ -39,8 +39,8 @@ def frame_columns(table: Any) -> list[Column]:
     elif hasattr(table, "iloc"):
         levels = map(table.index.get_level_values, range(table.index.nlevels))
         dated = ("date", "datetime", "datetime64", "period")
-        kept = [i for i in levels if i.name is not None or i.inferred_type in dated]
-        named = [(i.name or "date", i.to_series()) for i in kept if i.name not in table.columns]
+        used = [i for i in levels if i.name is not None or i.inferred_type in dated]
+        named = [(i.name or "date", i.to_series()) for i in used if i.name not in table.columns]
         named += table.items()
     elif isinstance(table, list | tuple) and all(isinstance(row, Mapping) for row in table):
         keys = dict.fromkeys(key for row in table for key in row)

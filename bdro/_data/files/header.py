@@ -3,8 +3,8 @@
 import re
 from itertools import pairwise, zip_longest
 
+from bdro._data.dates import is_date
 from bdro._data.files.cells import Kind, Row, cell_text, kind_of, most_common, parse_number
-from bdro._data.files.dates import is_date
 from bdro._data.files.options import option, quoted
 from bdro._errors import DataError
 

@@ -6,18 +6,19 @@ import warnings
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from bdro._arrays import Array
+from bdro._data.dates import AmbiguousDatesError, is_date, read_dates, serial_dates
 from bdro._data.files import bulk, frames, workbook
 from bdro._data.files.body import Body
 from bdro._data.files.cells import EMPTY, Kind, Row, cell_text, kind_of
 from bdro._data.files.columns import Column, Numbers, encoded
 from bdro._data.files.conversion import TRUTH, column_values, evident_marks
-from bdro._data.files.dates import AmbiguousDatesError, counted_dates, is_date, read_dates
 from bdro._data.files.delimited import Text
 from bdro._data.files.layouts import split_at_header
 from bdro._data.files.options import Options, listed, matching_positions, option, quoted
@@ -25,7 +26,7 @@ from bdro._data.files.source import as_utf8, read_bytes
 from bdro._errors import DataError, ResultWarning
 
 # Sales to date are no date.
-_DATE_NAME = re.compile(r"(?!.*to.?date)(.*[ _.])?(date|datum|date.?time|time.?stamp)|ts", re.I)
+_SERIAL_NAME = re.compile(r"(?!.*to.?date)(.*[ _.])?(date|datum|date.?time|time.?stamp)|ts", re.I)
 _AS_DATE = "write it as in 2024-01-31"
 
 
@@ -36,6 +37,7 @@ class Sheet:
         self.source, self.options, self.notes = source, options, list[str]()
         self.short_rows, self.needed, self.closes = list[Row](), 0, list[int]()
         self.encoding_hint, self._is_plain_csv = "", True
+        self._kinds, self._dates = dict[int, str](), dict[int, Array]()
         with self.naming_source():
             self.columns = self._read(path) if table is None else frames.frame_columns(table)
         self.names = tuple(column.name for column in self.columns)
@@ -80,7 +82,7 @@ class Sheet:
         return len(self.columns[0].rows)
 
     def position(self, name: str | int) -> int:
-        """Find a name in any case and spacing, or a column of the file counted from 1."""
+        """Find a name in any case and spacing, or a column of the file serial from 1."""
         found = matching_positions(name, self.names) if isinstance(name, str) else []
         numbers = [str(column.position + 1) for column in self.columns]
         if len(found) > 1:
@@ -98,6 +100,11 @@ class Sheet:
 
     def kind(self, position: int) -> str:
         """What most of a sample holds: "number", "date", "time", "text" or "empty"."""
+        if position not in self._kinds:
+            self._kinds[position] = self._kind(position)
+        return self._kinds[position]
+
+    def _kind(self, position: int) -> str:
         column, votes = self.columns[position], Counter[str]()
         if column.holds_compact_dates:
             return "date"
@@ -109,13 +116,13 @@ class Sheet:
                 is_time = kind is Kind.DATE and ":" in text[:3]
                 votes["date" if is_date(text) else "time" if is_time else "text"] += count
         most = max(votes, key=lambda kind: (votes[kind], kind == "number"), default="empty")
-        return "date" if most == "number" and self._counted(position) is not None else most
+        return "date" if most == "number" and self._serial(position) is not None else most
 
-    def _counted(self, position: int) -> Array | None:
+    def _serial(self, position: int) -> Array | None:
         """The dates in a column of numbers that is named for them."""
-        if len(self.names) > 1 and _DATE_NAME.fullmatch(self.names[position]):
+        if len(self.names) > 1 and _SERIAL_NAME.fullmatch(self.names[position]):
             with suppress(DataError):
-                return counted_dates(self.numbers(position))
+                return serial_dates(self.numbers(position))
         return None
 
     def numbers(self, position: int, strict: bool = False) -> Array:
@@ -135,9 +142,15 @@ class Sheet:
         return marks.union(*(evident_marks(column.distinct()) for column in columns))
 
     def dates(self, position: int) -> Array:
-        """datetime64[s], with NaT for empty cells."""
-        if (counted := self._counted(position)) is not None:
-            return counted
+        """datetime64[s], with NaT for empty cells. Converted once, and read-only."""
+        if position not in self._dates:
+            self._dates[position] = self._converted_dates(position)
+            self._dates[position].flags.writeable = False
+        return self._dates[position]
+
+    def _converted_dates(self, position: int) -> Array:
+        if (serial := self._serial(position)) is not None:
+            return serial
         codes, texts = self.labels(position)
         try:
             dates = read_dates(texts, self.options.date_order)
@@ -198,17 +211,18 @@ def read_sheet(path: str | os.PathLike[str], **options: Any) -> Sheet:
     return sheet
 
 
-def sheet_of(table: Any) -> Sheet:
+def sheet_of(table: Any, date_order: str | None = None) -> Sheet:
     """The sheet of a path, a data frame, a `Table`, a mapping of columns or a list of dicts."""
     if isinstance(table, str | os.PathLike):
-        return read_sheet(table)
+        return read_sheet(table, date_order=date_order)
     if isinstance(table, Sheet):
         return table
-    options = Options()
+    options = Options(date_order=date_order)
     if origin := hasattr(table, "_origin") and table._origin():
         # A Table leaves out the dates and labels of its file.
         (sheet, rows), numbers = origin, dict(table)
         labels = {name: sheet.labels(sheet.names.index(name)) for name in table.ignored}
         table = {n: np.array(texts, object)[codes[rows]] for n, (codes, texts) in labels.items()}
-        table, options = table | numbers, sheet.options
+        table |= numbers
+        options = replace(sheet.options, date_order=date_order or sheet.options.date_order)
     return Sheet("the table", options, () if table is None else table)

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from bdro._arrays import Array
+from bdro._data.dates import joined_dates
 from bdro._data.files.body import is_total
-from bdro._data.files.dates import joined_dates
 from bdro._data.files.options import listed
 from bdro._data.files.sheet import Sheet
 from bdro._data.panel.periods import PERIOD, Numbering

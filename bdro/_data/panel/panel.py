@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from bdro._arrays import Array
-from bdro._data.calendar import next_date
+from bdro._data.calendar import Calendar, calendar_of
 from bdro._data.dates import date_of
 from bdro._data.panel.features import Feature, feature_table
-from bdro._data.panel.periods import Numbering, calendar
+from bdro._data.panel.periods import Numbering
 from bdro._data.panel.records import Keys, Records
 from bdro._errors import DataError
 
@@ -49,11 +49,17 @@ class Panel:
         )
 
 
-def panel(found: Records, on: Any, missing_days: str | None, given: Mapping[str, Any]) -> Panel:
+def panel(
+    found: Records,
+    on: Any,
+    date_order: str | None,
+    missing_days: str | None,
+    given: Mapping[str, Any],
+) -> Panel:
     keys, series = _series(found.keys)
     filled = ~np.isnan(found.amounts)
     series, days = (np.broadcast_to(array, filled.shape) for array in (series, found.days))
-    date = None if on is None else _date(on, found.numbering)
+    date = None if on is None else _date(on, found.numbering, date_order)
     known = filled if date is None else filled & (days < date)
     if not known.any():
         raise DataError(
@@ -61,7 +67,8 @@ def panel(found: Records, on: Any, missing_days: str | None, given: Mapping[str,
         )
     by_day = known.any(axis=0 if found.days.shape[1] > 1 else 1)
     seen = np.unique(found.days.ravel()[by_day])
-    periods = calendar(seen)
+    calendar = _calendar(seen, days, series, known)
+    periods = calendar.periods
     if len(keys) * len(periods) > MAX_CELLS:
         raise DataError(
             f"{len(keys):,} series from {seen[0]} to {seen[-1]} are more than the limit of "
@@ -69,11 +76,11 @@ def panel(found: Records, on: Any, missing_days: str | None, given: Mapping[str,
         )
     if date is None:
         later = found.days[found.days > seen[-1]]
-        sparse = len(seen) < len(periods) / 2
-        basis = periods if missing_days == "zero" or found.numbering or sparse else seen
-        date = later.min() if len(later) else next_date(basis).astype("datetime64[D]")
+        never_closed = missing_days == "zero" or found.numbering
+        following = calendar_of(periods).next if never_closed else calendar.next
+        date = later.min() if len(later) else following
     dates, shape = np.append(periods, date), (len(keys), len(periods) + 1)
-    places = np.broadcast_to(np.searchsorted(dates, found.days), filled.shape)
+    places = np.broadcast_to(calendar.period_of(found.days), filled.shape)
     used = (days <= seen[-1]) & (days >= seen[0]) | (days == date)
     cells = series * shape[1] + places
 
@@ -92,7 +99,7 @@ def panel(found: Records, on: Any, missing_days: str | None, given: Mapping[str,
     if missing_days != "zero":
         unknown |= absent
     if absent.any() and missing_days is None:
-        notes.append(_absence(periods[absent], found.numbering))
+        notes.append(_absence(periods[absent], calendar.unit, found.numbering))
     values[unknown] = np.nan
     censored = np.zeros(values.shape, bool)
     if found.sold_out is not None:
@@ -101,6 +108,19 @@ def panel(found: Records, on: Any, missing_days: str | None, given: Mapping[str,
     return Panel(
         tuple(found.keys), keys, values, censored, dates, features, found.numbering, tuple(notes)
     )
+
+
+def _calendar(seen: Array, days: Array, series: Array, known: Array) -> Calendar:
+    """Series may date one period differently, as long as none has two dates in a period."""
+    calendar = calendar_of(seen, staggered=True)
+    periods = calendar.period_of(seen)
+    if np.diff(periods).all():
+        return calendar
+    owner, day = np.divmod(
+        np.unique(series[known] * len(seen) + np.searchsorted(seen, days[known])), len(seen)
+    )
+    twice = (np.diff(owner) == 0) & (np.diff(periods[day]) == 0)
+    return calendar_of(seen) if twice.any() else calendar
 
 
 def _series(keys: Keys) -> tuple[list[tuple[str, ...]], Array]:
@@ -122,9 +142,9 @@ def _natural(text: str) -> tuple[list[Any], str]:
     return [int(part) if place % 2 else part for place, part in enumerate(parts)], text
 
 
-def _date(on: Any, numbered: Numbering | None) -> Any:
+def _date(on: Any, numbered: Numbering | None, order: str | None) -> Any:
     if numbered is None:
-        return date_of(on, "--on").astype("datetime64[D]")
+        return date_of(on, "--on", order).astype("datetime64[D]")
     if numbered.cycle:
         raise DataError("The periods have no year, so only the next is planned. Leave out --on.")
     number = re.fullmatch(rf"(?:{re.escape(numbered.prefix)})?(\d{{1,6}})", str(on))
@@ -133,10 +153,10 @@ def _date(on: Any, numbered: Numbering | None) -> Any:
     return numbered.dates(np.array(int(number[1])))[()]
 
 
-def _absence(days: Array, numbered: Numbering | None) -> str:
+def _absence(days: Array, unit: str, numbered: Numbering | None) -> str:
     shown = [str(numbered.label(day) if numbered else day) for day in days[:3]]
     return (
-        f"{len(days):,} day{'s have' if len(days) > 1 else ' has'} no sales at all in the file "
+        f"{len(days):,} {unit}{'s have' if len(days) > 1 else ' has'} no sales at all in the file "
         f"({', '.join(shown)}{', ...' * (len(days) > 3)}), and counted as closed. If you were open "
         "and sold nothing, add --missing-days zero."
     )

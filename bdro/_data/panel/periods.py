@@ -1,4 +1,4 @@
-"""Periods that are numbered rather than dated, and the full calendar behind some dates."""
+"""Periods that are numbered rather than dated."""
 
 import re
 from calendar import day_name, month_name
@@ -63,14 +63,3 @@ def named_periods(
             numbered = Numbering(name=unit, cycle=cycle)
             return list(found), numbered, numbered.dates(turns[0] + np.arange(len(turns)))
     return [], None, None
-
-
-def calendar(seen: Array) -> Array:
-    """Every period from the first to the last of these sorted, distinct days."""
-    steps, months = np.diff(seen).astype(int), seen.astype("datetime64[M]")
-    step = int(np.gcd.reduce(steps)) if len(steps) else 1
-    if step % 7 and len(steps) > 1 and steps.min() >= 26:
-        month_steps = np.diff(months).astype(int)
-        every = np.arange(months[0], months[-1], max(int(np.gcd.reduce(month_steps)), 1))
-        return np.union1d(seen, np.setdiff1d(every, months).astype("datetime64[D]"))
-    return np.arange(seen[0], seen[-1] + 1, 1 if step % 7 else step)

@@ -8,9 +8,9 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from bdro._arrays import Array
+from bdro._data.dates import parse_dates
 from bdro._data.files.cells import cell_text
 from bdro._data.files.columns import encoded
-from bdro._data.files.dates import parse_dates
 from bdro._data.files.options import listed
 from bdro._data.files.sheet import Sheet
 from bdro._data.panel import columns
@@ -21,7 +21,7 @@ Keys = dict[str, tuple[Array, list[str]]]
 
 
 @dataclass(frozen=True)
-class Layout:
+class Choices:
     """What the user says about the table. `by` is None where it is left to be found."""
 
     by: Sequence[str] | None = None
@@ -51,64 +51,64 @@ class Records:
     notes: tuple[str, ...] = ()
 
 
-def records(sheet: Sheet, layout: Layout) -> Records:
+def records(sheet: Sheet, choices: Choices) -> Records:
     if not len(sheet):
         raise DataError(f"{sheet.source} has no rows.")
-    if layout.count and layout.column:
+    if choices.count and choices.column:
         raise DataError("--count counts rows, so it takes no --column. Give one or the other.")
-    found = None if layout.column or layout.count else _row_per_series(sheet, layout)
-    return found or _row_per_day(sheet, layout)
+    found = None if choices.column or choices.count else _row_per_series(sheet, choices)
+    return found or _row_per_day(sheet, choices)
 
 
-def _row_per_series(sheet: Sheet, layout: Layout) -> Records | None:
+def _row_per_series(sheet: Sheet, choices: Choices) -> Records | None:
     names = sheet.names
-    if layout.date_column or columns.date_column(sheet) is not None:
+    if choices.date_column or columns.date_column(sheet) is not None:
         return None
     filled = [p for p in range(len(names)) if sheet.kind(p) in ("number", "empty")]
     places = [p for p in filled if len(re.findall(r"\d", names[p])) >= 2]
-    dates = parse_dates([names[p] for p in places], layout.date_order) if len(places) > 1 else None
+    dates = parse_dates([names[p] for p in places], choices.date_order) if len(places) > 1 else None
     numbered = None
     if dates is None:
         places, numbered, dates = numbering(names, filled)
     # Under months or weekdays, a row without a product's name is a year or a week.
-    if dates is None and (layout.by or columns.labels(sheet)):
+    if dates is None and (choices.by or columns.labels(sheet)):
         places, numbered, dates = named_periods(names, filled)
     others = [p for p in range(len(names)) if p not in places]
     if dates is None or (numbered and not others):
         return None
-    if layout.features or layout.sold_out:
+    if choices.features or choices.sold_out:
         raise DataError(
             "--feature and --sold-out need a row for each day, and this table has a column for "
             "each day. Save it in long form: date, product, quantity."
         )
     by = [p for p in others if sheet.kind(p) == "text"] or others[:1]
-    by = by if layout.by is None else [sheet.position(name) for name in layout.by]
+    by = by if choices.by is None else [sheet.position(name) for name in choices.by]
     keys = {names[p]: _key(sheet, p) for p in by}
     amounts = np.column_stack([sheet.numbers(p) for p in places])
     return Records(keys, dates.astype("datetime64[D]")[None], amounts, numbered, True)
 
 
-def _row_per_day(sheet: Sheet, layout: Layout) -> Records:
+def _row_per_day(sheet: Sheet, choices: Choices) -> Records:
     names = sheet.names
-    dated, days, numbered = columns.days(sheet, layout.date_column)
-    features = [sheet.position(name) for name in layout.features]
-    sold_out = None if layout.sold_out is None else sheet.position(layout.sold_out)
-    by = [sheet.position(name) for name in layout.by or ()]
-    chosen = [sheet.position(name) for name in layout.column]
+    dated, days, numbered = columns.days(sheet, choices.date_column)
+    features = [sheet.position(name) for name in choices.features]
+    sold_out = None if choices.sold_out is None else sheet.position(choices.sold_out)
+    by = [sheet.position(name) for name in choices.by or ()]
+    chosen = [sheet.position(name) for name in choices.column]
     taken = [p for p in (*dated, sold_out, *features, *by, *chosen) if p is not None]
     if twice := {names[p] for p in taken if taken.count(p) > 1}:
         raise DataError(f"The column {listed(sorted(twice))} is named for two purposes.")
     free = [p for p in range(len(names)) if p not in taken]
     notes = []
-    if not dated and layout.by is None:
+    if not dated and choices.by is None:
         columns.check_rows_are_periods(sheet, free)
-    if layout.by is None:
-        by = columns.keys(sheet, free, days, bool(chosen or layout.count))
+    if choices.by is None:
+        by = columns.keys(sheet, free, days, bool(chosen or choices.count))
         free = [p for p in free if p not in by]
-    if not dated and (by or layout.count):
+    if not dated and (by or choices.count):
         raise DataError(f"{sheet.source} has no column of dates. Name one with --date-column.")
-    if not chosen and not layout.count:
-        chosen = columns.quantities(sheet, free, days, long=bool(by) or layout.by is not None)
+    if not chosen and not choices.count:
+        chosen = columns.quantities(sheet, free, days, long=bool(by) or choices.by is not None)
         if not by:
             chosen = columns.without_total(sheet, chosen)
         unused = [names[p] for p in free if p not in chosen and sheet.kind(p) == "number"]
@@ -119,7 +119,7 @@ def _row_per_day(sheet: Sheet, layout: Layout) -> Records:
         label = next(name for name in ("item", "column", "item column") if name not in keys)
         keys[label] = np.arange(len(chosen))[None], [names[p] for p in chosen]
     amounts = np.column_stack([sheet.numbers(p) for p in chosen] or [np.ones(len(sheet))])
-    if not layout.count:
+    if not choices.count:
         notes += columns.pooling(sheet, [p for p in free if p not in chosen], by, days)
     return Records(
         keys,

@@ -6,13 +6,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from bdro._arrays import Array
+from bdro._data.calendar import DAY, WEEKEND, step_unit, usual_step
 from bdro._errors import DataError
 from bdro._families.regression.evidence import DRIFTS
 
-_DAY, _YEAR = 86_400, 365.2425
+_YEAR = 365.2425
 MAX_COLUMNS = 600
-# Days are counted from a Thursday.
-_WEEKEND = (2, 3)
 
 
 @dataclass(frozen=True)
@@ -52,7 +51,7 @@ def design(
         step = usual_step(dates[:-1] if count > 1 else dates)
         times = seconds / step
     if season == "auto":
-        seasons = [] if dates is None else list(_calendar(dates, step))
+        seasons = [] if dates is None else list(_seasons(dates, step))
     else:
         seasons = list(_cycle(np.round(times) % season, int(season))) if season else []
     groups = seasons or [np.zeros((1, count + 1))]
@@ -79,33 +78,28 @@ def design(
     )
 
 
-def usual_step(dates: Array) -> float:
-    """In seconds: a low quantile, since gaps only lengthen the steps."""
-    steps = np.diff(np.unique(dates)) / np.timedelta64(1, "s")
-    return float(np.sort(steps)[len(steps) // 4]) if len(steps) else _DAY
-
-
-def _calendar(dates: Array, step: float) -> Iterator[Array]:
+def _seasons(dates: Array, step: float) -> Iterator[Array]:
     days = dates.astype("datetime64[D]")
     weekday, span = days.astype(int) % 7, (days[-1] - days[0]).astype(int)
-    if step < 0.9 * _DAY:
+    unit = step_unit(step)
+    if unit == "hour":
         slot = max(step, 1800)
-        time = np.round((dates - days) / np.timedelta64(1, "s") / slot) % np.ceil(_DAY / slot)
-        yield from _cycle(time, _DAY / slot)
+        time = np.round((dates - days) / np.timedelta64(1, "s") / slot) % np.ceil(DAY / slot)
+        yield from _cycle(time, DAY / slot)
         if span >= 7:
             yield _indicators(weekday)
             hour = time * slot // 3600
-            yield _indicators(hour + 24 * (weekday if span >= 21 else np.isin(weekday, _WEEKEND)))
-    elif step < 6.5 * _DAY:
+            yield _indicators(hour + 24 * (weekday if span >= 21 else np.isin(weekday, WEEKEND)))
+    elif unit == "day":
         yield _indicators(weekday)
-        yield 1.0 * np.equal.outer(_WEEKEND, weekday)
-    if 27 * _DAY < step < 200 * _DAY:
+        yield 1.0 * np.equal.outer(WEEKEND, weekday)
+    if unit in ("month", "quarter"):
         yield from _cycle(dates.astype("datetime64[M]").astype(int) % 12, 12)
-    elif step <= 27 * _DAY and span >= (1.5 if step < 6.5 * _DAY else 1) * _YEAR:
+    elif unit != "year" and span >= (1 if unit == "week" else 1.5) * _YEAR:
         phase = days.astype(int) % _YEAR / _YEAR
         yield _waves(phase, 4)
-        if step >= 6.5 * _DAY:
-            yield _indicators(np.floor(phase * _YEAR * _DAY / step).clip(max=51))
+        if unit == "week":
+            yield _indicators(np.floor(phase * _YEAR * DAY / step).clip(max=51))
 
 
 def _cycle(places: Array, period: float) -> Iterator[Array]:

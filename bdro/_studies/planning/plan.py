@@ -1,6 +1,5 @@
 """`bdro.plan`."""
 
-import os
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
@@ -9,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from bdro import _arguments
-from bdro._data.files.sheet import read_sheet, sheet_of
+from bdro._data.files.sheet import sheet_of
 from bdro._data.panel.costs import settings_by_series
 from bdro._data.panel.panel import Panel, panel
-from bdro._data.panel.records import Layout, records
+from bdro._data.panel.records import Choices, records
 from bdro._errors import DataError, Error, ModelError, ResultWarning
 from bdro._families.regression.family import Regression
 from bdro._methods.base import CONSERVATIVE, Method
@@ -66,7 +65,7 @@ def plan(
     from tqdm import tqdm
 
     maker, method = _maker(problem), BayesianDRO(Regression()) if method is None else method
-    layout = Layout(
+    choices = Choices(
         None if by is None else _names(by),
         _names(column),
         bool(count),
@@ -75,26 +74,26 @@ def plan(
         sold_out,
         date_order,
     )
-    _check(method, layout, missing_days, n_jobs)
-    is_file = isinstance(table, str | os.PathLike)
-    sheet = read_sheet(table, date_order=date_order) if is_file else sheet_of(table)
-    whole_panel = panel(records(sheet, layout), on, missing_days, given or {})
-    del sheet
-    notes, settings = list(whole_panel.notes), [dict[str, float]()] * len(whole_panel.keys)
+    _check(method, choices, missing_days, n_jobs)
+    found = records(sheet_of(table, date_order), choices)
+    history = panel(found, on, date_order, missing_days, given or {})
+    del found
+    notes, settings = list(history.notes), [dict[str, float]()] * len(history.keys)
     if costs is not None:
         known = [*maker.arguments, *_parameters(maker)]
-        settings, doubts = settings_by_series(sheet_of(costs), whole_panel, known)
+        settings, doubts = settings_by_series(sheet_of(costs), history, known)
         notes += doubts
-    declared = _example(maker, whole_panel, settings)._declaration
+    declared = _example(maker, history, settings)._declaration
     support = declared.support
-    notes += [CONSERVATIVE] * any(isinstance(limit, Chance) for limit in declared.limits)
-    whole_panel, remarks = _without_refunds(whole_panel, bool((support.lower == 0).all()))
+    if any(isinstance(limit, Chance) for limit in declared.limits):
+        notes.append(CONSERVATIVE)
+    history, remarks = _without_refunds(history, bool((support.lower == 0).all()))
     last = None if last is None else _arguments.count("last", last)
-    recent = whole_panel.part(slice(-(last or 0), None))
+    recent = history.part(slice(-(last or 0), None))
     periods = np.zeros(0, int)
     if backtest is not False:
         wanted = _BACKTEST_PERIODS if backtest is True else _arguments.count("backtest", backtest)
-        periods = replayed_periods(whole_panel, wanted)
+        periods = replayed_periods(history, wanted)
     largest = np.argsort(-np.nansum(recent.values, axis=1), kind="stable")[:3].tolist()
     seed = _arguments.seed_number(seed)
     planner = Planner(maker, settings, support, seed, int(n_jobs), whole, largest)
@@ -103,7 +102,7 @@ def plan(
         for decision in planner.decide(recent, method):
             decisions.append(decision)
             bar.update(len(decision.series))
-        past = replay(planner, whole_panel, method, periods, last, bar.update) if backtest else None
+        past = replay(planner, history, method, periods, last, bar.update) if backtest else None
     for note in notes:
         warnings.warn(note, ResultWarning, stacklevel=2)
     return Orders(recent, decisions, notes, remarks, past)
@@ -124,11 +123,11 @@ def _maker(problem: Any) -> Maker:
     return Maker(getattr(problem, "__name__", "The problem"), problem)
 
 
-def _check(method: Any, layout: Layout, missing_days: Any, n_jobs: Any) -> None:
+def _check(method: Any, choices: Choices, missing_days: Any, n_jobs: Any) -> None:
     if not isinstance(method, Method):
         raise ModelError(f"method must be a method, such as bdro.Empirical(), not {method!r}.")
     forecasts = isinstance(getattr(method, "family", None), Regression)
-    if (layout.features or layout.sold_out) and not forecasts:
+    if (choices.features or choices.sold_out) and not forecasts:
         raise ModelError(f"{method!r} cannot use features or sold-out days. Regression can.")
     if missing_days is not None:
         _arguments.choice("missing_days", missing_days, ("closed", "zero"))

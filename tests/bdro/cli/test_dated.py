@@ -7,8 +7,8 @@ import pytest
 import bdro
 import problems
 from bdro._cli.main import main
-from bdro._cli.patterns import pattern_note
 from bdro._cli.recommendation import recommended
+from bdro._data.patterns import pattern_note
 from bdro._methods.same_weekday import SameWeekday
 
 # Synthetic, from a Monday. The day after the 33rd is a Saturday.

@@ -14,9 +14,9 @@ from hypothesis import strategies as st
 import bdro
 from bdro._cli.main import _parser, main
 from bdro._cli.problem_help import PROBLEMS
-from bdro._cli.returns import check_returns, price_columns
+from bdro._data.calendar import calendar_of
 from bdro._data.files.table import Table
-from bdro._data.gaps import missing_periods
+from bdro._data.returns import check_returns, price_columns
 from bdro._data.roles import role
 from bdro._errors import DataError
 from problems import newsvendor
@@ -223,13 +223,13 @@ def test_a_dropped_row_is_not_a_day_without_sales(run):
     ("dates", "missing", "unit"),
     [
         ("2026-01-05 2026-01-12 2026-01-26", ["2026-01-19"], "week"),
-        ("2026-01-30 2026-02-27 2026-04-30", ["2026-03-01"], "month"),
-        ("2025-03-31 2025-06-30 2025-09-30 2025-12-31", [], "month"),
+        ("2026-01-30 2026-02-27 2026-04-30", ["2026-03-31"], "month"),
+        ("2025-03-31 2025-06-30 2025-09-30 2025-12-31", [], "quarter"),
     ],
 )
 def test_longer_periods_miss_no_days(dates, missing, unit):
-    found = missing_periods(np.array(dates.split(), "M8[s]"))
-    assert (found[0].astype(str).tolist(), found[1]) == (missing, unit)
+    found = calendar_of(np.array(dates.split(), "M8[s]"))
+    assert (found.missing.astype(str).tolist(), found.unit) == (missing, unit)
 
 
 @pytest.mark.parametrize(("flag", "values"), [("--prices", PRICES), ("--percent", 100 * RETURNS)])

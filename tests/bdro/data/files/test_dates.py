@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import bdro
-from bdro._data.files.dates import AmbiguousDatesError, parse_dates
+from bdro._data.dates import AmbiguousDatesError, parse_dates
 
 LAYOUTS = ["%Y-%m-%d", "%Y%m%d", "%d.%m.%Y", "%m/%d/%Y", "%d %b %Y", "%a, %B %d, %Y", "%m/%d/%y"]
 

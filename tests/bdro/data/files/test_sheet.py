@@ -5,7 +5,7 @@ import pandas as pd
 import pyarrow as pa
 import pytest
 
-from bdro._data.files.dates import AmbiguousDatesError
+from bdro._data.dates import AmbiguousDatesError
 from bdro._data.files.reading import read_data
 from bdro._data.files.sheet import read_sheet, sheet_of
 from bdro._errors import DataError, ResultWarning

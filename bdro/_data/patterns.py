@@ -4,12 +4,11 @@ import numpy as np
 from scipy.stats import rankdata
 
 from bdro._arrays import Array
-from bdro._families.regression.design import usual_step
+from bdro._data.calendar import step_unit, usual_step
 
 # A permutation test keeps its level whatever the distribution: two tests, 0.4 % each.
 _SHUFFLES, _MOST_AS_STRONG = 999, 3
 _LEAST_ROWS, _MOST_ROWS, _MOST_COLUMNS = 8, 400, 50
-_DAY = 86_400
 
 
 def pattern_note(rows: Array, dates: Array | None) -> str | None:
@@ -34,16 +33,13 @@ def pattern_note(rows: Array, dates: Array | None) -> str | None:
     return f"The data shows {' and '.join(found)}, which this method ignores. Try {flags}."
 
 
-def is_daily(dates: Array) -> bool:
-    return 0.9 * _DAY <= usual_step(dates) < 6.5 * _DAY
-
-
 def _season(dates: Array | None, count: int) -> tuple[str, Array]:
     if dates is None:
         return "a pattern that repeats every 7 rows", np.arange(count) % 7
-    if is_daily(dates):
+    unit = step_unit(usual_step(dates))
+    if unit == "day":
         return "a weekday pattern", dates.astype("datetime64[D]").astype(int) % 7
-    if usual_step(dates) < _DAY:
+    if unit == "hour":
         return "a time-of-day pattern", dates.astype("datetime64[h]").astype(int) % 24
     return "a time-of-year pattern", dates.astype("datetime64[M]").astype(int) % 12
 

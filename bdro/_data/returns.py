@@ -5,13 +5,14 @@ from collections.abc import Sequence
 import numpy as np
 
 from bdro._arrays import Array
+from bdro._data.calendar import step_unit, usual_step
 from bdro._data.files.table import Table
 from bdro._data.labels import listed
 from bdro._data.origin import warn, words
 from bdro._errors import DataError
-from bdro._families.regression.design import usual_step
 
-_DAY = 86_400
+# A median move beyond even a volatile asset's, in one step of the calendar.
+_LARGEST_USUAL = {"hour": 0.1, "day": 0.1, "week": 0.2, "month": 0.4, "quarter": 0.75, "year": 0.75}
 _VOLUME = {"volume", "vol", "turnover"}
 _AS_IS = "If they are returns as fractions, add --as-is."
 
@@ -48,7 +49,8 @@ def check_returns(table: Table, dates: Array | None, in_percent: bool) -> None:
     if gross.all() and not in_percent:
         warn("The returns lie around 1. Write a gain of 2 % as 0.02; for prices, add --prices.")
         return
-    sizes, usual = _sizes(values), _largest_usual(dates)
+    sizes = np.median(np.abs(values), axis=0)
+    usual = 0.5 if dates is None else _LARGEST_USUAL[step_unit(usual_step(dates))]
     # No holding can lose more than everything.
     ruins = (values < -1).sum(axis=0)
     too_large = (sizes > usual) | (ruins > 1) | ((ruins > 0) & (sizes > usual / 2))
@@ -69,18 +71,6 @@ def check_returns(table: Table, dates: Array | None, in_percent: bool) -> None:
         warn(f"{listed(list(names[ruins > 0]))} holds a loss of more than 100 %. Check the file.")
     elif in_percent and 0 < sizes.max() < 2e-4:
         warn("After --percent, a usual return is below 0.02 %. Were they fractions already?")
-
-
-def _sizes(values: Array) -> Array:
-    return np.median(np.abs(values), axis=0)
-
-
-def _largest_usual(dates: Array | None) -> float:
-    """A median move beyond even a volatile asset's, in a day, a week, a month or longer."""
-    if dates is None:
-        return 0.5
-    days = usual_step(dates) / _DAY
-    return 0.1 if days < 5 else 0.2 if days < 25 else 0.4 if days < 80 else 0.75
 
 
 def _is_price(column: Array) -> bool:
