@@ -1,6 +1,7 @@
 """A command that the user can paste."""
 
 import argparse
+import re
 import shlex
 from collections.abc import Iterable
 
@@ -23,3 +24,13 @@ def command_text(start: list[str], pairs: Iterable[tuple[str, object]]) -> str:
 def reading_flags(args: argparse.Namespace) -> list[tuple[str, object]]:
     pairs = [(name, getattr(args, name)) for name in READING]
     return [pair for pair in pairs if pair != ("missing", "error")]
+
+
+def plan_command(args: argparse.Namespace, pairs: Iterable[tuple[str, object]]) -> str:
+    """The `bdro plan` command for the same problem and file."""
+    # The items become series, each with a problem of its own.
+    problem = re.sub(r"^multi[-_]item[-_](?=newsvendor$)", "", args.problem)
+    settings = [("set", text) for text in args.set]
+    # plan has its own rule for empty cells, and no --missing.
+    reading = [pair for pair in reading_flags(args) if pair[0] != "missing"]
+    return command_text(["plan", problem, args.data], [*pairs, *settings, *reading])

@@ -3,26 +3,34 @@
 import argparse
 import math
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 import bdro
 from bdro._arrays import Array
-from bdro._cli import shapes
+from bdro._cli.command_text import plan_command
 from bdro._cli.flags import MEANING, READING, flag
 from bdro._cli.problem_source import built, find
 from bdro._cli.values import parse_setting
-from bdro._data import returns
+from bdro._data import returns, shapes
 from bdro._data.files.reading import read_data
 from bdro._data.files.table import Table, matching_positions
 from bdro._data.labels import listed
 from bdro._data.origin import Origin, warn, words
-from bdro._data.roles import role
-from bdro._data.rows import Rows, as_fractions, as_returns, in_order, used
+from bdro._data.rows import (
+    DatedRows,
+    as_fractions,
+    as_returns,
+    column_roles,
+    in_order,
+    tell_of_left_out,
+    used,
+)
 from bdro._data.timeline import Timeline, timeline
 from bdro._errors import DataError, ModelError
-from bdro._model.observations import _flat
+from bdro._model.observations import flat_cells
 from bdro._problem import Problem
 
 
@@ -57,26 +65,31 @@ def load(args: argparse.Namespace) -> Inputs:
     assert read is not None
     origin = Origin(*read)
     time = timeline(origin, table.columns, chosen is not None)
-    roles = {} if chosen else _roles(table, time)
-    columns = [name for name in table.columns if name not in roles]
+    roles, others = column_roles(table, origin, time)
+    columns = [name for name in table.columns if chosen or name not in others]
+    plan, command = partial(plan_command, args), args.module.rpartition(".")[2]
     if time.stamps is None and chosen is args.column and not args.as_is:
-        shapes.check_not_wide(args, origin, columns)
+        shapes.check_not_wide(origin, columns, bool(chosen), command, plan)
     if args.prices and not chosen:
         columns = returns.price_columns(columns)
     problem = built(args.problem, source, dict(settings), max(len(columns), 1))
     columns, meaning = _with_needed(columns, table, problem), _meaning(problem)
     if not args.as_is:
-        shapes.check_one_series(args, origin, time, columns, roles, meaning)
-    _tell_of_left_out(table, columns, roles)
+        shapes.check_one_series(origin, time, columns, roles, meaning, bool(args.column), plan)
+    tell_of_left_out(table, columns, others)
+    if time.doubt and not args.as_is:
+        _check_doubt(args, time)
 
-    rows = in_order(args, table[columns], time)
+    rows = in_order(table[columns], time)
     if args.prices:
         rows = as_returns(rows, origin)
     elif args.percent:
         rows = as_fractions(rows, origin)
     if meaning == "returns" and not (args.prices or args.as_is):
         returns.check_returns(rows.table, rows.dates, args.percent)
-    rows = used(args, rows, origin, time, traded=meaning == "returns" or args.prices)
+    rows = used(
+        rows, origin, time, args.missing_days, args.last, meaning == "returns" or args.prices
+    )
     _check_bounds(rows, origin, problem)
     return Inputs(problem, rows.table, rows.dates)
 
@@ -119,16 +132,6 @@ def _meaning(problem: Problem) -> str | None:
     )
 
 
-def _roles(table: Table, time: Timeline) -> dict[str, str]:
-    """The columns that are no quantities, and what they are."""
-    alone = len(table.columns) == 1
-    found = {
-        name: "calendar" if name == time.name else role(name, column, time.dates, alone)
-        for name, column in zip(table.columns, table.values.T, strict=True)
-    }
-    return {name: kind for name, kind in found.items() if kind}
-
-
 def _with_needed(columns: list[str], table: Table, problem: Problem) -> list[str]:
     """A model may take the month as data: by name, or because its size leaves no choice."""
     names = _declared_names(problem)
@@ -141,25 +144,25 @@ def _with_needed(columns: list[str], table: Table, problem: Problem) -> list[str
     return [name for name in table.columns if name in needed]
 
 
-def _tell_of_left_out(table: Table, columns: list[str], roles: dict[str, str]) -> None:
-    reasons = {"identifier": "as an identifier", "calendar": "as part of the calendar"}
-    groups: dict[str, list[str]] = {}
-    for name in sorted({*table.columns} - {*columns}, key=table.columns.index):
-        groups.setdefault(
-            reasons.get(roles.get(name, ""), "since only closing prices are used"), []
-        ).append(name)
-    told = "; ".join(f"{listed(names)} {reason}" for reason, names in groups.items())
-    if not columns:
-        raise DataError(f"No column is left to use: {told}. Choose one with --column.")
-    if groups:
-        warn(f"Left out {told}. To choose the columns yourself, use --column.")
+def _check_doubt(args: argparse.Namespace, time: Timeline) -> None:
+    """Dates in doubt are an error only where the answer would depend on them."""
+    own = vars(args)
+    needs_order = args.last or args.prices or "window" in own or args.family == "regression"
+    needs_dates = bool(own.get("date")) or own.get("method") == "same-weekday"
+    # A season follows from the dates, unless its length is given.
+    needs_dates |= args.family == "regression" and args.season is None
+    if needs_dates or args.missing_days == "zero":
+        raise DataError(time.doubt)
+    if needs_order and time.order is None:
+        raise DataError(f"{time.doubt} If the rows run from oldest to newest, add --as-is.")
+    warn(f"{time.doubt} Until then, the dates are not used, nor checked for missing days.")
 
 
-def _check_bounds(rows: Rows, origin: Origin, problem: Problem) -> None:
+def _check_bounds(rows: DatedRows, origin: Origin, problem: Problem) -> None:
     """The library would name the observation, which is not the row of the file."""
     table, support = rows.table, problem._declaration.support
     numbered = Table(table.columns, [range(len(table.columns))])
-    columns = _flat(_fitted(numbered, problem), support)[0][0].astype(int)
+    columns = flat_cells(_fitted(numbered, problem), support)[0][0].astype(int)
     values = table.values[:, columns]
     # The library takes rounding off listed values.
     slack = [0 if own is None else 1e-12 * np.abs(own).max() for own in support.values]

@@ -1,6 +1,5 @@
 """From a file's rows to the observations: in order of date, converted, and filled in."""
 
-import argparse
 from calendar import day_name
 from dataclasses import dataclass, replace
 
@@ -9,7 +8,9 @@ import numpy as np
 from bdro._arrays import Array
 from bdro._data.calendar import calendar_of
 from bdro._data.files.table import Table
+from bdro._data.labels import listed
 from bdro._data.origin import Origin, warn
+from bdro._data.roles import Is, Roles
 from bdro._data.timeline import Timeline
 from bdro._errors import DataError
 
@@ -20,39 +21,49 @@ _SHOWN = 3
 
 
 @dataclass(frozen=True)
-class Rows:
+class DatedRows:
     """`places` are the rows' indices in the table as it was read, or −1 for rows filled in."""
 
     table: Table
     dates: Array | None
     places: Array
 
-    def at(self, chosen: Array | slice) -> "Rows":
+    def at(self, chosen: Array | slice) -> "DatedRows":
         dates = None if self.dates is None else self.dates[chosen]
-        return Rows(self.holding(self.table.values[chosen]).table, dates, self.places[chosen])
+        return DatedRows(self.holding(self.table.values[chosen]).table, dates, self.places[chosen])
 
-    def holding(self, values: Array) -> "Rows":
+    def holding(self, values: Array) -> "DatedRows":
         return replace(self, table=Table(self.table.columns, values))
 
 
-def in_order(args: argparse.Namespace, table: Table, time: Timeline) -> Rows:
-    """Oldest first. Dates in doubt are an error only where the answer would depend on them."""
-    rows = Rows(table, time.dates, np.arange(len(table)))
-    if time.doubt and not args.as_is:
-        own = vars(args)
-        needs_order = args.last or args.prices or "window" in own or args.family == "regression"
-        needs_dates = bool(own.get("date")) or own.get("method") == "same-weekday"
-        # A season follows from the dates, unless its length is given.
-        needs_dates |= args.family == "regression" and args.season is None
-        if needs_dates or args.missing_days == "zero":
-            raise DataError(time.doubt)
-        if needs_order and time.order is None:
-            raise DataError(f"{time.doubt} If the rows run from oldest to newest, add --as-is.")
-        warn(f"{time.doubt} Until then, the dates are not used, nor checked for missing days.")
+def in_order(table: Table, time: Timeline) -> DatedRows:
+    """Oldest first, as far as that is known."""
+    rows = DatedRows(table, time.dates, np.arange(len(table)))
     return rows if time.order is None else rows.at(time.order)
 
 
-def as_returns(rows: Rows, origin: Origin) -> Rows:
+def column_roles(table: Table, origin: Origin, time: Timeline) -> tuple[Roles, dict[str, Is]]:
+    """The roles of the file's columns, and those of the table's that are no quantities."""
+    places = {name: p for name in table.columns if (p := origin.position(name)) is not None}
+    judged = Roles(origin, time.dates, {p: table[name] for name, p in places.items()})
+    found = {n: Is.CALENDAR if n == time.name else judged[p].kind for n, p in places.items()}
+    # A column of numbers that look like dates is data, unless it dates the rows.
+    return judged, {n: kind for n, kind in found.items() if kind not in (Is.QUANTITY, Is.DATE)}
+
+
+def tell_of_left_out(table: Table, columns: list[str], others: dict[str, Is]) -> None:
+    groups: dict[str, list[str]] = {}
+    for name in sorted({*table.columns} - {*columns}, key=table.columns.index):
+        reason = f"as {others[name]}" if name in others else "since only closing prices are used"
+        groups.setdefault(reason, []).append(name)
+    told = "; ".join(f"{listed(names)} {reason}" for reason, names in groups.items())
+    if not columns:
+        raise DataError(f"No column is left to use: {told}. Choose one with --column.")
+    if groups:
+        warn(f"Left out {told}. To choose the columns yourself, use --column.")
+
+
+def as_returns(rows: DatedRows, origin: Origin) -> DatedRows:
     """From prices: each over the one before, less 1."""
     prices = rows.table.values
     if len(prices) < 2:
@@ -69,7 +80,7 @@ def as_returns(rows: Rows, origin: Origin) -> Rows:
     return rows.at(slice(1, None)).holding(prices[1:] / prices[:-1] - 1)
 
 
-def as_fractions(rows: Rows, origin: Origin) -> Rows:
+def as_fractions(rows: DatedRows, origin: Origin) -> DatedRows:
     """From per cents. The reader has already divided those written with their sign."""
     divisors = []
     for name in rows.table.columns:
@@ -79,38 +90,43 @@ def as_fractions(rows: Rows, origin: Origin) -> Rows:
     return rows.holding(rows.table.values / divisors)
 
 
-def _with_zeros(rows: Rows, listed: Array | None) -> Rows:
-    """With a row of zeros for each period that is not among the `listed` dates."""
-    if rows.dates is None or listed is None:
+def _with_zeros(rows: DatedRows, known: Array | None) -> DatedRows:
+    """With a row of zeros for each period that is not among the `known` dates."""
+    if rows.dates is None or known is None:
         raise DataError(f"--missing-days zero needs dates, and {NO_DATES}.")
-    missing = calendar_of(listed).missing
+    missing = calendar_of(known).missing
     if len(missing) and len(np.unique(rows.dates.astype("M8[D]"))) < len(rows.dates):
         raise DataError("--missing-days zero needs one row a day at most, and some days repeat.")
     values = np.vstack([rows.table.values, np.zeros((len(missing), len(rows.table.columns)))])
     dates = np.concatenate([rows.dates, missing.astype(rows.dates.dtype)])
     places = np.concatenate([rows.places, np.full(len(missing), -1)])
-    return Rows(Table(rows.table.columns, values), dates, places).at(dates.argsort(kind="stable"))
+    return DatedRows(Table(rows.table.columns, values), dates, places).at(
+        dates.argsort(kind="stable")
+    )
 
 
 def used(
-    args: argparse.Namespace, rows: Rows, origin: Origin, time: Timeline, traded: bool
-) -> Rows:
+    rows: DatedRows,
+    origin: Origin,
+    time: Timeline,
+    missing_days: str | None,
+    last: int | None,
+    traded: bool,
+) -> DatedRows:
     """After --missing-days and --last."""
-    listed = rows.dates
+    known = rows.dates
     if rows.dates is not None and time.name and len(origin.rows) < len(origin.sheet):
         # A row that --missing dropped is a day with unknown sales, not a day with none.
         stated = origin.sheet.dates(origin.position(time.name) or 0)
-        listed = np.concatenate([rows.dates, stated[~np.isnat(stated)]])
-    if args.missing_days == "zero":
-        rows = _with_zeros(rows, listed)
-    if args.last is not None:
-        if not 1 <= args.last <= (count := len(rows.table)):
-            raise DataError(
-                f"--last must be from 1 to {count}, the number of rows, not {args.last}."
-            )
-        rows = rows.at(slice(-args.last, None))
-    if args.missing_days is None and listed is not None and rows.dates is not None:
-        note = _gaps_note(listed, traded, since=rows.dates[0])
+        known = np.concatenate([rows.dates, stated[~np.isnat(stated)]])
+    if missing_days == "zero":
+        rows = _with_zeros(rows, known)
+    if last is not None:
+        if not 1 <= last <= (count := len(rows.table)):
+            raise DataError(f"--last must be from 1 to {count}, the number of rows, not {last}.")
+        rows = rows.at(slice(-last, None))
+    if missing_days is None and known is not None and rows.dates is not None:
+        note = _gaps_note(known, traded, since=rows.dates[0])
         if note:
             warn(note)
     return rows

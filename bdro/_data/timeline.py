@@ -8,11 +8,9 @@ import numpy as np
 
 from bdro._arrays import Array
 from bdro._data.dates import AmbiguousDatesError, joined_dates, parse_dates
-from bdro._data.origin import Origin, words
+from bdro._data.origin import Origin
+from bdro._data.roles import date_columns, date_part_columns, names_date, names_period
 from bdro._errors import DataError
-
-PERIODS = {"day", "week", "month", "quarter", "year", "period"}
-_DATE_NAMES = {"date", "datum", "fecha", "datetime", "timestamp"}
 
 
 @dataclass(frozen=True)
@@ -33,15 +31,14 @@ class Timeline:
 
 
 def timeline(origin: Origin, numeric: Collection[str], chosen: bool) -> Timeline:
-    """From the first column with a date in every row.
+    """From the column of dates, or the first of several that has a date in every row.
 
     `numeric` are the columns that were read as numbers, and may have been `chosen` by the user.
     """
     sheet, doubts = origin.sheet, []
-    for position, name in enumerate(sheet.names):
-        if sheet.kind(position) != "date" and name.lower() not in _DATE_NAMES:
-            continue
-        found = _column(origin, position)
+    others = (p for p, n in enumerate(sheet.names) if sheet.kind(p) == "date" or names_date(n))
+    for position in dict.fromkeys([*date_columns(sheet), *others]):
+        name, found = sheet.names[position], _column(origin, position)
         if name in numeric:
             # 202401 is a month only among others that run one way.
             if not chosen and found.dates is not None and _runs_one_way(found.dates):
@@ -51,7 +48,7 @@ def timeline(origin: Origin, numeric: Collection[str], chosen: bool) -> Timeline
         elif sheet.kind(position) not in ("number", "empty"):
             doubts.append(found)
     data = numeric if chosen or len(numeric) == 1 else ()
-    return _from_parts(origin) or next(iter(doubts), None) or _undated(origin, data)
+    return _from_parts(origin) or next(iter(doubts), None) or undated(origin, data)
 
 
 def _column(origin: Origin, position: int) -> Timeline:
@@ -92,20 +89,17 @@ def _with_time(origin: Origin, dates: Array) -> Array:
 
 def _from_parts(origin: Origin) -> Timeline | None:
     """From columns named year and month, and perhaps day."""
-    sheet = origin.sheet
-    named = {" ".join(words(name)): position for position, name in enumerate(sheet.names)}
-    if not {"year", "month"} <= named.keys():
+    if not (parts := date_part_columns(origin.sheet)):
         return None
-    columns = (sheet.labels(named[part]) for part in ("year", "month", "day") if part in named)
-    dates = joined_dates(list(columns))[origin.rows]
+    dates = joined_dates([origin.sheet.labels(part) for part in parts])[origin.rows]
     return None if np.isnat(dates).any() else Timeline(None, dates, _oldest_first(dates))
 
 
-def _undated(origin: Origin, data: Collection[str]) -> Timeline:
+def undated(origin: Origin, data: Collection[str]) -> Timeline:
     """In the file's order, unless its periods count down: 9, 8, 7 or 2026-W09, 2026-W08."""
     rows = np.arange(len(origin.rows))
     for position, name in enumerate(origin.sheet.names):
-        if name not in data and PERIODS & {*words(name)}:
+        if name not in data and names_period(name):
             codes, texts = origin.sheet.labels(position)
             numbers = [[int(part) for part in re.findall(r"\d{1,9}", text)] for text in texts]
             periods = [numbers[code] for code in codes[origin.rows]]

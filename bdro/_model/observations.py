@@ -42,12 +42,12 @@ def observations(
     if isinstance(data, Observations):
         cells, named, past = data.rows, data.support, data.past
     elif isinstance(data, History):
-        cells, named = _flat(data.values, support)
+        cells, named = flat_cells(data.values, support)
         if len(cells) != len(data):
             raise DataError(f"The History has {len(data)} rows, but its values have {len(cells)}.")
         past = Past(data.dates, data.features, _censored(data, named), data.weights)
     else:
-        cells, named = _flat(data, support, one_row=noun == "outcome")
+        cells, named = flat_cells(data, support, one_row=noun == "outcome")
         past = NO_PAST if noun != "observation" else Past(index_dates(index_of(data)))
     rows = finite_numbers(
         cells, lambda row, entry: f"{noun.capitalize()} {row + 1} of {named.label(entry)}", gaps
@@ -64,14 +64,14 @@ def _censored(history: History, support: Support) -> Array | None:
     if not isinstance(flags, dict) and flags.shape[1:] == (support.size,):
         return flags
     try:
-        return _flat(flags, support)[0].astype(bool)
+        return flat_cells(flags, support)[0].astype(bool)
     except DataError as error:
         raise DataError(
             f"censored needs one flag a row, or one for each row and entry. {error}"
         ) from None
 
 
-def _flat(data: Any, support: Support, one_row: bool = False) -> tuple[Array, Support]:
+def flat_cells(data: Any, support: Support, one_row: bool = False) -> tuple[Array, Support]:
     if isinstance(data, str | bytes) or hasattr(data, "__fspath__"):
         raise DataError("data must be the numbers themselves. Read a file with bdro.read_data.")
     if isinstance(data, set | frozenset):

@@ -1,6 +1,5 @@
 """Periods that are numbered rather than dated."""
 
-import re
 from calendar import day_name, month_name
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -8,9 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from bdro._arrays import Array
+from bdro._data.roles import NUMBERED_PERIOD
 
-PERIOD = r"(d|day|t|period|p|w|wk|week|m|month)"
-_NUMBERED = re.compile(rf"({PERIOD}?[ _.-]?)(\d{{1,5}})", re.IGNORECASE)
 # Period 0 is 1 January 1970, a Thursday.
 _CYCLES = {"month": tuple(month_name[1:]), "day": (*day_name[3:], *day_name[:3])}
 
@@ -41,7 +39,7 @@ def numbering(
     names: Sequence[str], places: Sequence[int]
 ) -> tuple[list[int], Numbering | None, Array | None]:
     """The columns named like d_1, d_2, ..., and their dates."""
-    matches = {p: match for p in places if (match := _NUMBERED.fullmatch(names[p]))}
+    matches = {p: match for p in places if (match := NUMBERED_PERIOD.fullmatch(names[p]))}
     numbers = np.array([int(match[3]) for match in matches.values()])
     prefixes = {match[1] for match in matches.values()}
     # Product codes are numbers too, but seldom in a row.

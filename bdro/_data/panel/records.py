@@ -13,8 +13,10 @@ from bdro._data.files.cells import cell_text
 from bdro._data.files.columns import encoded
 from bdro._data.files.options import listed
 from bdro._data.files.sheet import Sheet
+from bdro._data.origin import Origin
 from bdro._data.panel import columns
 from bdro._data.panel.periods import Numbering, named_periods, numbering
+from bdro._data.roles import Roles
 from bdro._errors import DataError
 
 Keys = dict[str, tuple[Array, list[str]]]
@@ -64,6 +66,7 @@ def _row_per_series(sheet: Sheet, choices: Choices) -> Records | None:
     names = sheet.names
     if choices.date_column or columns.date_column(sheet) is not None:
         return None
+    every_row = Origin(sheet, np.arange(len(sheet)))
     filled = [p for p in range(len(names)) if sheet.kind(p) in ("number", "empty")]
     places = [p for p in filled if len(re.findall(r"\d", names[p])) >= 2]
     dates = parse_dates([names[p] for p in places], choices.date_order) if len(places) > 1 else None
@@ -71,7 +74,7 @@ def _row_per_series(sheet: Sheet, choices: Choices) -> Records | None:
     if dates is None:
         places, numbered, dates = numbering(names, filled)
     # Under months or weekdays, a row without a product's name is a year or a week.
-    if dates is None and (choices.by or columns.labels(sheet)):
+    if dates is None and (choices.by or columns.labels(sheet, Roles(every_row, None))):
         places, numbered, dates = named_periods(names, filled)
     others = [p for p in range(len(names)) if p not in places]
     if dates is None or (numbered and not others):
@@ -90,7 +93,9 @@ def _row_per_series(sheet: Sheet, choices: Choices) -> Records | None:
 
 def _row_per_day(sheet: Sheet, choices: Choices) -> Records:
     names = sheet.names
-    dated, days, numbered = columns.days(sheet, choices.date_column)
+    dated, dates, numbered = columns.row_dates(sheet, choices.date_column)
+    days = dates.astype("M8[D]")
+    judged = Roles(Origin(sheet, np.arange(len(sheet))), None if numbered else dates)
     features = [sheet.position(name) for name in choices.features]
     sold_out = None if choices.sold_out is None else sheet.position(choices.sold_out)
     by = [sheet.position(name) for name in choices.by or ()]
@@ -103,14 +108,12 @@ def _row_per_day(sheet: Sheet, choices: Choices) -> Records:
     if not dated and choices.by is None:
         columns.check_rows_are_periods(sheet, free)
     if choices.by is None:
-        by = columns.keys(sheet, free, days, bool(chosen or choices.count))
+        by = columns.keys(sheet, judged, free, days, bool(chosen or choices.count))
         free = [p for p in free if p not in by]
     if not dated and (by or choices.count):
         raise DataError(f"{sheet.source} has no column of dates. Name one with --date-column.")
     if not chosen and not choices.count:
-        chosen = columns.quantities(sheet, free, days, long=bool(by) or choices.by is not None)
-        if not by:
-            chosen = columns.without_total(sheet, chosen)
+        chosen = columns.quantities(sheet, judged, free, long=bool(by) or choices.by is not None)
         unused = [names[p] for p in free if p not in chosen and sheet.kind(p) == "number"]
         if unused and not by:
             notes.append(f"Not taken as sales: {listed(unused)}. Choose with --column.")

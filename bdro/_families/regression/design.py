@@ -15,7 +15,7 @@ MAX_COLUMNS = 600
 
 
 @dataclass(frozen=True)
-class Design:
+class Regressors:
     """`columns` is (columns, series or 1, rows + 1); the last row is the period that is decided.
 
     The first group is the main season. `gaps` lead from each row to the next, in usual steps.
@@ -26,12 +26,12 @@ class Design:
     gaps: Array
     drifts: Array
 
-    def part(self, chosen: Array | slice) -> "Design":
+    def part(self, chosen: Array | slice) -> "Regressors":
         return (
             self if self.columns.shape[1] == 1 else replace(self, columns=self.columns[:, chosen])
         )
 
-    def padded(self, rows: int) -> "Design":
+    def padded(self, rows: int) -> "Regressors":
         """With more rows before the first."""
         columns = np.pad(self.columns, ((0, 0), (0, 0), (rows, 0)))
         return replace(self, columns=columns, gaps=np.append(np.ones(rows), self.gaps))
@@ -43,7 +43,7 @@ def design(
     features: Mapping[str, Array],
     season: int | str | None,
     drift: bool,
-) -> Design:
+) -> Regressors:
     """`dates` and `features`, as (rows,) or (series, rows), end with the period that is decided."""
     times, step = np.arange(count + 1.0), 1.0
     if dates is not None:
@@ -70,7 +70,7 @@ def design(
         )
     tables = [group.reshape(len(group), -1, count + 1) for group in groups]
     series = max(table.shape[1] for table in tables)
-    return Design(
+    return Regressors(
         np.concatenate([np.broadcast_to(t, (len(t), series, count + 1)) for t in tables]),
         [slice(int(end) - len(group), int(end)) for group, end in zip(groups, ends, strict=True)],
         np.diff(times),

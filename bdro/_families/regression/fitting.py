@@ -8,7 +8,7 @@ from scipy import special
 
 from bdro._arrays import Array
 from bdro._families.regression import evidence
-from bdro._families.regression.design import Design
+from bdro._families.regression.design import Regressors
 from bdro._families.regression.evidence import Projection, Series, posterior
 
 _PASSES, _CENSORED_PASSES = 3, 12
@@ -58,7 +58,7 @@ class Fit:
     """
 
     def __init__(
-        self, z: Array, censored: Array, design: Design, positive: bool, coarse: Array | None
+        self, z: Array, censored: Array, design: Regressors, positive: bool, coarse: Array | None
     ) -> None:
         self._design, self._positive, self._coarse = design, positive, coarse
         self._seen = seen = ~np.isnan(z)

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import special
 
 from bdro._arrays import Array
-from bdro._families.regression.design import Design
+from bdro._families.regression.design import Regressors
 from bdro._families.regression.fitting import Fit, Forecast
 
 # Series are fitted, and borrow from each other, in batches of about this many numbers.
@@ -87,7 +87,7 @@ def _rebuilt(records: list[Any], join: Callable[[list[Array]], Array]) -> Any:
     return type(first)(*(_rebuilt([getattr(r, n) for r in records], join) for n in names))
 
 
-def outlook(values: Array, censored: Array, design: Design, rooted: bool) -> Outlook:
+def outlook(values: Array, censored: Array, design: Regressors, rooted: bool) -> Outlook:
     """`values` is (series, rows), and NaN where unseen."""
     size = max(_BATCH // (values.shape[1] * (len(design.columns) + 2)), _LEAST_BATCH)
     batches = np.array_split(np.arange(len(values)), -(-len(values) // size))
@@ -96,7 +96,7 @@ def outlook(values: Array, censored: Array, design: Design, rooted: bool) -> Out
     return _rebuilt(found, np.concatenate)
 
 
-def _batch(values: Array, censored: Array, design: Design, rooted: bool) -> Outlook:
+def _batch(values: Array, censored: Array, design: Regressors, rooted: bool) -> Outlook:
     count = len(values)
     nothing, conviction = np.zeros(count), np.ones(count)
     whole = np.logical_and(rooted, ~(values % 1 > 0).any(axis=1))
@@ -129,7 +129,7 @@ def _anchored(values: Array, censored: Array) -> tuple[Array, Array]:
     return np.where(chosen, values + _BEYOND_BOUNDS * np.abs(values), values), censored & ~chosen
 
 
-def _nothing(values: Array, design: Design) -> tuple[Array, Array]:
+def _nothing(values: Array, design: Regressors) -> tuple[Array, Array]:
     """The same linear model on the indicator of 0, apart from shutdowns."""
     zero, seen = values == 0, ~np.isnan(values)
     places = np.arange(values.shape[1])
@@ -151,7 +151,7 @@ def _nothing(values: Array, design: Design) -> tuple[Array, Array]:
     return chance, (chance * (1 - chance) / found.doubt.clip(min=1e-12)).clip(2, 1e4)
 
 
-def _recurs(zero: Array, seen: Array, design: Design) -> Array:
+def _recurs(zero: Array, seen: Array, design: Regressors) -> Array:
     """The rows where a column is above its mean, and has nearly always come with 0."""
     marked = 1.0 * (design.columns[..., :-1] > 0)
     zeros, rows = (np.vecdot(marked, np.broadcast_to(a, zero.shape)) for a in (zero, seen))

@@ -15,9 +15,11 @@ import bdro
 from bdro._cli.main import _parser, main
 from bdro._cli.problem_help import PROBLEMS
 from bdro._data.calendar import calendar_of
+from bdro._data.files.sheet import sheet_of
 from bdro._data.files.table import Table
+from bdro._data.origin import Origin
 from bdro._data.returns import check_returns, price_columns
-from bdro._data.roles import role
+from bdro._data.roles import Is, Roles
 from bdro._errors import DataError
 from problems import newsvendor
 
@@ -192,7 +194,8 @@ def test_identifiers_and_the_calendar_are_left_out_unless_chosen(run, name, valu
 @given(st.integers(0, 10**6), st.sampled_from([0, 0.1, 1, 5, 50, 5000]), st.integers(2, 24))
 def test_counts_are_never_taken_for_identifiers(seed, mean, count):
     column = np.random.default_rng(seed).poisson(mean, count).astype(float)
-    assert role("rye", column, DAYS[:count].astype("M8[s]"), alone=False) is None
+    origin = Origin(sheet_of({"rye": column, "bun": column}), np.arange(count))
+    assert Roles(origin, DAYS[:count].astype("M8[s]"))[0].kind is Is.QUANTITY
 
 
 def test_a_model_may_take_the_month(run, tmp_path):

@@ -1,92 +1,82 @@
 """Files that hold many series, which `bdro plan` reads and the other commands would misread."""
 
-import argparse
-import calendar
-import re
 import shlex
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from bdro._arrays import Array
-from bdro._cli.command_text import command_text, reading_flags
-from bdro._data.files.dates import parse_dates
+from bdro._data import roles
 from bdro._data.labels import listed
 from bdro._data.origin import Origin, warn, words
-from bdro._data.roles import QUANTITIES, RECEIPTS, SERIES
-from bdro._data.timeline import PERIODS, Timeline
+from bdro._data.roles import Is, Roles, names_quantity, names_series
+from bdro._data.timeline import Timeline
 from bdro._errors import DataError
 
-_NUMBERED = re.compile(r"(day|week|wk|month|period|[dwmt]|)[ _.-]?\d+", re.IGNORECASE)
-_NAMED = {
-    name.lower()
-    for names in (calendar.month_name, calendar.month_abbr, calendar.day_name, calendar.day_abbr)
-    for name in names
-}
-_MONEY = {"price", "amount", "total", "revenue", "cost", "tax", "discount", "value"}
+# From pairs of a flag's name and its value to the `bdro plan` command that reads the file.
+PlanCommand = Callable[[Sequence[tuple[str, object]]], str]
 _POOL = "To take every row as an observation of one series, add --as-is."
 
 
-def check_not_wide(args: argparse.Namespace, origin: Origin, columns: Sequence[str]) -> None:
+def check_not_wide(
+    origin: Origin, columns: Sequence[str], chosen: bool, command: str, plan: PlanCommand
+) -> None:
     """For a file with no dates in its rows: whether they are in its header instead."""
     sheet = origin.sheet
-    if args.column:
+    if chosen:
         columns = [name for p, name in enumerate(sheet.names) if sheet.kind(p) == "number"]
-    numbered = [match[1] for name in columns if (match := _NUMBERED.fullmatch(name))]
-    dated = [name for name in columns if parse_dates([name], "dmy") is not None]
-    named = [name for name in columns if name.lower() in _NAMED]
-    periods = max(len(numbered), len(dated), len(named))
+    dated, named, numbered = roles.period_headings(columns)
+    periods = max(dated, named, len(numbered))
     if periods < 3 or 2 * periods < len(columns):
         return
     others = [p for p, name in enumerate(sheet.names) if name not in columns]
-    series = [p for p in others if _names_series(sheet.names[p])]
+    series = [p for p in others if names_series(sheet.names[p])]
     # Under d1, d2, d3 or Mon, Tue, Wed, a row may as well be a scenario or a week.
-    if periods == len(dated) or (periods == len(numbered) and min(map(len, numbered)) > 1):
+    if periods == dated or (periods == len(numbered) and min(map(len, numbered)) > 1):
         series += [p for p in others if sheet.kind(p) == "text"]
     else:
         ids = (p for p in others if {"id", "name"} & {*words(sheet.names[p])})
         series += [p for p in ids if sheet.kind(p) == "text"]
-    if not series and periods != len(dated):
+    if not series and periods != dated:
         return
     rows = np.zeros(len(origin.rows), int)
     keys = _splitting(origin, rows, sorted(set(series)))[0] or series[:1]
-    line = _formulate(args, [("by", sheet.names[key]) for key in keys])
+    line = plan([("by", sheet.names[key]) for key in keys])
     note = (
         f"{sheet.source} has a row for each series and a column for each period "
-        f"({listed(columns[:2])}, ...), but bdro {_command(args)} takes a row as a period. "
+        f"({listed(columns[:2])}, ...), but bdro {command} takes a row as a period. "
         f"If it is one, add --as-is. For a decision for each row, run: {line}"
     )
-    if not args.column:
+    if not chosen:
         raise DataError(note)
     warn(note)
 
 
 def check_one_series(
-    args: argparse.Namespace,
     origin: Origin,
     time: Timeline,
     columns: Sequence[str],
-    roles: Mapping[str, str],
+    judged: Roles,
     meaning: str | None,
+    chosen: bool,
+    plan: PlanCommand,
 ) -> None:
     """Refuse rows that belong to several series, or to single sales. `columns` are the data."""
     sheet, stamps = origin.sheet, time.stamps
     named = [
         position
         for position, name in enumerate(sheet.names)
-        if _names_series(name) and name not in columns and np.ptp(origin.codes(position))
+        if names_series(name) and name not in columns and np.ptp(origin.codes(position))
     ]
     if stamps is None:
         if named and 2 * (count := len(np.unique(origin.codes(named[0])))) <= len(origin.rows):
             key = sheet.names[named[0]]
             note = f"{sheet.source} has rows for {count} values of {key!r}."
-            counters = [n for n in sheet.names if n not in columns and PERIODS & {*words(n)}]
+            counters = [n for n in sheet.names if n not in columns and roles.names_period(n)]
             numbered = len(counters) == 1 and sheet.kind(sheet.names.index(counters[0])) == "number"
             if meaning == "demand" and numbered:
                 flags = [("by", sheet.names[p]) for p in named] + [("date_column", counters[0])]
-                line = _formulate(
-                    args, [*flags, ("column", _quantity([*columns], bool(args.column)))]
-                )
+                line = plan([*flags, ("column", _quantity([*columns], chosen))])
                 raise DataError(f"{note} {_POOL} To decide for each series, run: {line}")
             note += f" With a column of dates, bdro plan --by {shlex.quote(key)} decides for each."
             if meaning == "demand" and counters:
@@ -99,12 +89,12 @@ def check_one_series(
     moments, periods = np.unique(stamps, return_inverse=True)
     steps = np.diff(moments)
     regular = len(steps) < 2 or np.mean(steps == steps.min()) >= 0.5
-    receipts = any(RECEIPTS & {*words(name)} for name in sheet.names if name not in columns)
+    receipts = any(roles.mentions_receipt(name) for name in sheet.names if name not in columns)
     sales = meaning == "demand" and (receipts or not regular or not columns)
     if len(moments) == len(stamps) and not (named and meaning) and not sales:
         return
     periods = days if sales or len(moments) == len(stamps) else periods
-    keys, is_panel = _keys(origin, periods, named, columns, roles)
+    keys, is_panel = _keys(origin, periods, named, columns, judged)
     names = [sheet.names[key] for key in keys]
     if meaning == "returns" and keys:
         raise DataError(
@@ -112,8 +102,8 @@ def check_one_series(
             f"need a column for each asset: make a pivot table of the file. {_POOL}"
         )
     pairs: list[tuple[str, object]] = [("by", name) for name in names]
-    quantity = _quantity([name for name in columns if name not in names], bool(args.column))
-    line = _formulate(args, [*pairs, ("column", quantity) if quantity else ("count", True)])
+    quantity = _quantity([name for name in columns if name not in names], chosen)
+    line = plan([*pairs, ("column", quantity) if quantity else ("count", True)])
     found = f"In {sheet.source}, dates repeat"
     found += f", with rows for different values of {listed(names)}" if keys else ""
     does = ("add up" if quantity else "count") + " the rows of each day"
@@ -124,34 +114,29 @@ def check_one_series(
     warn(f"{found}. Each row is taken as one observation.{remedy}")
 
 
-def _names_series(name: str) -> bool:
-    parts = words(name)
-    measures = QUANTITIES | _MONEY
-    joined = re.sub(r"(id|no|code|name)$", "", "".join(parts))
-    return bool(SERIES & {*parts, joined}) and not measures & {*parts}
-
-
 def _keys(
     origin: Origin,
     periods: Array,
     named: list[int],
     columns: Sequence[str],
-    roles: Mapping[str, str],
+    judged: Roles,
 ) -> tuple[list[int], bool]:
     """The columns that tell the series apart, and whether they leave one row a period."""
     sheet, labels, codes = origin.sheet, [], []
     for position, name in enumerate(sheet.names):
         kind = sheet.kind(position)
-        if position in named or kind not in ("text", "number") or roles.get(name) == "calendar":
+        if position in named or kind not in ("text", "number"):
             continue
-        if name in columns and (len(columns) == 1 or QUANTITIES & {*words(name)}):
+        if kind == "number" and name not in columns and judged[position].kind is Is.CALENDAR:
+            continue
+        if name in columns and (len(columns) == 1 or names_quantity(name)):
             continue
         own = np.unique(origin.codes(position), return_inverse=True)[1]
         # A series goes on from day to day, and a receipt does not.
         seen = _joined(periods, own).max() + 1
-        if seen < 1.5 * (own.max() + 1) or {"hour", "hr", "time"} & {*words(name)}:
+        if seen < 1.5 * (own.max() + 1) or roles.names_time(name):
             continue
-        if kind == "text" or name in roles:
+        if kind == "text" or (name not in columns and judged[position].kind is not Is.QUANTITY):
             labels.append(position)
         elif seen >= 0.8 * (own.max() + 1) * (periods.max() + 1):
             codes.append(position)
@@ -175,18 +160,5 @@ def _joined(first: Array, second: Array) -> Array:
 
 
 def _quantity(columns: list[str], chosen: bool) -> str | None:
-    counts = [name for name in columns if chosen or not _MONEY & {*words(name)}]
-    return next((name for name in counts if QUANTITIES & {*words(name)}), next(iter(counts), None))
-
-
-def _formulate(args: argparse.Namespace, pairs: Sequence[tuple[str, object]]) -> str:
-    # The items become series, each with a problem of its own.
-    problem = re.sub(r"^multi[-_]item[-_](?=newsvendor$)", "", args.problem)
-    settings = [("set", text) for text in args.set]
-    # plan has its own rule for empty cells, and no --missing.
-    reading = [pair for pair in reading_flags(args) if pair[0] != "missing"]
-    return command_text(["plan", problem, args.data], [*pairs, *settings, *reading])
-
-
-def _command(args: argparse.Namespace) -> str:
-    return args.module.rpartition(".")[2]
+    counts = [name for name in columns if chosen or not roles.names_money(name)]
+    return next((name for name in counts if names_quantity(name)), next(iter(counts), None))
