@@ -28,7 +28,7 @@ def write_sales(path: Path, series: int) -> None:
     week = np.array([1, 0.9, 0.9, 1, 1.3, 1.8, 0.6]) ** rng.uniform(0, 1.5, (series, 1))
     means = rng.lognormal(3, 1, (series, 1)) * week[:, np.arange(DAYS) % 7]
     sales = rng.poisson(means * rng.gamma(25, 1 / 25, means.shape))
-    dates = (np.datetime64("2026-01-05") + np.arange(DAYS)).astype(str)
+    dates = (np.datetime64("2026-01-05") + np.arange(DAYS).astype("m8[D]")).astype(str)
     with path.open("w") as file:
         file.write("date,item,sales\n")
         for item, row in enumerate(sales.tolist()):

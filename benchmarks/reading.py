@@ -36,9 +36,11 @@ def write(path: Path, shape: str, megabytes: float) -> None:
         header = ",".join(["date", *(f"asset {n}" for n in range(50))])
         pool = [",".join(f"{x:.6f}" for x in row) for row in rng.normal(0, 0.02, (5000, 50))]
     else:
-        header = ",".join(["product", *map(str, np.datetime64("2019-01-01") + np.arange(2000))])
+        header = ",".join(
+            ["product", *map(str, np.datetime64("2019-01-01") + np.arange(2000).astype("m8[D]"))]
+        )
         pool = [",".join(map(str, row)) for row in rng.poisson(8, (500, 2000))]
-    days = [str(day) for day in np.datetime64("1990-01-01") + np.arange(20_000)]
+    days = [str(day) for day in np.datetime64("1990-01-01") + np.arange(20_000).astype("m8[D]")]
     with path.open("w") as file:
         size, row = file.write(header + "\n"), 0
         while size < 1e6 * megabytes:

@@ -19,6 +19,8 @@ class Origin:
 
     def position(self, name: str) -> int | None:
         """The place in the sheet of one of the table's columns."""
+        if self.sheet.names.count(name) == 1:
+            return self.sheet.names.index(name)
         # A name that repeats has its position added.
         for key in (name, *re.findall(r" \((\d+)\)$", name)):
             with contextlib.suppress(DataError):

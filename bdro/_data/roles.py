@@ -205,7 +205,9 @@ def named(sheet: Sheet, pattern: str) -> list[int]:
 
 def period_headings(names: Sequence[str]) -> tuple[int, int, list[str]]:
     """How many are dates, how many are like Jan or Mon, and the prefixes of those like d_1."""
-    prefixes = [match[1] for name in names if (match := NUMBERED_PERIOD.fullmatch(name))]
+    prefixes = [
+        match[1].rstrip(" _.-") for name in names if (match := NUMBERED_PERIOD.fullmatch(name))
+    ]
     return sum(map(is_date, names)), sum(n.lower() in _NAMED_PERIODS for n in names), prefixes
 
 

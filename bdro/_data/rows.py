@@ -45,7 +45,8 @@ def in_order(table: Table, time: Timeline) -> DatedRows:
 def column_roles(table: Table, origin: Origin, time: Timeline) -> tuple[Roles, dict[str, Is]]:
     """The roles of the file's columns, and those of the table's that are no quantities."""
     places = {name: p for name in table.columns if (p := origin.position(name)) is not None}
-    judged = Roles(origin, time.dates, {p: table[name] for name, p in places.items()})
+    values = dict(zip(table.columns, table.values.T, strict=True))
+    judged = Roles(origin, time.dates, {p: values[name] for name, p in places.items()})
     found = {n: Is.CALENDAR if n == time.name else judged[p].kind for n, p in places.items()}
     # A column of numbers that look like dates is data, unless it dates the rows.
     return judged, {n: kind for n, kind in found.items() if kind not in (Is.QUANTITY, Is.DATE)}

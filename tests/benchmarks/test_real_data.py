@@ -7,7 +7,7 @@ from bdro._methods.same_weekday import SameWeekday
 from benchmarks.real_data import panels, rivals
 from benchmarks.real_data.tables import Benchmark
 
-DATES = np.datetime64("2024-01-01") + np.arange(95)
+DATES = np.datetime64("2024-01-01") + np.arange(95).astype("m8[D]")
 WEEK = np.array([10, 10, 10, 10, 20, 60, 90])[np.arange(95) % 7]
 DEMAND = np.random.default_rng(0).poisson(WEEK[:, None] * [1, 2]).astype(float)
 SYNTHETIC = panels.Panel("soup", DATES, DEMAND, {}, 2, {"soup": slice(None)})

@@ -126,7 +126,7 @@ def quantities(sheet: Sheet, judged: Roles, free: Sequence[int], long: bool) -> 
     found = [
         p for p in numbers if judged[p].kind is Is.QUANTITY or (long and judged[p].kind is Is.TOTAL)
     ]
-    if long or len(numbers) > 1:
+    if long or len(found) > 1:
         found = [p for p in found if not judged[p].doubtful]
     if found and not sales and (len(found) == 1 or not long):
         return found

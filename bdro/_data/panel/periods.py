@@ -40,7 +40,7 @@ def numbering(
 ) -> tuple[list[int], Numbering | None, Array | None]:
     """The columns named like d_1, d_2, ..., and their dates."""
     matches = {p: match for p in places if (match := NUMBERED_PERIOD.fullmatch(names[p]))}
-    numbers = np.array([int(match[3]) for match in matches.values()])
+    numbers = np.array([int(match[2]) for match in matches.values()])
     prefixes = {match[1] for match in matches.values()}
     # Product codes are numbers too, but seldom in a row.
     if len(prefixes) != 1 or len(numbers) < 2 or (np.diff(np.sort(numbers)) != 1).any():

@@ -12,7 +12,7 @@ from bdro._data.patterns import pattern_note
 from bdro._methods.same_weekday import SameWeekday
 
 # Synthetic, from a Monday. The day after the 33rd is a Saturday.
-DATES = np.datetime64("2024-01-01") + np.arange(400)
+DATES = np.datetime64("2024-01-01") + np.arange(400).astype("m8[D]")
 WEEK = np.array([20, 20, 20, 20, 40, 120, 70])[np.arange(400) % 7]
 DEMAND = np.random.default_rng(0).poisson(WEEK).astype(float)
 NEWSVENDOR = problems.newsvendor(3, 8)

@@ -25,7 +25,7 @@ from problems import newsvendor
 
 COSTS = "--set holding=3 --set backorder=8"
 ONE, MANY = f"newsvendor f.csv {COSTS}", f"multi-item-newsvendor f.csv {COSTS}"
-DAYS = np.datetime64("2026-03-02") + np.arange(24)
+DAYS = np.datetime64("2026-03-02") + np.arange(24).astype("m8[D]")
 TRADING = np.busday_offset("2026-03-02", np.arange(24), holidays=["2026-04-03"])
 SOLD = np.random.default_rng(0).poisson((30, 9), (24, 2))
 RETURNS = np.random.default_rng(0).normal((0.01, -0.01), 0.02, (24, 2))
@@ -273,7 +273,7 @@ def test_the_closing_prices(columns, closes):
 def test_fractions_pass_and_their_per_cents_and_prices_do_not(seed, kind, count):
     step, deviation = kind
     moves = np.expm1(deviation * 0.8 * np.random.default_rng(seed).standard_t(5, (count, 3)))
-    dates = (DAYS[0] + step * np.arange(count)).astype("M8[s]")
+    dates = (DAYS[0] + step * np.arange(count).astype("m8[D]")).astype("M8[s]")
     check_returns(cash(moves), dates, False)
     for flag, values in {"--percent": 100 * moves, "--prices": 50 * (1 + moves).cumprod(0)}.items():
         with pytest.raises(DataError, match=f"Add {flag}"):

@@ -49,7 +49,7 @@ def test_closed_weekdays_are_skipped(mask):
 
 
 def test_one_missed_day_is_not_a_closed_weekday():
-    dates = np.datetime64("2024-01-01") + np.array([0, 1, 3, 4, 5, 6, 7, 8])
+    dates = np.datetime64("2024-01-01") + np.array([0, 1, 3, 4, 5, 6, 7, 8]).astype("m8[D]")
     assert next_date(dates) == np.datetime64("2024-01-10")
 
 

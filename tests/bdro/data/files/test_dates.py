@@ -18,6 +18,8 @@ def test_days_in_a_row_are_read_back(start, count, layout):
     days = [start + timedelta(n) for n in range(count)]
     found = parse_dates([day.strftime(layout) for day in days])
     assert found.astype("datetime64[D]").tolist() == days
+    history = bdro.History(range(count), dates=[day.strftime(layout) for day in days])
+    assert (history.dates == found).all()
 
 
 def test_day_and_month_are_not_guessed():
@@ -25,7 +27,7 @@ def test_day_and_month_are_not_guessed():
     with pytest.raises(AmbiguousDatesError, match="--date-order"):
         parse_dates(texts)
     found = parse_dates(texts, "dmy")
-    assert (found == np.datetime64("2024-01") + np.arange(24)).all()
+    assert (found == np.datetime64("2024-01") + np.arange(24).astype("m8[M]")).all()
 
 
 @pytest.mark.parametrize("texts", [["Mon", "Tue"], ["2024-01-01", ""], ["1", "2"]])
