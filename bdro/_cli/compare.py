@@ -4,7 +4,6 @@ import argparse
 import contextlib
 import json
 import math
-import os
 import textwrap
 import warnings
 from dataclasses import replace
@@ -14,17 +13,20 @@ import numpy as np
 
 from bdro._arguments import count, number
 from bdro._cli import inputs, methods
-from bdro._cli.flags import DATED_WINDOW, DECISIONS, SAME_WEEKDAY, WINDOW
+from bdro._cli.flags import DATED_WINDOW, DECISIONS, READING, SAME_WEEKDAY, WINDOW
 from bdro._cli.outputs import check_outputs
 from bdro._cli.recommendation import command, recommended
 from bdro._cli.streams import stdout_to_stderr
 from bdro._data.calendar import step_unit, usual_step
-from bdro._errors import DataError, ModelError, ResultWarning, SolverError
+from bdro._data.files.reading import read_data
+from bdro._errors import DataError, ResultWarning, SolverError
 from bdro._methods.same_weekday import SameWeekday
 from bdro._model.observations import observations
 from bdro._results.display.report import printable
-from bdro._studies.backtesting import backtest
+from bdro._studies.backtesting import STILL_UNDATED, backtest
 from bdro._studies.candidates import candidates
+from bdro._studies.checkpoint import stored_digests
+from bdro._studies.fingerprint import fingerprint
 from bdro._studies.records import records
 from bdro._studies.study import Study
 
@@ -34,12 +36,12 @@ _Result = tuple[Study, dict[str, int], list[str]]
 
 def run(args: argparse.Namespace) -> int:
     check_outputs(args)
-    found = inputs.load(args)
+    found = _as_in_checkpoint(args, inputs.load(args))
     if found.dates is not None and len(np.unique(found.dates)) < len(found.dates):
         note = "Some dates repeat, so only their order is used, and no season."
         warnings.warn(note, ResultWarning, stacklevel=1)
         found = replace(found, dates=None)
-    study, settings, notes = _resumed(args, found)
+    study, settings, notes = _studied(args, found)
     if all(own.failures == study.trials for own in study.values()):
         raise SolverError(f"Every solve failed. {study.warnings[0]}")
     label, reason = recommended(study)
@@ -59,15 +61,27 @@ def run(args: argparse.Namespace) -> int:
     return 0
 
 
-def _resumed(args: argparse.Namespace, found: inputs.Inputs) -> _Result:
-    try:
-        return _studied(args, found)
-    except ModelError:
-        # The checkpoint may be from a version that did not read dates.
-        if found.dates is not None and args.checkpoint and os.path.exists(args.checkpoint):
-            with contextlib.suppress(ModelError):
-                return _studied(args, replace(found, dates=None))
-        raise
+def _as_in_checkpoint(args: argparse.Namespace, found: inputs.Inputs) -> inputs.Inputs:
+    """The first release read no dates, and took the rows in the order of the file."""
+    stored = stored_digests(args.checkpoint)
+    if "data" not in stored or "dates" in stored:
+        return found
+
+    def is_stored(read: inputs.Inputs) -> bool:
+        rows = observations(read.data, read.problem._declaration.support).rows
+        return fingerprint(rows) == stored["data"]
+
+    if is_stored(undated := replace(found, dates=None)):
+        return undated
+    # If this reading fails, the checkpoint itself says what differs.
+    with contextlib.suppress(DataError), warnings.catch_warnings(action="ignore"):
+        options = {name: getattr(args, name) for name in READING}
+        table = read_data(args.data, list(found.table.columns), **options)
+        unsorted = replace(undated, table=table[-(args.last or 0) :])
+        found = unsorted if is_stored(unsorted) else found
+    if found.dates is None and is_stored(found):
+        warnings.warn(STILL_UNDATED, ResultWarning, stacklevel=1)
+    return found
 
 
 def _studied(args: argparse.Namespace, found: inputs.Inputs) -> _Result:
@@ -85,7 +99,7 @@ def _studied(args: argparse.Namespace, found: inputs.Inputs) -> _Result:
     # The table lists the warnings itself.
     action: Any = "default" if args.json else "ignore"
     with stdout_to_stderr(), warnings.catch_warnings(action=action, category=ResultWarning):
-        chosen, left_out = candidates(problem, seen, window, families, radii)
+        chosen, left_out = candidates(problem, seen, window, families, radii, args.checkpoint)
         if found.dates is not None and step_unit(usual_step(found.dates)) == "day":
             chosen[SAME_WEEKDAY] = SameWeekday()
         running = {"seed": args.seed, "n_jobs": args.jobs, "checkpoint": args.checkpoint}

@@ -6,6 +6,7 @@ from typing import Any
 from bdro._cli import methods
 from bdro._cli.command_text import command_text, reading_flags
 from bdro._cli.flags import MEANING
+from bdro._studies.estimates import ERROR_RATE
 from bdro._studies.ranking import BREAKS
 from bdro._studies.study import Study
 from bdro._studies.table import with_error
@@ -20,7 +21,7 @@ def recommended(study: Study) -> tuple[Any, str]:
     of many radii is partly luck. Within one standard error, the lower variance decides.
     """
     best = study.ranking[0]
-    verdicts = {standing.label: standing.verdict for standing in study._standings}
+    verdicts = {standing.label: standing.verdict for standing in study.standings}
     tied = [best] + [
         label
         for label, verdict in verdicts.items()
@@ -45,7 +46,7 @@ def recommended(study: Study) -> tuple[Any, str]:
     if label != _BASELINE and _BASELINE in study:
         gap = study.difference(label, _BASELINE)
         side = "lower" if gap.value < 0 else "higher"
-        doubt = "" if abs(gap.value) > gap.margin(0.05) else ", which is within noise"
+        doubt = "" if abs(gap.value) > gap.margin(ERROR_RATE) else ", which is within noise"
         size = with_error(abs(gap.value), gap.standard_error)
         reasons.append(f"Its mean is {size} {side} than the sample average's{doubt}.")
     if study[label].failures:

@@ -11,10 +11,10 @@ from bdro._errors import DataError, ModelError
 from bdro._methods.base import Method
 from bdro._problem import Problem
 from bdro._studies.running import check_study, run
-from bdro._studies.study import Study
+from bdro._studies.study import Study, warned
 from bdro._studies.windows import Windows, as_plain_rows, first_after, in_time_order, studied
 
-_STILL_UNDATED = (
+STILL_UNDATED = (
     "The checkpoint was begun without the dates, so it was resumed without them, and a decision "
     "may have seen rows of its own date or later. Name another checkpoint file to follow the dates."
 )
@@ -55,7 +55,7 @@ def backtest(
     if not forecasts and (plain := as_plain_rows(given, checkpoint)):
         repeated = len(np.unique(np.asarray(seen.past.dates))) < len(seen.rows)
         if repeated or not np.array_equal(plain.rows, seen.rows):
-            doubts.append(_STILL_UNDATED)
+            doubts.append(STILL_UNDATED)
         seen = plain
     rows, first = len(seen.rows), first_after(seen.past, window)
     if rows < first + 2:
@@ -84,4 +84,4 @@ def backtest(
         + (f" and kept for {step}" if step > 1 else "")
         + f", seed {finished.seed}"
     )
-    return Study(finished, title, protocol.noise(), protocol.places(), doubts)._warned()
+    return warned(Study(finished, title, protocol.noise(), protocol.places(), doubts))

@@ -1,6 +1,7 @@
 """The methods and radii that `bdro compare` tries."""
 
 import contextlib
+import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -19,9 +20,13 @@ from bdro._methods.wasserstein.method import WassersteinDRO
 from bdro._model.observations import Observations
 from bdro._model.robust import Robust
 from bdro._problem import Problem, model_of, setting_for, solve_setting
+from bdro._studies.checkpoint import labelled, stored_digests
+from bdro._studies.fingerprint import fingerprint
 from bdro._studies.windows import in_time_order
 
 RADII = (0.01, 0.05, 0.25)
+# The first release left these methods out for some problems that they take today.
+_ONCE_LEFT_OUT = ("min-kl", "wasserstein", "min-kl|wasserstein")
 
 
 def candidates(
@@ -30,6 +35,7 @@ def candidates(
     window: int,
     families: Mapping[str, Any],
     radii: Sequence[float],
+    checkpoint: Any = None,
 ) -> tuple[dict[str, Method], list[str]]:
     """The methods that fit the problem, by label, and why the others were left out.
 
@@ -77,7 +83,19 @@ def candidates(
             left_out.setdefault(reason, []).append(name)
     if not methods:
         raise ModelError(next(iter(left_out)))
+    if later := _not_in_checkpoint(methods, checkpoint):
+        left_out["The checkpoint was begun without."] = later
+        methods = {label: method for label, method in methods.items() if label not in later}
     return methods, [f"Left out {', '.join(names)}: {why}" for why, names in left_out.items()]
+
+
+def _not_in_checkpoint(methods: Mapping[str, Method], checkpoint: Any) -> list[str]:
+    stored = stored_digests(checkpoint).get("methods")
+    for pattern in _ONCE_LEFT_OUT if stored else ():
+        rest = {label: each for label, each in methods.items() if not re.search(pattern, label)}
+        if fingerprint(labelled(rest)) == stored:
+            return [label for label in methods if label not in rest]
+    return []
 
 
 def _distances(rows: Array, radii: Sequence[float]) -> list[float]:

@@ -23,6 +23,11 @@ FORMAT, VERSION = "bdro-study", 2
 _TRIALS_FOR_TRUTH, _TRIALS_FOR_RULES = 3, 8
 # Radii below this are compared absolutely, since the calibration's own error is about 1e-5.
 _SMALL_RADIUS = 0.01
+# Where sample-average decisions tie, each solver picks its own, and "min-kl" starts from that one.
+# The radius then moves by some per cent.
+_TIE_ERROR = 0.15
+# Rules are ruled out by a trial that the others reproduce this many times more closely.
+_DECISIVE = 20
 _SINCE_SECOND_RELEASE = {"dates", "features", "censored", "weights", "expanding", "forward"}
 
 
@@ -82,13 +87,10 @@ class Checkpoint:
                     self.trials[trial.index] = trial
                     end += len(line)
         experiment, trials = replace(self.experiment, seed=head["seed"]), list(self.trials.values())
-        if head["version"] > 1:
-            rules: Rules | None = frozenset(head["rules"])
-        elif _SINCE_SECOND_RELEASE & set(stored):
-            rules = SECOND_RELEASE
-        else:
-            rules = _rules_by_replay(experiment, trials)
-        if rules is None:
+        rules, error = frozenset(head.get("rules", SECOND_RELEASE)), 0.0
+        if head["version"] == 1 and not _SINCE_SECOND_RELEASE & set(stored):
+            rules, error = _rules_by_replay(experiment, trials)
+        if math.isinf(error):
             mixed = 'holds "min-kl" radii that the rules of no one release of bdro reproduce'
             raise other if differing else self._refusal(f"{mixed}, so new trials would not match")
         self.experiment = replace(experiment, rules=rules)
@@ -101,6 +103,14 @@ class Checkpoint:
                 f"The truth in {self._path} is not bit for bit today's, as happens with another "
                 "NumPy or processor. Its first trials come out the same, so it is resumed. If you "
                 "changed the truth, name another checkpoint file.",
+                ResultWarning,
+                stacklevel=5,
+            )
+        if error > SAME_SOLUTION:
+            warnings.warn(
+                f'The "min-kl" radii in {self._path} come out up to {error:.1%} different today, '
+                "as happens where several sample-average decisions tie. It is resumed under the "
+                "rules of the release that comes nearest. To start afresh, name another file.",
                 ResultWarning,
                 stacklevel=5,
             )
@@ -159,24 +169,32 @@ def stored_digests(path: Any) -> dict[str, str]:
         return {}
 
 
-def _rules_by_replay(experiment: Experiment, trials: Sequence[Trial]) -> Rules | None:
-    """Version 1 does not name its rules. They are those that give its "min-kl" radii again."""
+def _rules_by_replay(experiment: Experiment, trials: Sequence[Trial]) -> tuple[Rules, float]:
+    """Version 1 does not name its rules. They are those that give its "min-kl" radii again.
+
+    Returns them with their largest relative error, which is infinite if no release's fit.
+    """
     model, methods = model_of(experiment.problem()), experiment.methods
     affected = [at for at, each in enumerate(methods) if getattr(each, "radius", 0) == "min-kl"]
     if not affected or (model.decisions == 1 and not model.integers.any()):
-        return SECOND_RELEASE
-    errors = {SECOND_RELEASE: 0.0, FIRST_RELEASE: 0.0}
-    # Both ends come first: one release may have begun the file, and another carried it on.
+        return SECOND_RELEASE, 0.0
+    worst = {SECOND_RELEASE: 0.0, FIRST_RELEASE: 0.0}
+
+    def error(rules: Rules, stored: Trial) -> float:
+        again = run_here(replace(experiment.only(affected), rules=rules).trial, stored.index)
+        return max(map(_radius_error, (stored.attempts[at] for at in affected), again.attempts))
+
+    # Both ends are always tried: one release may have begun the file, and another carried it on.
     ends_first = [*trials[:1], *trials[:0:-1]]
-    for checked, stored in enumerate(ends_first[:_TRIALS_FOR_RULES]):
-        if checked >= 2 and len(errors) < 2:
+    for tried, stored in enumerate(ends_first[:_TRIALS_FOR_RULES], start=1):
+        errors = {rules: error(rules, stored) for rules in worst}
+        least = min(errors.values())
+        allowed = max(SAME_SOLUTION, _DECISIVE * least) if least <= SAME_SOLUTION else _TIE_ERROR
+        for rules, found in errors.items():
+            worst[rules] = max(worst[rules], found if found <= allowed else math.inf)
+        if tried >= 2 and math.inf in worst.values():
             break
-        for rules in errors:
-            again = run_here(replace(experiment.only(affected), rules=rules).trial, stored.index)
-            found = map(_radius_error, (stored.attempts[at] for at in affected), again.attempts)
-            errors[rules] = max(errors[rules], *found)
-        errors = {rules: error for rules, error in errors.items() if error <= SAME_SOLUTION}
-    return min(errors, key=errors.__getitem__, default=None)
+    return min(worst.items(), key=lambda each: each[1])
 
 
 def _radius_error(stored: Attempt, again: Attempt) -> float:

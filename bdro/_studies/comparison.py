@@ -11,7 +11,7 @@ from bdro._model.convexity import shown
 from bdro._studies.estimates import Estimate, Noise
 from bdro._studies.gauges import limits_on_recourse
 from bdro._studies.performance import Performance, performances
-from bdro._studies.ranking import BREAKS, paired, standings
+from bdro._studies.ranking import BREAKS, Standing, paired, standings
 from bdro._studies.running import Run
 
 
@@ -47,6 +47,21 @@ class Comparison(Mapping[Any, Performance]):
         """The labels, best mean first. Methods that fail more, or break a limit, come later."""
         return [standing.label for standing in self._standings]
 
+    @property
+    def standings(self) -> list[Standing]:
+        """In the order of `ranking`: each `label`, how far `behind` it is, and its `verdict`."""
+        return list(self._standings)
+
+    @property
+    def trial_noun(self) -> str:
+        """What a trial is here: "replication", "window" or "fold"."""
+        return self._noun
+
+    @property
+    def data_labels(self) -> Any:
+        """The labels of each uncertain quantity's entries, or None where it has none."""
+        return self._labels
+
     def difference(self, first: Any, second: Any) -> Estimate:
         """The mean of `first` less that of `second`, as `.value` and `.standard_error`.
 
@@ -58,10 +73,10 @@ class Comparison(Mapping[Any, Performance]):
         if (first := self._standings[0]).verdict == BREAKS:
             least = self[first.label].failures
             failing = any(least < own.failures < self.trials for own in self.values())
+            among = ", among those that fail least" if failing else ""
             yield (
-                "No candidate meets every risk limit out of sample"
-                + ", among those that fail least" * failing
-                + f". {first.label!r} comes nearest. Try larger radii, or more data."
+                f"No candidate meets every risk limit out of sample{among}. "
+                f"{first.label!r} comes nearest. Try larger radii, or more data."
             )
         for limit in limits_on_recourse(run.problem._declaration):
             yield (

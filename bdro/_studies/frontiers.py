@@ -28,9 +28,9 @@ def plot_study(study: Comparison, path: Any) -> Any:
     axes.set_title(textwrap.fill(plain(study.title), 95), fontsize="medium")
     if axes.lines:
         style = {"fontsize": "small", "title_fontsize": "small", "frameon": False, "ncols": 2}
-        key = "Bars: ± one standard error" + ". Dots grow with the radius" * (
-            len(axes.lines) < len(study)
-        )
+        key = "Bars: ± one standard error"
+        if len(axes.lines) < len(study):
+            key += ". Dots grow with the radius"
         figure.legend(loc="outside lower center", title=key, handlelength=3, **style)
     if path is not None:
         save(figure, path)
@@ -42,7 +42,7 @@ def draw(study: Comparison, axes: Any) -> None:
     dashes, markers = itertools.cycle(_DASHES), itertools.cycle(_MARKERS)
     groups = sorted(series(study), key=lambda labels: len(labels) == 1)
     curves = sum(len(labels) > 1 for labels in groups)
-    broken = {standing.label for standing in study._standings if standing.verdict == BREAKS}
+    broken = {standing.label for standing in study.standings if standing.verdict == BREAKS}
     for labels in groups:
         curve = len(labels) > 1
         style = (
@@ -52,21 +52,19 @@ def draw(study: Comparison, axes: Any) -> None:
         )
         members = [study[label] for label in labels]
         name = plain(_curve_name(study, labels) if curve else labels[0], 60)
-        name += " (some solves failed)" * any(own.failures for own in members)
-        name += " (breaks a limit)" * broken.issuperset(labels)
-        shown = [own for own in members if math.isfinite(own.variance)]
-        points, colour = (
-            ([own.mean for own in shown], [own.variance for own in shown]),
-            next(colours),
-        )
+        shown, colour = [own for own in members if math.isfinite(own.variance)], next(colours)
+        if any(own.failures for own in members):
+            name += " (some solves failed)"
+        if broken.issuperset(labels):
+            name += " (breaks a limit)"
+        if not shown:
+            name += " (no finite result)"
+        points = [own.mean for own in shown], [own.variance for own in shown]
         errors = {"xerr": [o.mean_se for o in shown], "yerr": [o.variance_se for o in shown]}
         axes.errorbar(*points, **errors, fmt="none", ecolor=colour, elinewidth=0.8, alpha=0.25)
         # matplotlib leaves out of the legend a label that starts with an underscore.
         axes.plot(
-            *points,
-            color=colour,
-            label=" " * name.startswith("_") + name + " (no finite result)" * (not shown),
-            **style,
+            *points, color=colour, label=f" {name}" if name.startswith("_") else name, **style
         )
         if curve:
             _mark_radii(axes, shown, colour, numbered=curves <= _NUMBERED_CURVES)

@@ -23,13 +23,13 @@ from bdro._solving.certificate.feasibility import NOISE
 # A decision is exact to about this share of itself, so a miss by less is none.
 _TOLERANCE, _RESIDUE = 1e-6, 1e-9
 
-# Flat decisions, each with the rows of outcomes that it met. Further columns hold any recourse.
-Spells = Sequence[tuple[Array, Array]]
+# Each period is a flat decision and the outcomes that it met. Further columns hold any recourse.
+Periods = Sequence[tuple[Array, Array]]
 
 
 @dataclass(frozen=True)
 class Reading:
-    """Entries by outcomes. The mean of `level` must not pass that of `bound` by that of `slack`."""
+    """Arrays of shape (entries, outcomes). `slack` is how far rounding may move the other two."""
 
     level: Array
     bound: Array
@@ -64,22 +64,22 @@ class Gauge:
         is_equality = isinstance(constraint, cp.constraints.Equality)
         self.sense, self.shape = "==" if is_equality else ("<=", ">=")[flipped], constraint.shape
 
-    def read(self, spells: Spells, weights: Array) -> Reading:
-        """All the spells' outcomes side by side, as one distribution with these `weights`."""
+    def read(self, periods: Periods, weights: Array) -> Reading:
+        """All the periods' outcomes side by side, as one distribution with these `weights`."""
         with np.errstate(all="ignore"):
             if self.is_chance:
-                held = np.concatenate([self._held(*spell) for spell in spells])[None]
+                held = np.concatenate([self._held(*period) for period in periods])[None]
                 wanted = self.constraint.level if self.is_required else 1.0
                 return Reading(held * 1.0, np.full(held.shape, wanted), np.full(held.shape, 1e-9))
             # The value at risk is the threshold at which a conditional value at risk is least.
             starts = [np.zeros(0)]
             for loss, level in self._tails:
-                losses = np.hstack([self._at([loss], *spell, False)[0][0] for spell in spells])
+                losses = np.hstack([self._at([loss], *period, False)[0][0] for period in periods])
                 order = np.argsort(losses, axis=1)
                 places = (np.cumsum(weights[order], axis=1)[:, :-1] < level * weights.sum()).sum(1)
                 every = np.arange(len(losses))
                 starts.append(losses[every, order[every, places]])
-            found = [self._compared(np.concatenate([x, *starts]), rows) for x, rows in spells]
+            found = [self._compared(np.concatenate([x, *starts]), rows) for x, rows in periods]
         return Reading(*map(np.hstack, zip(*found, strict=True)))
 
     def excess(self, difference: Array) -> Array:
@@ -134,10 +134,10 @@ def gauges(declared: Declaration) -> list[Gauge]:
     for constraint in declared.constraints:
         ids = {leaf.id for leaf in _of_kind(constraint, cp.Parameter)}
         # An ordinary constraint on recourse holds wherever the cost is finite.
-        is_open = bool(ids & observed) and not ids & unobserved
+        can_fail = bool(ids & observed) and not ids & unobserved
         if _of_kind(constraint, Recourse):
-            is_open = any(constraint is limit for limit in declared.limits)
-        if is_open:
+            can_fail = any(constraint is limit for limit in declared.limits)
+        if can_fail:
             found.append(Gauge(declared, constraint))
     return found
 

@@ -14,7 +14,7 @@ from bdro._model.convexity import shown
 from bdro._problem import model_of
 from bdro._results.realised import realised_recourse
 from bdro._studies.estimates import Noise
-from bdro._studies.gauges import Gauge, Reading, Spells, gauges
+from bdro._studies.gauges import Gauge, Periods, Reading, gauges
 from bdro._studies.running import Run
 
 
@@ -42,15 +42,18 @@ class Held:
     def entries(self) -> Iterator[tuple[str, tuple[int, ...]]]:
         """What follows the constraint's name for each entry, and its index."""
         for index in np.ndindex(np.shape(self.level)):
-            yield f"[{', '.join(map(str, index))}]" * bool(index), index
+            yield f"[{', '.join(map(str, index))}]" if index else "", index
+
+    def worst_entry(self) -> tuple[str, tuple[int, ...]]:
+        return list(self.entries())[self._excess.argmax()]
 
 
 @dataclass
 class _Log:
-    """One method and one gauge: the means in each trial, and what a series pools."""
+    """One method on one constraint: each trial's means, and in a backtest its scored rows."""
 
     means: list[Array] = field(default_factory=list)
-    spells: list[tuple[Array, Array]] = field(default_factory=list)
+    periods: list[tuple[Array, Array]] = field(default_factory=list)
     places: list[Array] = field(default_factory=list)
 
 
@@ -69,11 +72,11 @@ def limits_held(run: Run, noise: Noise, places: Sequence[Array] | None) -> list[
             if attempt.failure is not None:
                 continue
             x = np.array(attempt.decision, float)
-            spell = x, _answered(run, x, rows) if any(g.has_recourse for g in every) else rows
+            period = x, _with_recourse(run, x, rows) if any(g.has_recourse for g in every) else rows
             for gauge, log in zip(every, own, strict=True):
-                log.means.append(_means(gauge.read([spell], weights), weights))
+                log.means.append(_means(gauge.read([period], weights), weights))
                 if at is not None:
-                    log.spells.append(spell)
+                    log.periods.append(period)
                     log.places.append(at)
     with np.errstate(invalid="ignore"):
         return [
@@ -81,7 +84,7 @@ def limits_held(run: Run, noise: Noise, places: Sequence[Array] | None) -> list[
         ]
 
 
-def _answered(run: Run, x: Array, rows: Array) -> Array:
+def _with_recourse(run: Run, x: Array, rows: Array) -> Array:
     """The rows, each with the recourse that its cost was scored by."""
     model = model_of(run.problem)
     found, _ = realised_recourse(model, model.split(x), rows)
@@ -91,11 +94,11 @@ def _answered(run: Run, x: Array, rows: Array) -> Array:
 def _means(reading: Reading, weights: Array) -> Array:
     with np.errstate(invalid="ignore"):
         every = np.array([reading.level, reading.bound, reading.slack])
-        return _exact(every @ weights / weights.sum(), every)
+        return _unrounded(every @ weights / weights.sum(), every)
 
 
-def _exact(means: Array, values: Array) -> Array:
-    """Averaging would round a constant."""
+def _unrounded(means: Array, values: Array) -> Array:
+    """The means, but a constant row's own value, which averaging would round."""
     if not values.size:
         return means
     return np.where((values == values[..., :1]).all(axis=-1), values[..., 0], means)
@@ -105,13 +108,13 @@ def _held(gauge: Gauge, log: _Log, noise: Noise) -> Held:
     size, by_trial = int(np.prod(gauge.shape)), Noise(noise.serial)
     trials = Reading(*np.reshape(log.means, (-1, 3, size)).transpose(1, 2, 0))
     shares = _averaged(by_trial, (gauge.excess(trials.level - trials.bound) <= trials.slack) * 1.0)
-    whole, noise = (
-        _pooled(gauge, log.spells, log.places, noise) if log.spells else (trials, by_trial)
+    overall, noise = (
+        _pooled(gauge, log.periods, log.places, noise) if log.periods else (trials, by_trial)
     )
     level, (limit, _), (slack, _) = (
-        _averaged(noise, values) for values in (whole.level, whole.bound, whole.slack)
+        _averaged(noise, values) for values in (overall.level, overall.bound, overall.slack)
     )
-    limit = _exact(limit, whole.bound)
+    limit = _unrounded(limit, overall.bound)
     if gauge.sense == "==":
         # No estimate meets an equality exactly.
         slack = slack + 2 * np.nan_to_num(level[1])
@@ -135,10 +138,10 @@ def _held(gauge: Gauge, log: _Log, noise: Noise) -> Held:
 
 
 def _pooled(
-    gauge: Gauge, spells: Spells, places: Sequence[Array], noise: Noise
+    gauge: Gauge, periods: Periods, places: Sequence[Array], noise: Noise
 ) -> tuple[Reading, Noise]:
     noise, count = noise.on(np.concatenate(places)), sum(map(len, places))
-    return gauge.read(spells, np.ones(count) if noise.weights is None else noise.weights), noise
+    return gauge.read(periods, np.ones(count) if noise.weights is None else noise.weights), noise
 
 
 def _averaged(noise: Noise, values: Array) -> Array:

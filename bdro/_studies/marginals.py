@@ -19,7 +19,7 @@ _MAX_COUNTS = 2**18
 
 
 class Marginal(ABC):
-    heavy = False
+    infinite_variance = False
 
     @abstractmethod
     def quantiles(self, levels: Array) -> Array: ...
@@ -59,7 +59,7 @@ class Smooth(Marginal):
             raise ModelError("The scipy.stats distribution has invalid parameters.")
         bounded = np.isfinite(distribution.support()).all()
         variance = distribution.var if self._classic else distribution.variance
-        self.heavy = not bounded and not np.isfinite(variance())
+        self.infinite_variance = not bounded and not np.isfinite(variance())
 
     def quantiles(self, levels: Array) -> Array:
         own = self._distribution
@@ -78,8 +78,8 @@ class Smooth(Marginal):
         levels = (edges[:-1, None] + widths * (nodes + 1) / 2).ravel()
         weights = np.tile((widths * shares).ravel(), 2)
         points = np.concatenate([self.quantiles(levels), self.upper_quantiles(levels)])
-        kept = np.isfinite(points)
-        return points[kept], weights[kept] / weights[kept].sum()
+        finite = np.isfinite(points)
+        return points[finite], weights[finite] / weights[finite].sum()
 
 
 def marginal(given: Any) -> Marginal | None:

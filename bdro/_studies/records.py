@@ -17,7 +17,7 @@ _OF_A_LIMIT = ("level", "level_se", "limit", "holds", "share", "share_se")
 
 def records(study: Comparison) -> list[dict[str, Any]]:
     rows = []
-    for rank, standing in enumerate(study._standings, start=1):
+    for rank, standing in enumerate(study.standings, start=1):
         own = study[standing.label]
         row = {"label": str(standing.label), "rank": rank, "method": repr(own.method)}
         row |= {name: getattr(own, name) for name in _FIGURES}
@@ -29,14 +29,15 @@ def records(study: Comparison) -> list[dict[str, Any]]:
         }
         for name, value in own.decisions.items():
             errors = own.decisions_se[name].flat
-            labels = decision_labels(name, value.shape, study._labels)
+            labels = decision_labels(name, value.shape, study.data_labels)
             entries = zip(labels, value.flat, errors, strict=True)
             for entry, average, error in entries:
                 # The prefix keeps a variable named "mean" apart from the figure.
                 row |= {f"decision:{entry}": float(average), f"decision_se:{entry}": float(error)}
         names = [held.constraint for held in own.limits]
         for place, (name, held) in enumerate(zip(names, own.limits, strict=True)):
-            name += f" ({place + 1})" * (names.count(name) > 1)
+            if names.count(name) > 1:
+                name += f" ({place + 1})"
             for entry, index in held.entries():
                 row |= {
                     f"{figure}:{name} {entry}".rstrip(): np.asarray(getattr(held, figure))[

@@ -15,7 +15,7 @@ from bdro._model.support import Support
 from bdro._problem import Problem, model_of
 from bdro._studies.estimates import Noise
 from bdro._studies.running import check_study, run
-from bdro._studies.study import Study
+from bdro._studies.study import Study, warned
 from bdro._studies.trials import Protocol, Split, stream
 from bdro._studies.truth import Truth, as_truth
 
@@ -74,7 +74,7 @@ def simulate(
     if declared.within:
         region_of(model_of(problem)).admit(protocol.truth.sample(1000, stream(0)), "True outcome")
     doubts = []
-    if protocol.truth.heavy:
+    if protocol.truth.infinite_variance:
         doubts.append(
             "The truth has no finite variance. Unless the objective is bounded, its true variance "
             "and perhaps its mean are infinite, whatever the figures say."
@@ -82,7 +82,7 @@ def simulate(
     finished = run(problem, methods, protocol, seed, n_jobs, checkpoint)
     title = f"{replications} replications of {n} synthetic observations, seed {finished.seed}"
     title += f", {share:.0%} contaminated" if share else ""
-    return Study(finished, title, Noise(), doubts=doubts)._warned()
+    return warned(Study(finished, title, Noise(), doubts=doubts))
 
 
 @dataclass(frozen=True)
@@ -101,9 +101,9 @@ class _Replications(Protocol):
         if self.share:
             rng = stream(seed, index, _CONTAMINATION)
             # Rounding at random keeps the share right on average, even for few observations.
-            if spoilt := int(round(self.share * self.n, 9) + rng.random()):
-                places = rng.choice(self.n, spoilt, replace=False)
-                train[places] = self._contaminant(rng).sample(spoilt, rng)
+            if contaminated := int(round(self.share * self.n, 9) + rng.random()):
+                places = rng.choice(self.n, contaminated, replace=False)
+                train[places] = self._contaminant(rng).sample(contaminated, rng)
         # Random points are drawn afresh: their error averages out, and the standard error holds it.
         return Split(train, *self.truth.rule(self.points, stream(seed, index, _MOMENTS)))
 

@@ -34,13 +34,15 @@ class Study(Comparison, Versioned):
         """Write one row for each method, in ranked order and at full precision."""
         write_csv(self, path)
 
-    def _warned(self) -> "Study":
-        for message in self.warnings:
-            warnings.warn(message, ResultWarning, stacklevel=3)
-        return self
-
     def __repr__(self) -> str:
         return str(self.table())
 
     def _repr_html_(self) -> str:
-        return self.table()._repr_html_()
+        return self.table().html
+
+
+def warned(study: Study) -> Study:
+    """Raise the study's warnings, at the line of the user who asked for it."""
+    for message in study.warnings:
+        warnings.warn(message, ResultWarning, stacklevel=3)
+    return study

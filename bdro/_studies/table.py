@@ -59,8 +59,7 @@ def _limit_grids(study: Comparison) -> Iterator[tuple[str, list[dict[str, str]]]
     for helds in zip(*(study[label].limits for label in study.ranking), strict=True):
         rows, size = [], np.size(helds[0].level)
         for label, held in zip(study.ranking, helds, strict=True):
-            entries = list(held.entries())
-            for entry, index in entries if size <= _ENTRIES else [entries[held._excess.argmax()]]:
+            for entry, index in held.entries() if size <= _ENTRIES else [held.worst_entry()]:
                 level, error, limit, share, holds = (
                     np.asarray(each)[index].item()
                     for each in (held.level, held.level_se, held.limit, held.share, held.holds)
@@ -75,10 +74,11 @@ def _limit_grids(study: Comparison) -> Iterator[tuple[str, list[dict[str, str]]]
                         ),
                         "limit": f"{held.sense} {limit:.6g}" if solved else "-",
                         "holds": ("no", "yes")[holds] if solved else "-",
-                        f"{study._noun}s held": f"{share:.1%}" if solved else "-",
+                        f"{study.trial_noun}s held": f"{share:.1%}" if solved else "-",
                     }
                 )
-        yield helds[0].constraint + f": the worst of {size:,} entries" * (size > _ENTRIES), rows
+        title = helds[0].constraint
+        yield f"{title}: the worst of {size:,} entries" if size > _ENTRIES else title, rows
 
 
 def with_error(value: float, error: float) -> str:
@@ -95,7 +95,7 @@ def with_error(value: float, error: float) -> str:
 
 def _rows(study: Comparison) -> list[dict[str, str]]:
     rows, failed = [], any(own.failures for own in study.values())
-    for rank, standing in enumerate(study._standings, start=1):
+    for rank, standing in enumerate(study.standings, start=1):
         own, behind = study[standing.label], standing.behind
         row = {
             "rank": str(rank),

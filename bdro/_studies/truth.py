@@ -29,7 +29,7 @@ _ENUMERATED = 16
 class Truth(ABC):
     """Rows are flat, with one column for each entry of the support."""
 
-    heavy = False
+    infinite_variance = False
 
     @abstractmethod
     def sample(self, count: int, rng: np.random.Generator) -> Array: ...
@@ -53,7 +53,7 @@ class _Listed(Truth):
 class _Independent(Truth):
     def __init__(self, marginals: Sequence[Marginal], support: Support) -> None:
         self._marginals, self._support = marginals, support
-        self.heavy = any(own.heavy for own in marginals)
+        self.infinite_variance = any(own.infinite_variance for own in marginals)
         for entry, own in enumerate(marginals):
             _check_marginal(own, support, entry)
 
@@ -77,7 +77,7 @@ class _Joint(Truth):
 
     def __init__(self, distribution: Any, support: Support) -> None:
         self._distribution, self._support = distribution, support
-        self.heavy = getattr(distribution, "df", math.inf) <= 2
+        self.infinite_variance = getattr(distribution, "df", math.inf) <= 2
         self.sample(1000, np.random.default_rng(0))
 
     def sample(self, count: int, rng: np.random.Generator) -> Array:

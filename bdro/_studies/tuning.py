@@ -19,7 +19,7 @@ from bdro._problem import Problem
 from bdro._results.display.report import escaped
 from bdro._studies.estimates import Noise
 from bdro._studies.running import check_study, run
-from bdro._studies.study import Study
+from bdro._studies.study import Study, warned
 from bdro._studies.trials import Protocol, Split, stream
 from bdro._studies.windows import (
     Windows,
@@ -30,7 +30,7 @@ from bdro._studies.windows import (
     studied,
 )
 
-# Where each row takes a solve of its own, a fold stands for this many of the latest rows.
+# `Regression` needs a solve for each row, so only this many rows for each fold are scored.
 _ROWS_A_FOLD = 20
 _STILL_SHUFFLED = (
     "The checkpoint holds shuffled folds, so they were resumed although the data has dates. "
@@ -50,7 +50,7 @@ class Tuning:
         return f"Chosen: {self.method!r}\n{self.study!r}"
 
     def _repr_html_(self) -> str:
-        return f"<p>Chosen: {escaped(repr(self.method))}</p>{self.study._repr_html_()}"
+        return f"<p>Chosen: {escaped(repr(self.method))}</p>{self.study.table().html}"
 
 
 def tune(
@@ -108,7 +108,7 @@ def tune(
         raise SolverError(
             f"No radius has a finite score in every fold. {study.warnings[len(doubts)]}"
         )
-    return Tuning(best, methods[best], study._warned())
+    return Tuning(best, methods[best], warned(study))
 
 
 def _forward(seen: Observations, folds: int, by_row: bool) -> Windows:
@@ -145,7 +145,7 @@ def _with_moment_radii(method: MomentDRO, radii: Any) -> tuple[Any, Method]:
     is_pair = isinstance(radii, tuple | list | np.ndarray) and len(radii) == 2
     radius, factor = radii if is_pair else (radii, method.covariance_factor)
     found = replace(method, mean_radius=radius, covariance_factor=factor)
-    # The moments have lost their labels by now.
+    # `replace` passes the moments on as plain arrays, which carry no labels.
     found._set("_labels", method._labels)
     return (found.mean_radius, found.covariance_factor) if is_pair else found.mean_radius, found
 

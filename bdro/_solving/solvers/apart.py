@@ -38,7 +38,7 @@ def is_large(program: ConeProgram, options: Mapping[str, Any], coefficients: int
 
 
 def solved_apart(solve: Callable[[], Answer]) -> Answer:
-    """Where no process can take the call, it is made here."""
+    """Call `solve` in a new process, or in this one if it cannot be pickled or none starts."""
     _clock.check()
     deadline = time.time() + _clock.remaining()
     if not sys.executable or getattr(sys, "frozen", False):

@@ -41,7 +41,7 @@ class Orders(Sequence[dict[str, Any]], Versioned):
         names = list(dict.fromkeys(name for row in solved for name in row["decisions"]))
         figures = [name for name in solved[0] if name != "decisions"] if solved else []
         self._decided = len(names)
-        rest = [*names, *figures, *["backtest_saving"] * bool(replay), "status", "note"]
+        rest = [*names, *figures, *(["backtest_saving"] if replay else []), "status", "note"]
         self.columns = _distinct([*panel.by, "date", *rest])
         self._rows, self._pictures = list[dict[str, Any]](), list[tuple[Any, ...]]()
         planned = panel.label()
@@ -99,9 +99,8 @@ class Orders(Sequence[dict[str, Any]], Versioned):
             axes.set_title(plain(name, 90), loc="left", fontsize="medium")
         if self._pictures:
             legend_below(figure)
-        part = f": the {count} largest of {len(self):,} series" * (
-            0 < len(self._pictures) < len(self)
-        )
+        is_part = 0 < len(self._pictures) < len(self)
+        part = f": the {count} largest of {len(self):,} series" if is_part else ""
         figure.suptitle(plain(f"Plan for {self._day}{part}"))
         if path is not None:
             save(figure, path)
@@ -122,7 +121,7 @@ class Orders(Sequence[dict[str, Any]], Versioned):
                 f"column. For {name}: {first[self.columns[-1]]}"
             )
         wrapped = [textwrap.fill(printable(line), 100) for line in lines]
-        return "\n".join([title, "", *self._table(), *[""] * bool(lines), *wrapped])
+        return "\n".join([title, "", *self._table(), *(["", *wrapped] if lines else [])])
 
     def _table(self) -> list[str]:
         start = len(self._by) + 1
@@ -137,7 +136,9 @@ class Orders(Sequence[dict[str, Any]], Versioned):
             "  " + "  ".join(f"{c:{s}{w}}" for c, s, w in zip(row, sides, widths, strict=True))
             for row in cells
         ]
-        return lines + [f"  ... and {len(self) - _SHOWN_ROWS:,} more"] * (len(self) > _SHOWN_ROWS)
+        if len(self) > _SHOWN_ROWS:
+            lines.append(f"  ... and {len(self) - _SHOWN_ROWS:,} more")
+        return lines
 
 
 def _shown(name: str, value: Any) -> str:
@@ -179,7 +180,7 @@ def _remarks(panel: Panel, series: int, decision: Decision) -> Iterator[str]:
     elif len(values) > _IDLE_PERIODS and not values[-_IDLE_PERIODS:].any():
         yield f"It has not sold in the last {_IDLE_PERIODS} periods."
     if len(values) < _FEW_PERIODS:
-        yield f"Only {len(values)} period{'s' * (len(values) > 1)} to go by."
+        yield f"Only {len(values)} period{'s' if len(values) > 1 else ''} to go by."
     if panel.censored[series, known].mean() > 0.75:
         yield "It nearly always sold out, so demand may be far higher."
     for name, feature in panel.features.items():

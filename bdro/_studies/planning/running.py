@@ -23,9 +23,9 @@ from bdro._studies.settings import Maker
 from bdro._workers import map_tasks
 
 # Series are fitted about this many at a time, and sent to a worker this many at a time.
-_FITTED, _SENT = 512, 32
+_SERIES_A_FIT, _SERIES_A_TASK = 512, 32
 _LARGEST = 1e15
-# A series counts as whole with up to this share of fractions, such as the odd half loaf.
+# A series counts as integer with up to this share of fractions, such as the odd half loaf.
 _FRACTIONAL = 0.1
 
 
@@ -39,7 +39,7 @@ class Planner:
     support: Support
     seed: int
     n_jobs: int
-    whole: bool | None
+    integer: bool | None
     pictured: Sequence[int]
     _last: dict[str, tuple[bytes, Support]] = field(default_factory=dict)
 
@@ -48,9 +48,9 @@ class Planner:
     ) -> Iterator[Decision]:
         """With `actual`, only the series that have such an outcome are decided, and scored."""
         jobs, dates = self._jobs(panel, method, actual), panel.dates.astype("datetime64[s]")
-        size = int(np.clip(len(panel.keys) // (8 * self.support.size), 1, _SENT))
+        size = int(np.clip(len(panel.keys) // (8 * self.support.size), 1, _SERIES_A_TASK))
         batches = iter(lambda: list(itertools.islice(jobs, size)), [])
-        decide = partial(decide_all, method=method, dates=dates, seed=self.seed, whole=self.whole)
+        decide = partial(decide_all, method=method, dates=dates, seed=self.seed, whole=self.integer)
         for found in map_tasks(decide, batches, self.n_jobs):
             yield from found
 
@@ -60,7 +60,7 @@ class Planner:
             range(len(panel.keys)), lambda s: panel.keys[s][:-1] if together else s
         )
         groups = [list(run) for _, run in runs]
-        for part in np.array_split(np.arange(len(groups)), -(-len(panel.keys) // _FITTED)):
+        for part in np.array_split(np.arange(len(groups)), -(-len(panel.keys) // _SERIES_A_FIT)):
             ready = []
             for group in (groups[at] for at in part):
                 if fault := _fault(panel, group):
