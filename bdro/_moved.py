@@ -51,7 +51,6 @@ RELEASED = {
     "bdro._methods.same_weekday": "SameWeekday",
     "bdro._methods.sets": "WorstCase",
     "bdro._methods.wasserstein": "WassersteinDRO",
-    "bdro._objectives.moving": "InexactError",
     "bdro._planning.orders": "Orders",
     "bdro._planning.plan": "plan",
     "bdro._planning.replay": "Replay",

@@ -16,8 +16,11 @@ from bdro._solving.recourse.costs import best_costs
 from reformulations.cones.affine import Affine
 from reformulations.kl_dro import KLBall
 
-# A share of the data's range, well above the error in a decision.
+# A point this share of the data's range from a kink is clear of it, despite errors in the decision.
 _CLEARANCE = 1e-2
+# A move gains in full if it misses by this share of the gain, or by the rounding of the cost.
+_MISS, _ROUNDING = 1e-7, 1e-14
+# The shares of a point on a kink to try moving: the less of it moves, the farther that goes.
 _SHARES = (1.0, 1 / 8, 1 / 512, 1e-5)
 
 
@@ -49,13 +52,13 @@ class LipschitzObjective(ScenarioObjective):
         def gains_in_full(steps: float) -> Array:
             moved = Sample.of(sample.model, points + steps * self._move)
             change, full = best_costs(moved, found.point).values - before, steps * self._premium
-            return np.abs(change - full) <= 1e-7 * abs(full) + 1e-14 * np.abs(before)
+            return np.abs(change - full) <= _MISS * abs(full) + _ROUNDING * np.abs(before)
 
         def moving(shares: Array, sure: bool) -> Distribution:
             weights = np.outer(sample.weights, [1, 0]) + np.outer(sample.weights * shares, [-1, 1])
             ends = np.stack([points, points + self._move / weights[:, 1].sum()], axis=1)
-            kept = weights > 0
-            return Distribution.at(sample, found.point, ends[kept], weights[kept], sure)
+            held = weights > 0
+            return Distribution.at(sample, found.point, ends[held], weights[held], sure)
 
         if not self._slope:
             yield Distribution(points[None], sample.weights[None], before[None], True)

@@ -12,11 +12,11 @@ from bdro._methods.base import Formulation, Method, Setting
 from bdro._methods.empirical import Empirical, plain_radius
 from bdro._methods.robust.extension import Lifted, extended
 from bdro._methods.robust.worst_case import transported
-from bdro._methods.wasserstein.distances import entry_units, fixed_names, frozen_scale
-from bdro._methods.wasserstein.moving import Moves
+from bdro._methods.wasserstein.ball import WassersteinBall, entry_units, fixed_names, frozen_scale
+from bdro._methods.wasserstein.forms import transport_objective
+from bdro._methods.wasserstein.geometry import CostGeometry
+from bdro._methods.wasserstein.regularised import ScoredLoss
 from bdro._methods.wasserstein.shifted import ShiftedLoss
-from bdro._methods.wasserstein.steepness import Shape
-from bdro._methods.wasserstein.transport_routes import transport_objective
 from bdro._model.graph.linear import zeros
 from bdro._model.model import Model
 from bdro._model.scenarios.sample import Sample
@@ -62,28 +62,28 @@ class WassersteinDRO(Method):
         return entry_units(self.fixed, self.scale, setting.observed())
 
     def _formulate(self, setting: Setting) -> Formulation:
-        moves = Moves(self.radius, self.p, float(self.norm), self._units(setting))
+        ball = WassersteinBall(self.radius, self.p, float(self.norm), self._units(setting))
         if self.radius == 0:
             return Empirical()._formulate(setting)
         observed = setting.observed()
         if setting.model.declaration.within:
-            return transported(setting, self.radius, self.p, float(self.norm), self._units(setting))
+            return transported(setting, self.radius, self.p, ball.norm, ball.units)
 
         def measure(model: Model) -> Objective:
-            return transport_objective(Sample(model, observed.blocks), moves)
+            return transport_objective(Sample(model, observed.blocks), ball)
 
-        objective = transport_objective(observed, moves)
+        objective = transport_objective(observed, ball)
         if isinstance(objective, ShiftedLoss) and objective.wants_bound:
-            objective, observed = _with_bound(observed, moves) or (objective, observed)
+            objective, observed = _with_bound(observed, ball) or (objective, observed)
         return Formulation(objective, np.array([self.radius]), observed, measure=measure)
 
 
-def _with_bound(observed: Sample, moves: Moves) -> tuple[Objective, Sample] | None:
+def _with_bound(observed: Sample, ball: WassersteinBall) -> tuple[Objective, Sample] | None:
     """The objective and the observations, with one more variable for the slope's norm."""
     model, builder = observed.model, ProgramBuilder(width=1)
     if model.limits or model.integers.any() or model.x.size < _MANY_DECISIONS:
         return None
     bound = builder.variable("reach", 1, "the most that a unit move shifts the score")
     larger, (placed,) = extended(model, [Lifted(zeros(1), builder, bound, None)])
-    sample, score = Sample(larger, observed.blocks), Shape(larger, moves).score
-    return (ShiftedLoss(sample, score, moves, placed.value), sample) if score else None
+    sample, score = Sample(larger, observed.blocks), CostGeometry(larger, ball).score
+    return (ShiftedLoss(ScoredLoss(sample, score, ball), placed.value), sample) if score else None

@@ -5,19 +5,26 @@ from functools import cached_property, partial
 import numpy as np
 
 from bdro._arrays import Array
-from bdro._methods.wasserstein.moving import InexactError, Moves
-from bdro._methods.wasserstein.regularised import BOUNDED, SIDES, Regularised
+from bdro._methods.wasserstein.regularised import BOUNDED, SIDES, Regularised, ScoredLoss
 from bdro._model.conditions import Condition
 from bdro._model.graph.elementwise import Elementwise
-from bdro._model.graph.linear import Linear, constant, difference, linear, scaled, total
+from bdro._model.graph.linear import (
+    Linear,
+    constant,
+    difference,
+    linear,
+    scaled,
+    total,
+)
 from bdro._model.graph.node import Node
 from bdro._model.graph.product import Product
 from bdro._model.graph.reach import Known, Reach, WorseSide
-from bdro._model.graph.score import Score
-from bdro._model.scenarios.sample import Sample
 from bdro._solving.certificate.certificate import Certificate
 from bdro._solving.certificate.multipliers import Multipliers
 from reformulations.cones.duals import of_the_risk
+
+# A side with a smaller share in the proof is a solver's noise.
+_NO_SIDE = 1e-9
 
 
 class ShiftedLoss(Regularised):
@@ -25,12 +32,16 @@ class ShiftedLoss(Regularised):
 
     moves_kinks = True
 
-    def __init__(
-        self, observed: Sample, score: Score, moves: Moves, bound: Linear | None = None
-    ) -> None:
+    def __init__(self, loss: ScoredLoss, bound: Linear | None = None) -> None:
         """`bound` is the last decision, if that is to stand for the slope's norm."""
         self._bound = bound
-        super().__init__(observed, score, moves)
+        super().__init__(loss)
+
+    @staticmethod
+    def obstacle(loss: ScoredLoss) -> str | None:
+        if loss.is_boxed and loss.ball.norm != np.inf and loss.score.slope.size > 1:
+            return f"{BOUNDED} With p=math.inf, norm=math.inf takes any box."
+        return None
 
     def _added_conditions(self) -> tuple[Condition, ...]:
         if self._bound is None:
@@ -39,15 +50,11 @@ class ShiftedLoss(Regularised):
         return (Condition(excess, False, "the reach", auxiliary=True),)
 
     def _worst_loss(self) -> Node:
-        score, moves, xi = self._score, self._moves, self._observed.model.xi
-        outcomes, size = self._observed.outcomes, score.slope.size
-        rises = score.far_slopes(outcomes) > 0
-        self._boxed = bool((self._room[rises] < moves.radius).any())
+        score, ball, xi = self._score, self._ball, self._observed.model.xi
+        size, rises = score.slope.size, self._loss.far_slopes > 0
         centre: Node = constant(np.zeros(1))
-        reach: Node = scaled(self._bound or self._reach, moves.radius)
-        if self._boxed:
-            if moves.norm != np.inf and size > 1:
-                raise InexactError(f"{BOUNDED} With p=math.inf, norm=math.inf takes any box.")
+        reach: Node = scaled(self._bound or self._reach, ball.radius)
+        if self._loss.is_boxed:
             self._reach = Reach(score.slope, size, np.inf)
             middle, half = (linear(Known(xi, size, partial(self._interval, s))) for s in (-1, 1))
             centre, reach = Product(middle, score.slope, 1), Product(half, linear(self._reach), 1)
@@ -63,8 +70,8 @@ class ShiftedLoss(Regularised):
 
     def _interval(self, sign: int, outcomes: Array) -> Array:
         """The middle of each entry's moves for −1, and half their range for 1."""
-        room = self._moves.room(self._observed.model.support, outcomes.T)[..., self._score.entries]
-        up, down = room.clip(max=self._moves.radius)
+        room = self._ball.room(self._observed.model.support, outcomes.T)[..., self._score.entries]
+        up, down = room.clip(max=self._ball.radius)
         return (up + sign * down).T / 2
 
     @cached_property
@@ -79,11 +86,11 @@ class ShiftedLoss(Regularised):
     @property
     def wants_bound(self) -> bool:
         """Whether the norm has the only kinks, which a variable would move into a constraint."""
-        kinked = self._reach.p != 2 and not self._bound and not self._boxed
+        kinked = self._reach.p != 2 and not self._bound and not self._loss.is_boxed
         return kinked and self._is_smooth_loss
 
     def proven_price(self, certificate: Certificate) -> float | None:
-        if self._boxed or certificate.incumbent is None:
+        if self._loss.is_boxed or certificate.incumbent is None:
             return None
         return self.radius_price(certificate.incumbent, certificate.multipliers())
 
@@ -97,11 +104,11 @@ class ShiftedLoss(Regularised):
             for share, _, values in self._cuts(x, proof):
                 up = (values[worse.children[0]] == values[worse])[0]
                 shares += share * np.array([up, ~up])
-        shares *= shares > 1e-9 * shares.sum(axis=0)
+        shares *= shares > _NO_SIDE * shares.sum(axis=0)
         return SIDES * np.ones(shares.shape), shares / shares.sum(axis=0)
 
     def _moved(self, steps: Array, direction: Array) -> Array:
-        if not self._boxed:
+        if not self._loss.is_boxed:
             return super()._moved(steps, direction)
         middle, half = (self._interval(sign, self.sample.outcomes).T for sign in (-1, 1))
         return middle + steps[..., None] * direction * half

@@ -25,7 +25,7 @@ _USUAL_NAMES = {
 
 
 @cache
-def perspective_class() -> type:
+def perspective_class() -> Any:
     return type(cp.perspective(cp.square(cp.Variable()), cp.Variable(nonneg=True)))
 
 

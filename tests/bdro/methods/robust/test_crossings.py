@@ -6,7 +6,7 @@ import pytest
 
 import bdro
 from bdro._methods.min_kl import radii
-from bdro._methods.wasserstein import transport_routes
+from bdro._methods.wasserstein import forms
 from bdro._solving.decomposition import planes
 from bdro._solving.programs import compiling
 
@@ -41,7 +41,7 @@ def test_recourse_that_a_ball_cannot_take_names_decision_rules(monkeypatch):
     with pytest.raises(bdro.ModelError, match="decision rule"):
         bdro.Problem(cost, [served, limit]).solve(method, data)
     monkeypatch.setattr(compiling, "MAX_COEFFICIENTS", 10)
-    monkeypatch.setattr(transport_routes, "has_fixed_recourse", lambda sample: False)
+    monkeypatch.setattr(forms, "has_fixed_recourse", lambda sample: False)
     with pytest.raises(bdro.ModelError, match=r"vertices.*decision rule"):
         bdro.Problem(cost, [served]).solve(method, data)
 

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import bdro
-from bdro._methods.wasserstein import transport_routes
+from bdro._methods.wasserstein import forms
 from tests.bdro.methods.wasserstein.test_moves import HINGES, LABELLED, classifier, labelled
 from tests.bdro.methods.wasserstein.transport_checks import (
     ALGORITHMS,
@@ -33,7 +33,7 @@ Y = X @ [1, -2, 0] + RNG.normal(size=14)
 
 @pytest.fixture(autouse=True)
 def _regularised_first(monkeypatch):
-    monkeypatch.setattr(transport_routes, "_FEW_NUMBERS", 0)
+    monkeypatch.setattr(forms, "_FEW_NUMBERS", 0)
 
 
 def split(rows):

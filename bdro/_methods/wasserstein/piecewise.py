@@ -1,14 +1,15 @@
-"""The worst case over a Wasserstein ball within a box."""
+"""The worst case over a Wasserstein ball within a box, for a piecewise-affine cost."""
 
 import math
 from collections.abc import Iterator
+from dataclasses import dataclass
+from enum import Enum, auto
 from functools import partial
 
 import numpy as np
 
 from bdro._arrays import Array
-from bdro._methods.wasserstein.lipschitz import LipschitzObjective
-from bdro._methods.wasserstein.moving import InexactError, Moves
+from bdro._methods.wasserstein.ball import WassersteinBall
 from bdro._model.convexity import shown
 from bdro._model.graph.evaluation import Evaluator, Values
 from bdro._model.graph.expression import Canonicalizer
@@ -16,7 +17,6 @@ from bdro._model.graph.maxima import MAX_PIECES, TooManyPiecesError
 from bdro._model.graph.node import Node, magnitude
 from bdro._model.graph.pieces import Grouped, NotPiecewiseAffineError, Structure
 from bdro._model.model import Model
-from bdro._model.scenarios.blocks import MAX_NUMBERS
 from bdro._model.scenarios.sample import Sample
 from bdro._solving.certificate.certificate import Certificate, Evaluation
 from bdro._solving.certificate.multipliers import Multipliers
@@ -35,49 +35,53 @@ from reformulations.wasserstein.plans import (
     plan_of_multipliers,
 )
 
-# How the groups share the transport cost: as a sum, by the Lipschitz constant, or along a path.
-_SUM, _JOINT, _PATH = "sum", "joint", "path"
+
+class Link(Enum):
+    """How the groups of pieces share the transport cost."""
+
+    SUM = auto()
+    LIPSCHITZ = auto()
+    PATH = auto()
 
 
-def piecewise_objective(sample: Sample, moves: Moves) -> Objective:
-    grouped, _ = _kept_groups(sample.model, moves)
-    if moves.p == 1 and (found := _steepest_piece(sample.model, grouped, moves)):
-        return LipschitzObjective(sample, moves.radius, *found)
-    return TransportObjective(sample, moves)
+@dataclass(frozen=True)
+class Pieces:
+    grouped: Grouped
+    link: Link
+
+    @property
+    def numbers(self) -> int:
+        """About how many an evaluation holds for each observation."""
+        breakpoints = _breakpoints(self.grouped) if self.link is Link.PATH else 1
+        return self.grouped.slopes.size * breakpoints
 
 
-class TransportObjective(Objective):
-    def __init__(self, sample: Sample, moves: Moves) -> None:
-        self.sample, self._moves, model = sample, moves, sample.model
-        self.has_cuts, self.moves_kinks = model.has_subgradients, moves.p == np.inf
-        grouped, link = _kept_groups(model, moves)
+class PiecewiseObjective(Objective):
+    def __init__(self, sample: Sample, pieces: Pieces, ball: WassersteinBall) -> None:
+        self.sample, self._ball, model = sample, ball, sample.model
+        self.has_cuts, self.moves_kinks = model.has_subgradients, ball.p == np.inf
+        grouped, link = pieces.grouped, pieces.link
         self._grouped, self._places = grouped, grouped.coordinates
-        numbers = grouped.slopes.size * (_turns(grouped) if link == _PATH else 1)
-        if sample.count * numbers > MAX_NUMBERS:
-            raise InexactError(
-                f"Observations × pieces × coordinates is more than the limit of {MAX_NUMBERS:,}. "
-                "Use fewer observations, or p=1 with norm=1, or p=2 with norm=2."
-            )
-        lower, upper = _box(model, grouped, moves)
-        if link == _JOINT:
+        lower, upper = _box(model, grouped, ball)
+        if link is Link.LIPSCHITZ:
             lower, upper = np.full(lower.shape, -np.inf), np.full(upper.shape, np.inf)
-        points = moves.scaled(sample.outcomes.T)[:, self._places] * (self._places >= 0)
-        if moves.p == np.inf:
+        points = ball.scaled(sample.outcomes.T)[:, self._places] * (self._places >= 0)
+        if ball.p == np.inf:
             # An edge that no ball reaches needs no price.
-            lower = np.where(points.min(axis=0) - moves.radius < lower, lower, -np.inf)
-            upper = np.where(points.max(axis=0) + moves.radius > upper, upper, np.inf)
-        ball = points, lower, upper, moves.radius, moves.p, moves.norm
+            lower = np.where(points.min(axis=0) - ball.radius < lower, lower, -np.inf)
+            upper = np.where(points.max(axis=0) + ball.radius > upper, upper, np.inf)
+        box = points, lower, upper, ball.radius, ball.p, ball.norm
         weights = sample.weights / sample.weights.max()
         weights /= weights.mean()
         self._transport = BoxTransport(
-            *ball, joint=link == _JOINT, weights=weights, own_slopes=grouped.slopes.varies
+            *box, joint=link is Link.LIPSCHITZ, weights=weights, own_slopes=grouped.slopes.varies
         )
         self._pieces = grouped.intercepts.size
-        if link == _PATH:
-            self._transport = ItemTransport(*ball, counts=grouped.counts, weights=weights)
+        if link is Link.PATH:
+            self._transport = ItemTransport(*box, counts=grouped.counts, weights=weights)
             self._pieces = math.prod(grouped.counts)
         # The uncertain entry behind each group and term of the cone program.
-        self.coordinates = self._places.T if link == _PATH else self._places
+        self.coordinates = self._places.T if link is Link.PATH else self._places
         self._evaluator = Evaluator(self.roots[:2], sample.outcomes)
 
     @property
@@ -116,11 +120,12 @@ class TransportObjective(Objective):
     def _tables(self, values: Values) -> tuple[Array, Array]:
         """The slopes and intercepts. Those that fixed entries affect are by observation first."""
         (groups, width), count = self._places.shape, self.sample.count
-        slopes, intercepts = (
-            values[root].T.reshape(*[count] * root.varies, groups, -1, *last)
-            for root, last in zip(self.roots, ([width], []), strict=False)
-        )
-        return slopes, intercepts
+
+        def table(root: Node, *shape: int) -> Array:
+            return values[root].T.reshape((count, *shape) if root.varies else shape)
+
+        grouped = self._grouped
+        return table(grouped.slopes, groups, -1, width), table(grouped.intercepts, groups, -1)
 
     def express(self, express: Canonicalizer) -> Affine:
         # A slope may be curved in the decision only where the outcome's sign makes the cost
@@ -138,7 +143,7 @@ class TransportObjective(Objective):
         return float(found.detail.price)
 
     def proven_price(self, certificate: Certificate) -> float | None:
-        if self._moves.p < np.inf or (best := certificate.incumbent) is None:
+        if self._ball.p < np.inf or (best := certificate.incumbent) is None:
             return super().proven_price(certificate)
         plan, _ = next(self._plans(best, certificate.multipliers()))
         slopes, _ = self._tables(
@@ -148,82 +153,87 @@ class TransportObjective(Objective):
         return float(plan.weight @ self._transport.widening(slopes)[played].sum(axis=1))
 
     def worst_cases(self, found: Evaluation, proof: Multipliers | None) -> Iterator[Distribution]:
-        ball, real, support = self._transport, self._places >= 0, self.sample.model.support
+        transport, real, support = self._transport, self._places >= 0, self.sample.model.support
         for plan, sure in self._plans(found, proof):
-            if moved := moved_points(ball, plan):
+            if moved := moved_points(transport, plan):
                 points, places = self.sample.outcomes.T[np.sort(plan.point)], self._places[real]
-                points[:, places] = moved[0][:, real] * self._moves.units[places]
+                points[:, places] = moved[0][:, real] * self._ball.units[places]
                 points = points.clip(support.lower, support.upper)
                 yield Distribution.at(self.sample, found.point, points, moved[1], sure)
 
     def _plans(
         self, found: Evaluation, proof: Multipliers | None
     ) -> Iterator[tuple[TransportPlan, bool]]:
-        ball = self._transport
+        transport = self._transport
         if proof and proof.cuts:
-            yield plan_of_cuts(ball, list(self._worst_cases_of_cuts(proof))), True
+            yield plan_of_cuts(transport, list(self._worst_cases_of_cuts(proof))), True
         elif proof:
-            yield plan_of_multipliers(ball, of_the_risk(proof.rows)), True
-        yield plan_of_cuts(ball, [(1.0, found.detail)]), False
+            yield plan_of_multipliers(transport, of_the_risk(proof.rows)), True
+        yield plan_of_cuts(transport, [(1.0, found.detail)]), False
 
 
-def _box(model: Model, grouped: Grouped, moves: Moves) -> tuple[Array, Array]:
+def _box(model: Model, grouped: Grouped, ball: WassersteinBall) -> tuple[Array, Array]:
     places, support = grouped.coordinates, model.support
     return (
-        np.where(places >= 0, moves.scaled(support.lower)[places], -np.inf),
-        np.where(places >= 0, moves.scaled(support.upper)[places], np.inf),
+        np.where(places >= 0, ball.scaled(support.lower)[places], -np.inf),
+        np.where(places >= 0, ball.scaled(support.upper)[places], np.inf),
     )
 
 
-def _turns(grouped: Grouped) -> int:
+def _breakpoints(grouped: Grouped) -> int:
     """About how many places on the path an item may change its piece at."""
     return 3 * max(grouped.counts) ** 2
 
 
-def _kept_groups(model: Model, moves: Moves) -> tuple[Grouped, str]:
-    return model.cache.get(_grouped, model, moves, key=moves.key)
+def pieces_of(model: Model, ball: WassersteinBall) -> Pieces | str:
+    """The cost's pieces, or why they cannot be listed."""
+    return model.cache.get(_pieces, model, ball, key=ball.key)
 
 
-def _grouped(model: Model, moves: Moves) -> tuple[Grouped, str]:
-    """The pieces, and what links their groups."""
-    p, norm = moves.p, moves.norm
+def _pieces(model: Model, ball: WassersteinBall) -> Pieces | str:
+    structure = Structure(model.cost, model.support.lower, model.support.upper, ball.units)
     try:
-        structure = Structure(model.cost, model.support.lower, model.support.upper, moves.units)
         grouped = structure.grouped(separate=True)
-        if p == norm or len(grouped.coordinates) == 1:
-            return grouped, _SUM
-        if p == np.inf or grouped.slopes.varies:
-            return structure.grouped(separate=False), _SUM
-        unbounded = np.isinf(_box(model, grouped, moves)).all()
-        if p == 1 and (unbounded or _steepest_piece(model, grouped, moves)):
-            return grouped, _JOINT
-        pays = math.prod(grouped.counts) > min(_turns(grouped) * max(grouped.counts), MAX_PIECES)
-        if (
-            norm != 1
-            and grouped.coordinates.shape[1] == 1
-            and pays
-            and not grouped.intercepts.varies
-        ):
-            return grouped, _PATH
-        return structure.grouped(separate=False), _SUM
+        if link := _link(model, grouped, ball):
+            return Pieces(grouped, link)
+        return Pieces(structure.grouped(separate=False), Link.SUM)
     except NotPiecewiseAffineError as failure:
-        raise InexactError(
+        return (
             f"WassersteinDRO has no exact form here: the term {shown(failure.source)} is not "
             "convex and piecewise affine in the uncertain quantity."
-        ) from None
+        )
     except TooManyPiecesError:
-        hint = "" if p == norm else " With p=1 and norm=1, or any p equal to norm, items separate."
-        raise InexactError(
+        separates = ball.p == ball.norm
+        hint = "" if separates else " With p=1 and norm=1, or any p equal to norm, items separate."
+        return (
             f"WassersteinDRO would expand {shown(model.declaration.objective.args[0], 100)} into "
             f"too many affine pieces; the limit is {MAX_PIECES:,}.{hint}"
-        ) from None
+        )
 
 
-def _steepest_piece(model: Model, grouped: Grouped, moves: Moves) -> tuple[float, Array] | None:
+def _link(model: Model, grouped: Grouped, ball: WassersteinBall) -> Link | None:
+    """None where the groups must be expanded into one."""
+    groups, width = grouped.coordinates.shape
+    if ball.p == ball.norm or groups == 1:
+        return Link.SUM
+    if ball.p == np.inf or grouped.slopes.varies:
+        return None
+    unbounded = np.isinf(_box(model, grouped, ball)).all()
+    if ball.p == 1 and (unbounded or steepest_piece(model, grouped, ball)):
+        return Link.LIPSCHITZ
+    if ball.norm == 1 or width > 1 or grouped.intercepts.varies:
+        return None
+    path_length = _breakpoints(grouped) * max(grouped.counts)
+    return Link.PATH if math.prod(grouped.counts) > min(path_length, MAX_PIECES) else None
+
+
+def steepest_piece(
+    model: Model, grouped: Grouped, ball: WassersteinBall
+) -> tuple[float, Array] | None:
     """A fixed Lipschitz constant and a unit move that gains it, if the box never stops that."""
     if grouped.slopes.terms:
         return None
-    (lower, upper), places, norm = _box(model, grouped, moves), grouped.coordinates, moves.norm
+    (lower, upper), places, norm = _box(model, grouped, ball), grouped.coordinates, ball.norm
     slopes = grouped.slopes.constant.reshape(len(lower), -1, lower.shape[1])
     open_slopes = slopes * np.isinf(np.where(slopes > 0, upper[:, None], lower[:, None]))
     every, opened = (np.linalg.norm(s, DUAL_NORM[norm], axis=2) for s in (slopes, open_slopes))
@@ -232,6 +242,5 @@ def _steepest_piece(model: Model, grouped: Grouped, moves: Moves) -> tuple[float
     slope = np.zeros(model.support.size)
     chosen = open_slopes[np.arange(len(places)), opened.argmax(axis=1)]
     slope[places[places >= 0]] = chosen[places >= 0]
-    return float(np.linalg.norm(slope, DUAL_NORM[norm])), steepest_direction(
-        slope, norm
-    ) * moves.units
+    direction = steepest_direction(slope, norm) * ball.units
+    return float(np.linalg.norm(slope, DUAL_NORM[norm])), direction

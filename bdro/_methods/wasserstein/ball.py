@@ -1,6 +1,7 @@
-"""Which entries a transport ball moves, and in what units."""
+"""A Wasserstein ball: which entries it ball, and in what units."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Hashable, Iterator, Mapping
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,33 @@ from bdro._errors import ModelError
 from bdro._model.leaves import Uncertain
 from bdro._model.scenarios.sample import Sample
 from bdro._model.support import Support
+
+
+@dataclass(frozen=True, eq=False)
+class WassersteinBall:
+    """E‖move / units‖ᵖ ≤ radiusᵖ. An entry whose unit is 0 does not move."""
+
+    radius: float
+    p: float
+    norm: float
+    units: Array
+
+    @property
+    def moving(self) -> Array:
+        return self.units > 0
+
+    @property
+    def key(self) -> Hashable:
+        """All but the radius."""
+        return self.p, self.norm, self.units.tobytes()
+
+    def scaled(self, rows: Array) -> Array:
+        """Outcomes in the units of the distance. Fixed entries stay as they are."""
+        return rows / np.where(self.moving, self.units, 1)
+
+    def room(self, support: Support, rows: Array) -> Array:
+        """How far each entry of each row can go up, and down, in the units of the distance."""
+        return self.scaled(np.stack([support.upper - rows, rows - support.lower]))
 
 
 class ByName(Mapping[Any, Any]):

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.spatial import HalfspaceIntersection, QhullError
 
 from bdro._arrays import Array
-from bdro._methods.wasserstein.moving import Moves
+from bdro._methods.wasserstein.ball import WassersteinBall
 from bdro._model.graph.bending import bent_nodes, receding
 from bdro._model.graph.node import Node, in_order
 from bdro._model.graph.pieces import Structure
@@ -21,17 +21,18 @@ from reformulations.wasserstein.moves import steepest_direction
 
 # Directions are taken in slices of about this many numbers.
 _SLICE = 2_000_000
+# A polytope's vertices multiply with its dimension, so the search for the longest is limited.
 _FEW_ENTRIES, _MOST_CUTS = 6, 100
+# The relative error of a slope that is evaluated, and of one that a recourse's solver finds.
+_ROUNDING, _SOLVER_ERROR = 1e-13, 1e-9
 
 
-class Shape:
-    """What holds for every decision and radius. With recourse, the cost is that of the best."""
+class CostGeometry:
+    """The cost's convexity and slopes in the outcome, for any decision, after recourse."""
 
-    def __init__(self, model: Model, moves: Moves) -> None:
-        self._model, self._units, self._norm = model, moves.units, moves.norm
-        self.structure = Structure(
-            model.cost, model.support.lower, model.support.upper, moves.units
-        )
+    def __init__(self, model: Model, ball: WassersteinBall) -> None:
+        self._model, self._units, self._norm = model, ball.units, ball.norm
+        self.structure = Structure(model.cost, model.support.lower, model.support.upper, ball.units)
         self._conditions = model.second_stage.conditions
         self._roots = [model.cost, *(c.stated for c in self._conditions)]
         self._bent = bent_nodes(self._roots, self.structure, model.holds_recourse)
@@ -46,8 +47,8 @@ class Shape:
         return score_of(self._model.cost, self.structure, self._bent)
 
     @cached_property
-    def _far(self) -> Model | None:
-        """The model as it looks from far away, where its cost at an outcome is a slope."""
+    def _recession(self) -> Model | None:
+        """The recession model: its cost at an outcome is the slope far out in that direction."""
         model = self._model
 
         def live(node: Node) -> bool:
@@ -67,10 +68,10 @@ class Shape:
     def _slopes_along(self, directions: Array) -> Array:
         """Far along each row. Infinite where that is not known, or the recourse runs out."""
         slopes, left = np.full(len(directions), np.inf), np.arange(len(directions))
-        while self._far and len(left):
-            sample = Sample.of(self._far, directions[left] * self._units)
+        while self._recession and len(left):
+            sample = Sample.of(self._recession, directions[left] * self._units)
             try:
-                slopes[left] = best_costs(sample, np.zeros(self._far.x.size)).values
+                slopes[left] = best_costs(sample, np.zeros(self._recession.x.size)).values
                 break
             except NoRecourseError as failure:
                 left = np.delete(left, failure.scenarios if len(failure.scenarios) else slice(None))
@@ -97,8 +98,7 @@ class Shape:
             return None
         longest = float(np.linalg.norm(slopes.max(axis=0), DUAL_NORM[self._norm]))
         up, down = slopes * np.isinf([support.upper, support.lower])
-        # The slopes of a recourse come from a solver.
-        rounding = 1e-9 if self._model.has_recourse else 1e-13
+        rounding = _SOLVER_ERROR if self._model.has_recourse else _ROUNDING
         for slope in (np.where(up >= down, up, -down), np.where(up > down, up, -down)):
             direction = steepest_direction(slope, self._norm)
             if self._slopes_along(direction[None])[0] >= longest * (1 - rounding):
@@ -127,9 +127,9 @@ class Shape:
             direction[moving] = steepest_direction(vertices[lengths.argmax()], self._norm)
             is_open = np.isinf(np.where(direction > 0, support.upper, support.lower))
             slope, opened = self._slopes_along(np.array([direction, direction * is_open]))
-            if slope >= longest * lengths.max() * (1 - 1e-9):
+            if slope >= longest * lengths.max() * (1 - _SOLVER_ERROR):
                 found = float(slope), direction * is_open * self._units
-                return found if opened >= slope * (1 - 1e-9) else None
+                return found if opened >= slope * (1 - _SOLVER_ERROR) else None
             normals, levels = (
                 np.vstack([normals, direction[moving]]),
                 np.append(levels, slope / longest),
