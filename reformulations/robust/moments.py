@@ -29,7 +29,7 @@ MAX_ORDER = 80
 
 
 class TooLargeError(Exception):
-    pass
+    """The semidefinite matrices would pass `MAX_ORDER`, or as much in all."""
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ import numpy as np
 from bdro import _clock
 from bdro._arrays import Array
 from bdro._errors import ModelError
-from bdro._methods.robust.extension import Lifted, extended
+from bdro._methods.robust.extension import Epigraph, extended
 from bdro._methods.robust.region import Region, region_of
 from bdro._model.conditions import Condition, unrolled
 from bdro._model.convexity import shown
@@ -58,10 +58,10 @@ def with_counterparts(model: Model, conditions: Sequence[Condition]) -> Model:
     found, supremum_of = [], _Suprema()
     for condition in conditions:
         region = region_of(model, getattr(condition.origin, "over", ()))
-        found += [(c, _lifted(c, region, supremum_of)) for c in _simple(condition, region)]
-    larger, placed = extended(model, [lifted for _, lifted in found])
-    added = (replace(c, node=own.value) for (c, _), own in zip(found, placed, strict=True))
-    return replace(larger, conditions=(*larger.conditions, *added))
+        found += [(c, _epigraph(c, region, supremum_of)) for c in _simple(condition, region)]
+    larger, added = extended(model, [epigraph for _, epigraph in found])
+    bounded = (replace(c, node=own.value) for (c, _), own in zip(found, added, strict=True))
+    return replace(larger, conditions=(*larger.conditions, *bounded))
 
 
 def _simple(condition: Condition, region: Region) -> Iterator[Condition]:
@@ -80,7 +80,7 @@ def _simple(condition: Condition, region: Region) -> Iterator[Condition]:
         )
 
 
-def _lifted(condition: Condition, region: Region, supremum_of: _Suprema) -> Lifted:
+def _epigraph(condition: Condition, region: Region, supremum_of: _Suprema) -> Epigraph:
     node = condition.node
     if node.size * region.dimension > _MAX_COEFFICIENTS:
         raise ModelError(
@@ -97,10 +97,10 @@ def _lifted(condition: Condition, region: Region, supremum_of: _Suprema) -> Lift
     over: ConvexSet = (condition.equality and region.hull) or region
     builder = ProgramBuilder(width=features.size)
     bounds = supremum_of(condition, over, slopes, node.size, builder) + intercepts
-    return Lifted(features, builder, bounds, condition.origin)
+    return Epigraph(features, builder, bounds, condition.origin)
 
 
-def _of_maxima(condition: Condition, region: Region, supremum_of: _Suprema) -> Lifted:
+def _of_maxima(condition: Condition, region: Region, supremum_of: _Suprema) -> Epigraph:
     """Maxima that share no component of the set each take their own worst case."""
     size, labels = region.dimension, region.components[: region.dimension]
     rows = [
@@ -130,7 +130,7 @@ def _of_maxima(condition: Condition, region: Region, supremum_of: _Suprema) -> L
         both = affine.stacked([bounds[alone], peaks])
         values.append(both.sum())
         start += columns.size
-    return Lifted(features, builder, affine.stacked(values), condition.origin)
+    return Epigraph(features, builder, affine.stacked(values), condition.origin)
 
 
 def pieces(node: Linear, region: Region, labels: Array, subject: object) -> Grouped:
@@ -155,9 +155,9 @@ def listed(grouped: Grouped) -> tuple[Array, Array, Array]:
     """Each piece's group, its coordinates, and its places among the slopes and intercepts."""
     groups, width = grouped.coordinates.shape
     depth = grouped.intercepts.size // groups
-    (kept,) = np.nonzero((np.arange(depth) < np.array(grouped.counts)[:, None]).ravel())
-    places = np.column_stack([kept[:, None] * width + np.arange(width), grouped.slopes.size + kept])
-    return kept // depth, grouped.coordinates[kept // depth], places
+    (real,) = np.nonzero((np.arange(depth) < np.array(grouped.counts)[:, None]).ravel())
+    places = np.column_stack([real[:, None] * width + np.arange(width), grouped.slopes.size + real])
+    return real // depth, grouped.coordinates[real // depth], places
 
 
 def not_piecewise(subject: object, term: object) -> ModelError:

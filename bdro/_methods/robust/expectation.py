@@ -8,7 +8,7 @@ import numpy as np
 from bdro._arrays import Array
 from bdro._errors import ModelError
 from bdro._methods.robust.counterpart import listed, pieces
-from bdro._methods.robust.extension import Lifted, Placed, extended
+from bdro._methods.robust.extension import AddedEpigraph, Epigraph, extended
 from bdro._methods.robust.region import region_of
 from bdro._model.graph.evaluation import Evaluator
 from bdro._model.graph.linear import Linear, picked, stacked, total
@@ -50,17 +50,18 @@ class Ambiguity:
 
 
 class WorstExpectation:
-    """Of one number. The primal is a program in atoms, and `lifted` is its dual."""
+    """Of one number. The primal is a program in atoms, and `epigraph` is its dual."""
 
     def __init__(self, model: Model, node: Linear, ambiguity: Ambiguity, origin: object) -> None:
         region, self._rate = region_of(model), ambiguity.rate
-        labels = region.components[: model.support.size] * ambiguity.separable
+        labels = region.components[: model.support.size]
+        if not ambiguity.separable:
+            labels = np.zeros_like(labels)
         grouped = pieces(node, region, labels, "the objective" if origin is OBJECTIVE else origin)
         group, coordinates, places = listed(grouped)
         count = len(ambiguity.weights)
-        if (
-            size := count * places.size * (1 + region.program.slack.size // len(labels))
-        ) > MAX_COEFFICIENTS / 10:
+        size = count * places.size * (1 + region.program.slack.size // len(labels))
+        if size > MAX_COEFFICIENTS / 10:
             raise ModelError(
                 f"Observations × pieces × entries would be {size:,}; the limit is "
                 f"{MAX_COEFFICIENTS // 10:,}. Use fewer observations, or a box as the support."
@@ -81,31 +82,34 @@ class WorstExpectation:
         self._slopes = Affine(own.columns, own.rows, own.values, np.zeros(primal.width))
         builder.width = own.size
         value = supremum(ConvexSet(self._primal.program), self._slopes, 1, builder)
-        self.lifted = Lifted(picked(features, chosen), builder, value, origin)
+        self.epigraph = Epigraph(picked(features, chosen), builder, value, origin)
 
-    def amounts(self, placed: Placed, prices: Prices, weight: float) -> Array:
+    def amounts(self, added: AddedEpigraph, prices: Prices, weight: float) -> Array:
         """The atoms' moments and masses: the slopes of the Lagrangian in the features."""
         size = self._columns.size
         total = (
-            weight * np.bincount(self.lifted.value.columns, self.lifted.value.values, size)[:size]
+            weight
+            * np.bincount(self.epigraph.value.columns, self.epigraph.value.values, size)[:size]
         )
-        for rows, condition in zip(self.lifted.builder.rows, placed.conditions, strict=True):
+        for rows, condition in zip(self.epigraph.builder.rows, added.conditions, strict=True):
             if condition in prices:
                 total -= rows.membership.vector.pulled(prices[condition], size)[:size]
         return total
 
     def maximiser(self, x: Input, point: Array) -> Array | None:
-        features = self.lifted.features
+        features = self.epigraph.features
         values = Evaluator([features], np.zeros((0, 1))).forward({x: point[: x.size, None]})
         c = -self._slopes.at(values[features][:, 0])
         program = replace(self._primal.program, c=c / (np.abs(c).max() or 1))
         answer = clarabel.solve(program, clarabel.TIGHT)
         return self._columns.at(answer.x) if answer.is_solved else None
 
-    def price(self, placed: Placed, point: Array, weight: float, amounts: Array | None) -> float:
+    def price(
+        self, added: AddedEpigraph, point: Array, weight: float, amounts: Array | None
+    ) -> float:
         """The slope in the radius, of `weight` times this."""
         count = self._primal.program.slack.size
-        z = point[placed.first : placed.first + count]
+        z = point[added.first : added.first + count]
         stated = self._primal.priced(z, np.zeros(len(self._primal.unit)))
         budget = next((own for rows, own in stated if rows.source is BUDGET), np.zeros(1))
         if self._rate is not None:
@@ -116,22 +120,22 @@ class WorstExpectation:
         """Points and weights. The groups of one source are coupled by their quantiles."""
         atoms = self._atoms
         moment, mass = np.split(amounts, [atoms.moment.size])
-        (kept,) = np.nonzero(mass > _NO_MASS * mass.max())
-        spots = moment.reshape(len(mass), -1)[kept] / mass[kept, None]
+        (held,) = np.nonzero(mass > _NO_MASS * mass.max())
+        spots = moment.reshape(len(mass), -1)[held] / mass[held, None]
         points, weights = [], []
-        for source in np.unique(atoms.source[kept]):
-            (own,) = np.nonzero(atoms.source[kept] == source)
-            groups = np.split(own, np.flatnonzero(np.diff(atoms.group[kept[own]])) + 1)
-            levels = [np.cumsum(mass[kept[g]]) / mass[kept[g]].sum() for g in groups]
+        for source in np.unique(atoms.source[held]):
+            (own,) = np.nonzero(atoms.source[held] == source)
+            groups = np.split(own, np.flatnonzero(np.diff(atoms.group[held[own]])) + 1)
+            levels = [np.cumsum(mass[held[g]]) / mass[held[g]].sum() for g in groups]
             cuts = np.unique(np.concatenate([[0.0], *levels]).round(12))
             table = np.zeros((len(cuts) - 1, dimension + 1))
             for group, level in zip(groups, levels, strict=True):
                 chosen = group[
                     level.searchsorted((cuts[1:] + cuts[:-1]) / 2).clip(max=len(group) - 1)
                 ]
-                table[:, atoms.coordinates[kept[group[0]]]] = spots[chosen]
+                table[:, atoms.coordinates[held[group[0]]]] = spots[chosen]
             points.append(table[:, :-1])
-            weights.append(np.diff(cuts) * mass[kept[groups[0]]].sum())
+            weights.append(np.diff(cuts) * mass[held[groups[0]]].sum())
         return np.vstack(points), np.concatenate(weights) / sum(map(np.sum, weights))
 
 
@@ -148,16 +152,20 @@ class DualObjective(ScenarioObjective):
                 "decision rule in its place, such as y0 + Y @ demand, with robust constraints."
             )
         self._x, varying = model.x, model.cost.only(lambda child: child.varies)
-        terms = [(varying, OBJECTIVE)] * varying.varies + [(c.node, c.origin) for c in model.limits]
-        worst = [WorstExpectation(model, node, ambiguity, origin) for node, origin in terms]
-        self.nominal, placed = extended(model, [own.lifted for own in worst])
+        worst = [WorstExpectation(model, varying, ambiguity, OBJECTIVE)] if varying.varies else []
+        first_limit = len(worst)
+        worst += [WorstExpectation(model, c.node, ambiguity, c.origin) for c in model.limits]
+        self.nominal, added = extended(model, [own.epigraph for own in worst])
         limits = [
             replace(c, node=own.value)
-            for c, own in zip(model.limits, placed[varying.varies :], strict=True)
+            for c, own in zip(model.limits, added[first_limit:], strict=True)
         ]
-        self._terms = list(zip([None] * varying.varies + limits, worst, placed, strict=True))
+        # Each expectation with its limit, which is None for the objective.
+        self._terms = list(
+            zip([None, *limits] if varying.varies else limits, worst, added, strict=True)
+        )
         steady = self.nominal.cost.only(lambda child: not child.varies)
-        cost = total([steady, *(own.value for own in placed[: varying.varies])])
+        cost = total([steady, *(own.value for own in added[:first_limit])])
         dual = replace(
             self.nominal, cost=cost, conditions=(*self.nominal.conditions, *limits), limits=()
         )
@@ -169,9 +177,9 @@ class DualObjective(ScenarioObjective):
     def worst_cases(self, found: Evaluation, proof: Multipliers | None) -> Iterator[Distribution]:
         if not self._terms or self._terms[0][0] is not None:
             return
-        _, worst, placed = self._terms[0]
+        _, worst, added = self._terms[0]
         amounts = (
-            worst.amounts(placed, proof.prices, 1.0)
+            worst.amounts(added, proof.prices, 1.0)
             if proof
             else worst.maximiser(self._x, found.point)
         )
@@ -185,10 +193,10 @@ class DualObjective(ScenarioObjective):
     def proven_price(self, certificate: Certificate) -> float | None:
         found, proof, price = certificate.incumbent, certificate.multipliers(), 0.0
         assert found is not None
-        for limit, worst, placed in self._terms:
+        for limit, worst, added in self._terms:
             if proof is None and limit is not None:
                 return None
             weight = float(np.sum(proof.prices.get(limit, 0.0))) if proof and limit else 1.0
-            amounts = worst.amounts(placed, proof.prices, weight) if proof else None
-            price += worst.price(placed, found.point, weight, amounts)
+            amounts = worst.amounts(added, proof.prices, weight) if proof else None
+            price += worst.price(added, found.point, weight, amounts)
         return None if np.isnan(price) else price

@@ -17,7 +17,7 @@ from reformulations.cones.builder import ProgramBuilder
 
 
 @dataclass(frozen=True, eq=False)
-class Lifted:
+class Epigraph:
     """`value` bounds something from above, and can meet it, wherever the rows of `builder` hold.
 
     The first columns are the `features`, a node. The others have no bounds of their own.
@@ -30,15 +30,15 @@ class Lifted:
 
 
 @dataclass(frozen=True)
-class Placed:
-    """A `Lifted` in a model, with a condition for each group of rows, and its first column."""
+class AddedEpigraph:
+    """An `Epigraph` in a model, with a condition for each group of rows, and its first column."""
 
     value: Linear
     conditions: list[Condition]
     first: int
 
 
-def extended(model: Model, additions: Sequence[Lifted]) -> tuple[Model, list[Placed]]:
+def extended(model: Model, additions: Sequence[Epigraph]) -> tuple[Model, list[AddedEpigraph]]:
     """The model with the additions' variables and rows, but not yet their values."""
     auxiliary = [
         Auxiliary(own.name, own.size, a.origin)
@@ -57,7 +57,7 @@ def extended(model: Model, additions: Sequence[Lifted]) -> tuple[Model, list[Pla
             for c in conditions
         )
 
-    placed, first = [], model.x.size
+    added, first = [], model.x.size
     for own in additions:
         features = linear(copies[own.features])
         conditions = [
@@ -71,7 +71,7 @@ def extended(model: Model, additions: Sequence[Lifted]) -> tuple[Model, list[Pla
             )
             for rows in own.builder.rows
         ]
-        placed.append(Placed(_node(own.value, features, x, first), conditions, first))
+        added.append(AddedEpigraph(_node(own.value, features, x, first), conditions, first))
         first += own.builder.width - features.size
     larger = replace(
         model,
@@ -79,12 +79,12 @@ def extended(model: Model, additions: Sequence[Lifted]) -> tuple[Model, list[Pla
         auxiliary=(*model.auxiliary, *auxiliary),
         integers=np.pad(model.integers, (0, x.size - model.x.size)),
         cost=linear(copies[model.cost]),
-        conditions=moved(model.conditions) + tuple(c for own in placed for c in own.conditions),
+        conditions=moved(model.conditions) + tuple(c for own in added for c in own.conditions),
         domains=moved(model.domains),
         limits=moved(model.limits),
         robust=(),
     )
-    return larger, placed
+    return larger, added
 
 
 def _node(vector: Affine, features: Linear, x: Input, first: int) -> Linear:

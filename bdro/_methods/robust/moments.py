@@ -17,6 +17,11 @@ from bdro._methods.robust.worst_case import by_duality, on_whole_support
 from reformulations.cones.builder import ProgramBuilder
 from reformulations.robust.moments import Atoms, TooLargeError, with_moments
 
+# Correlations may miss symmetry or semidefiniteness by this much, since they were rounded.
+_INPUT_ERROR = 1e-8
+# A smaller eigenvalue of the correlations is rounding.
+_NO_VARIANCE = 1e-12
+
 
 @dataclass(frozen=True, repr=False)
 class MomentDRO(Method):
@@ -115,10 +120,10 @@ class MomentDRO(Method):
         units = np.where(deviations > 0, deviations, 1)
         correlations = covariance / np.outer(units, units)
         values, vectors = np.linalg.eigh(correlations)
-        if values[0] < -1e-8 or np.abs(correlations - correlations.T).max() > 1e-8:
+        if values[0] < -_INPUT_ERROR or np.abs(correlations - correlations.T).max() > _INPUT_ERROR:
             raise ModelError("covariance must be symmetric and positive semidefinite.")
-        kept = values > 1e-12
-        return mean, deviations[:, None] * vectors[:, kept] * np.sqrt(values[kept])
+        varies = values > _NO_VARIANCE
+        return mean, deviations[:, None] * vectors[:, varies] * np.sqrt(values[varies])
 
     def _order(self, which: int, setting: Setting) -> Array:
         """Where each entry of the outcome stands in the mean, or in the covariance."""

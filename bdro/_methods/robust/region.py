@@ -33,6 +33,11 @@ from reformulations.robust.supremum import ConvexSet
 
 # Data is rounded, so a point counts as inside within this share of its numbers.
 _ROUNDING = 1e-6
+# A point is strictly inside if it is clear by `_ROUNDING` of its numbers, taken as at least this.
+_SMALLEST = 1e-2
+# Clarabel's own error in a cone.
+_CONE_ERROR = 1e-8
+# Points are projected this many to a program.
 _BATCH = 500
 
 
@@ -53,10 +58,8 @@ class Region(ConvexSet):
 
     def __init__(self, model: Model, over: Sequence[cp.Constraint]) -> None:
         declared, self._observed = model.declaration, model.support.size
-        self._stated, uncertains = (
-            [*declared.within, *over],
-            [*declared.uncertains, *declared.unobserved],
-        )
+        self._stated = [*declared.within, *over]
+        uncertains = [*declared.uncertains, *declared.unobserved]
         variables = [v for v in parts(self._stated) if isinstance(v, cp.Variable)]
         others = [v for v in variables if not isinstance(v, Twin)]
         self.dimension, spare = sum(u.size for u in uncertains), sum(v.size for v in others)
@@ -132,38 +135,25 @@ class Region(ConvexSet):
             if not self._centre.is_solved:
                 return None
             point = self._centre.x
-            slack, margin = (
-                program.slack.at(point),
-                1e-6 * abs(program.slack).at(np.abs(point) + 1e-2),
-            )
+            sizes = np.abs(point) + _SMALLEST
+            slack, margin = program.slack.at(point), _ROUNDING * abs(program.slack).at(sizes)
             rows = slice(program.equalities, program.linear)
             room = np.minimum(point - program.lower, program.upper - point)
-            inside = (slack > margin)[rows].all() and (
-                fixed | (room > 1e-6 * (np.abs(point) + 1e-2))
-            ).all()
+            inside = (slack > margin)[rows].all() and (fixed | (room > _ROUNDING * sizes)).all()
             with np.errstate(all="ignore"):
                 if not inside or not all(
                     _is_strictly_in(c, slack[t], margin[t]) for c, t in program.runs()
                 ):
                     return None
         lower, upper = np.where(fixed, program.lower, [[-np.inf], [np.inf]])
-        return ConvexSet(
-            replace(
-                program,
-                slack=program.slack[: program.equalities],
-                lower=lower,
-                upper=upper,
-                cones=(),
-            )
-        )
+        equalities = program.slack[: program.equalities]
+        return ConvexSet(replace(program, slack=equalities, lower=lower, upper=upper, cones=()))
 
     def _outside(self, points: Array, share: float) -> Array:
         evaluator = Evaluator([c.node for c in self._conditions], np.zeros((0, 1)))
         values = evaluator.forward({self._point: points})
-        swing, outside = (
-            Swing(values, {self._point: share * np.abs(points)}, share),
-            np.zeros(points.shape[1], bool),
-        )
+        swing = Swing(values, {self._point: share * np.abs(points)}, share)
+        outside = np.zeros(points.shape[1], bool)
         for condition in self._conditions:
             excess = condition.excess(values[condition.node])
             outside |= ~(excess <= (swing(condition.node) if share else 0)).all(axis=0)
@@ -206,4 +196,4 @@ class Region(ConvexSet):
 
 
 def _is_strictly_in(cone: Cone, table: Array, margin: Array) -> bool:
-    return bool(cones.contains(cone, table, -np.maximum(margin, 1e-8)).all())
+    return bool(cones.contains(cone, table, -np.maximum(margin, _CONE_ERROR)).all())

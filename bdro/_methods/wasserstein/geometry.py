@@ -8,7 +8,7 @@ from scipy.spatial import HalfspaceIntersection, QhullError
 
 from bdro._arrays import Array
 from bdro._methods.wasserstein.ball import WassersteinBall
-from bdro._model.graph.bending import bent_nodes, receding
+from bdro._model.graph.curvature import curved_nodes, recession_of
 from bdro._model.graph.node import Node, in_order
 from bdro._model.graph.pieces import Structure
 from bdro._model.graph.product import Product
@@ -35,16 +35,16 @@ class CostGeometry:
         self.structure = Structure(model.cost, model.support.lower, model.support.upper, ball.units)
         self._conditions = model.second_stage.conditions
         self._roots = [model.cost, *(c.stated for c in self._conditions)]
-        self._bent = bent_nodes(self._roots, self.structure, model.holds_recourse)
-        self.is_convex = self._bent is not None and not any(
-            c.stated in self._bent for c in self._conditions if c.equality or c.cone
+        self._curved = curved_nodes(self._roots, self.structure, model.holds_recourse)
+        self.is_convex = self._curved is not None and not any(
+            c.stated in self._curved for c in self._conditions if c.equality or c.cone
         )
 
     @cached_property
     def score(self) -> Score | None:
-        if self._bent is None or self._model.has_recourse:
+        if self._curved is None or self._model.has_recourse:
             return None
-        return score_of(self._model.cost, self.structure, self._bent)
+        return score_of(self._model.cost, self.structure, self._curved)
 
     @cached_property
     def _recession(self) -> Model | None:
@@ -58,7 +58,7 @@ class CostGeometry:
             return None
         if any(isinstance(node, Product) and live(node) for node in in_order(self._roots)):
             return None
-        cost, *limits = [receding(root, live) for root in self._roots]
+        cost, *limits = [recession_of(root, live) for root in self._roots]
         if cost is None or None in limits:
             return None
         pairs = zip(self._conditions, limits, strict=True)
@@ -130,8 +130,6 @@ class CostGeometry:
             if slope >= longest * lengths.max() * (1 - _SOLVER_ERROR):
                 found = float(slope), direction * is_open * self._units
                 return found if opened >= slope * (1 - _SOLVER_ERROR) else None
-            normals, levels = (
-                np.vstack([normals, direction[moving]]),
-                np.append(levels, slope / longest),
-            )
+            normals = np.vstack([normals, direction[moving]])
+            levels = np.append(levels, slope / longest)
         return None

@@ -10,7 +10,7 @@ from bdro._arrays import Array
 from bdro._errors import ModelError
 from bdro._methods.base import Formulation, Method, Setting
 from bdro._methods.empirical import Empirical, plain_radius
-from bdro._methods.robust.extension import Lifted, extended
+from bdro._methods.robust.extension import Epigraph, extended
 from bdro._methods.robust.worst_case import transported
 from bdro._methods.wasserstein.ball import WassersteinBall, entry_units, fixed_names, frozen_scale
 from bdro._methods.wasserstein.forms import transport_objective
@@ -84,6 +84,6 @@ def _with_bound(observed: Sample, ball: WassersteinBall) -> tuple[Objective, Sam
     if model.limits or model.integers.any() or model.x.size < _MANY_DECISIONS:
         return None
     bound = builder.variable("reach", 1, "the most that a unit move shifts the score")
-    larger, (placed,) = extended(model, [Lifted(zeros(1), builder, bound, None)])
+    larger, (added,) = extended(model, [Epigraph(zeros(1), builder, bound, None)])
     sample, score = Sample(larger, observed.blocks), CostGeometry(larger, ball).score
-    return (ShiftedLoss(ScoredLoss(sample, score, ball), placed.value), sample) if score else None
+    return (ShiftedLoss(ScoredLoss(sample, score, ball), added.value), sample) if score else None

@@ -34,12 +34,12 @@ def slopes_of(root: Linear, dimension: int) -> tuple[Linear, Affine, Affine]:
             found[node] = _product(factors, other, dimension).run_sums(factors.size // node.size)
         else:
             raise NotPiecewiseAffineError(node)
-    whole = found[root].merged()
-    feature, coordinate = np.divmod(whole.columns, stride)
-    places, known = whole.rows * stride + coordinate, feature == 0
-    constants = np.bincount(places[known], whole.values[known], root.size * stride).astype(float)
-    constants[dimension::stride] = whole.constant
-    table = Affine(places[~known], feature[~known] - 1, whole.values[~known], constants)
+    vector = found[root].merged()
+    feature, coordinate = np.divmod(vector.columns, stride)
+    places, known = vector.rows * stride + coordinate, feature == 0
+    constants = np.bincount(places[known], vector.values[known], root.size * stride).astype(float)
+    constants[dimension::stride] = vector.constant
+    table = Affine(places[~known], feature[~known] - 1, vector.values[~known], constants)
     is_slope = np.arange(table.size) % stride < dimension
     return stacked(features), table[is_slope], table[~is_slope]
 

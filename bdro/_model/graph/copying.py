@@ -1,4 +1,4 @@
-"""Copies of a graph: on a longer input, or without the entries that nothing reads."""
+"""Copies of a graph: on other arguments, on a longer input, or without unread entries."""
 
 import copy
 from collections.abc import Iterable, Sequence
@@ -7,9 +7,19 @@ import numpy as np
 import scipy.sparse as sp
 
 from bdro._model.graph.elementwise import Elementwise
-from bdro._model.graph.linear import Linear, Matrix, constant, mapped, picked, stored, total
+from bdro._model.graph.linear import (
+    DENSE_LIMIT,
+    Linear,
+    Matrix,
+    constant,
+    mapped,
+    picked,
+    stored,
+    total,
+)
 from bdro._model.graph.maximum import Maximum
 from bdro._model.graph.node import Node, in_order
+from bdro._model.graph.product import Product
 
 
 def widened(roots: Iterable[Node], old: Node, new: Node) -> dict[Node, Node]:
@@ -22,7 +32,7 @@ def widened(roots: Iterable[Node], old: Node, new: Node) -> dict[Node, Node]:
             terms = {copies[c]: _padded(m, copies[c].size) for c, m in node.terms.items()}
             copies[node] = Linear(terms, node.constant)
         else:
-            copies[node] = _on(node, node.size, [copies[child] for child in node.children])
+            copies[node] = rebuilt(node, [copies[child] for child in node.children])
     return copies
 
 
@@ -33,20 +43,25 @@ def trimmed(node: Linear) -> Linear:
         used = np.unique(matrix.nonzero()[1])
         if len(used) < child.size and isinstance(child, Maximum | Elementwise):
             arguments = [trimmed(picked(argument, used)) for argument in child.children]
-            child, matrix = _on(child, len(used), arguments), matrix[:, used]
+            child, matrix = rebuilt(child, arguments, len(used)), matrix[:, used]
         terms.append(mapped(matrix, child))
     return total(terms)
 
 
-def _on(node: Node, size: int, children: Sequence[Node]) -> Node:
+def rebuilt(node: Node, children: Sequence[Node], size: int | None = None) -> Node:
+    """The same function of other arguments."""
+    if isinstance(node, Linear):
+        terms = map(mapped, node.terms.values(), children)
+        return total([Linear({}, node.constant), *terms])
     other = copy.copy(node)
-    Node.__init__(other, size, children)
-    other.source, other.affine = node.source, other.affine or node.affine
+    Node.__init__(other, node.size if size is None else size, children)
+    other.source = node.source
+    other.affine |= isinstance(node, Product) and children[1].affine
     return other
 
 
 def _padded(matrix: Matrix, width: int) -> Matrix:
-    if isinstance(matrix, np.ndarray) and len(matrix) * width <= 4 * matrix.size + 12_000:
+    if isinstance(matrix, np.ndarray) and len(matrix) * width <= 4 * matrix.size + DENSE_LIMIT:
         return stored(np.pad(matrix, ((0, 0), (0, width - matrix.shape[1]))))
     rows = sp.csr_array(matrix)
     return stored(sp.csr_array((rows.data, rows.indices, rows.indptr), (matrix.shape[0], width)))

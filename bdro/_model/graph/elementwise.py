@@ -12,6 +12,11 @@ from reformulations.cones.affine import Affine
 from reformulations.cones.powers import below_mean
 from reformulations.cones.program import ROTATED, at_most, exp_cones, power_cones
 
+# Rounding may put a point of the domain's edge outside it, by this share of the largest entry.
+_OUTSIDE = 1e-9
+# A slope may be infinite on that edge, so it is taken this share of the argument's blur inside.
+_INSIDE = 1e-6
+
 
 class Elementwise(Node):
     # Whether the function is defined for non-negative arguments only.
@@ -29,8 +34,7 @@ class Elementwise(Node):
     def forward(self, args: Sequence[Array]) -> Array:
         (x,) = args
         if self.restricted and x.min() < 0:
-            # Rounding may put a point of the domain's edge just outside it.
-            x = np.where(x >= -1e-9 * np.abs(x).max(), np.maximum(x, 0), np.nan)
+            x = np.where(x >= -_OUTSIDE * np.abs(x).max(), np.maximum(x, 0), np.nan)
         return self.function(x)
 
     def pull(self, index: int, adjoint: Array, value: Array, args: Sequence[Array]) -> Array:
@@ -49,7 +53,7 @@ class Elementwise(Node):
     def derivative(
         self, moves: Sequence[Node], args: Sequence[Array], blur: Callable[[Node], Array]
     ) -> Node:
-        x = np.maximum(args[0], 1e-6 * blur(self.children[0])) if self.restricted else args[0]
+        x = np.maximum(args[0], _INSIDE * blur(self.children[0])) if self.restricted else args[0]
         return times(self.slope(x, self.function(x)), moves[0])
 
 

@@ -78,7 +78,8 @@ class Canonicalizer:
             return args, Site(self.builder, "", "", node.size, count, {}, self.typical)
         name = atoms.telling_name(node.source) or type(node).__name__.lower()
         self._names[name] += 1
-        name += str(self._names[name]) * (self._names[name] > 1)
+        if self._names[name] > 1:
+            name += str(self._names[name])
         index = self.index(node, count)
         return args, Site(self.builder, name, node.source, node.size, count, index, self.typical)
 

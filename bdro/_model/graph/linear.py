@@ -13,7 +13,7 @@ from reformulations.cones.affine import Affine
 
 Matrix: TypeAlias = Array | sp.csr_array
 # numpy is far quicker than scipy.sparse on matrices up to about this many entries.
-_DENSE_LIMIT = 12_000
+DENSE_LIMIT = 12_000
 
 
 class Linear(Node):
@@ -103,7 +103,7 @@ def _count_nonzero(matrix: Any) -> int:
 
 def stored(matrix: Matrix) -> Matrix:
     """`matrix` in the form that multiplies fastest."""
-    if matrix.shape[0] * matrix.shape[1] <= _DENSE_LIMIT:
+    if matrix.shape[0] * matrix.shape[1] <= DENSE_LIMIT:
         return dense(matrix)
     if not sp.issparse(matrix) and np.count_nonzero(matrix) > matrix.size / 4:
         return matrix
@@ -116,7 +116,7 @@ def dense(matrix: Any) -> Array:
 
 def entries(rows: Array, columns: Array, values: Array | float, shape: tuple[int, int]) -> Matrix:
     """The matrix with `values` at distinct places."""
-    if shape[0] * shape[1] <= _DENSE_LIMIT:
+    if shape[0] * shape[1] <= DENSE_LIMIT:
         matrix = np.zeros(shape)
         matrix[rows, columns] = values
         return matrix
@@ -152,25 +152,25 @@ def mapped(matrix: Matrix, node: Node) -> Linear:
 
 def picked(node: Node, rows: Array) -> Linear:
     """The entries of `node` at `rows`, repeats allowed."""
-    whole = linear(node)
+    part = linear(node)
     if len(rows) == node.size and (rows == np.arange(node.size)).all():
-        return whole
-    return _rebuilt(((child, m[rows]) for child, m in whole.terms.items()), whole.constant[rows])
+        return part
+    return _rebuilt(((child, m[rows]) for child, m in part.terms.items()), part.constant[rows])
 
 
 def scaled(node: Node, factors: Array | float) -> Linear:
-    whole, column = linear(node), np.asarray(factors).reshape(-1, 1)
-    terms = ((child, matrix * column) for child, matrix in whole.terms.items())
-    return _rebuilt(terms, whole.constant * factors)
+    part, column = linear(node), np.asarray(factors).reshape(-1, 1)
+    terms = ((child, matrix * column) for child, matrix in part.terms.items())
+    return _rebuilt(terms, part.constant * factors)
 
 
 def total(nodes: Iterable[Node]) -> Linear:
-    wholes = [linear(node) for node in nodes]
+    parts = [linear(node) for node in nodes]
     terms: dict[Node, Matrix] = {}
-    for whole in wholes:
-        for child, matrix in whole.terms.items():
+    for part in parts:
+        for child, matrix in part.terms.items():
             terms[child] = terms[child] + matrix if child in terms else matrix
-    return _rebuilt(terms.items(), reduce(np.add, (whole.constant for whole in wholes)))
+    return _rebuilt(terms.items(), reduce(np.add, (part.constant for part in parts)))
 
 
 def difference(left: Node, right: Node) -> Linear:
@@ -179,18 +179,18 @@ def difference(left: Node, right: Node) -> Linear:
 
 def stacked(nodes: Sequence[Node]) -> Linear:
     """The nodes end to end."""
-    wholes = [linear(node) for node in nodes]
-    starts = np.cumsum([0, *(whole.size for whole in wholes)])
+    parts = [linear(node) for node in nodes]
+    starts = np.cumsum([0, *(part.size for part in parts)])
     found: dict[Node, list[tuple[Array, Array, Array]]] = {}
-    for whole, start in zip(wholes, starts, strict=False):
-        for child, matrix in whole.terms.items():
+    for part, start in zip(parts, starts, strict=False):
+        for child, matrix in part.terms.items():
             rows, columns = matrix.nonzero()
             found.setdefault(child, []).append((rows + start, columns, matrix[rows, columns]))
     terms: dict[Node, Matrix] = {}
     for child, pieces in found.items():
         rows, columns, values = map(np.concatenate, zip(*pieces, strict=True))
         terms[child] = entries(rows, columns, values, (int(starts[-1]), child.size))
-    return Linear(terms, np.concatenate([np.zeros(0), *(whole.constant for whole in wholes)]))
+    return Linear(terms, np.concatenate([np.zeros(0), *(part.constant for part in parts)]))
 
 
 def group_sums(size: int, groups: int) -> Matrix:

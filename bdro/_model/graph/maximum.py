@@ -50,7 +50,7 @@ class Maximum(Node):
         bound = site.variable(unit, lower=lower, origin=origin)
         pieces = [arg for arg in args if len(arg.rows)]
         for place, piece in enumerate(pieces, start=1):
-            site.require(at_most(piece, bound), f"_{place}" * (len(pieces) > 1))
+            site.require(at_most(piece, bound), f"_{place}" if len(pieces) > 1 else "")
         return bound
 
     def derivative(

@@ -21,6 +21,10 @@ from reformulations.cones.standard_form import ConeForm, cone_form, embed
 # directional derivative at a kink. It is exact where the atom is piecewise linear. A shorter one
 # would be lost in a solver's tolerance.
 _KINK_STEP = 1e-2
+# The relative step of a central difference, which balances its truncation against rounding.
+_STEP = 1e-5
+# One-sided slopes mark a kink if they differ by more than this share, and by more than rounding.
+_KINK, _ROUNDING = 1e-3, 1e-12
 
 
 class Opaque(Node):
@@ -111,12 +115,12 @@ class Opaque(Node):
         slopes, kinked = [], np.zeros(value.shape[1], bool)
         for index, child in enumerate(self.children):
             for row in range(child.size if child.decides else 0):
-                step = 1e-5 * float(magnitude(args[index]).max())
+                step = _STEP * float(magnitude(args[index]).max())
                 up, down = (
                     (self._nudged(args, index, row, signed) - value) / signed
                     for signed in (step, -step)
                 )
-                kinked |= ~(np.abs(up - down).max(axis=0) <= 1e-3 * np.abs(up).max() + 1e-12)
+                kinked |= ~(np.abs(up - down).max(axis=0) <= _KINK * np.abs(up).max() + _ROUNDING)
                 slopes.append(((up + down) / 2, picked(moves[index], np.full(self.size, row))))
         terms = [times(np.where(kinked, 0, slope), move) for slope, move in slopes]
         if kinked.any():

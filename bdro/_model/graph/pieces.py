@@ -8,13 +8,15 @@ import numpy as np
 import scipy.sparse as sp
 
 from bdro._arrays import Array
-from bdro._model.graph.features import Entries, Features
-from bdro._model.graph.linear import Linear
+from bdro._model.graph.linear import Linear, constant, entries, mapped, picked, stacked
 from bdro._model.graph.maxima import ONE, Expansion, Piece, Term, combined, coordinates, simplified
 from bdro._model.graph.maximum import Maximum
 from bdro._model.graph.node import Node, Outcome, in_order
 from bdro._model.graph.product import Product
 from bdro._model.graph.reductions import Largest
+
+# Coefficients by row and feature.
+Entries = dict[tuple[int, int], float]
 
 
 class NotPiecewiseAffineError(Exception):
@@ -34,6 +36,59 @@ class Grouped:
     intercepts: Linear
     # Each group's pieces, without the padding.
     counts: tuple[int, ...]
+
+
+class Features:
+    """Numbers the parts of a cost that no move of the outcome affects.
+
+    An entry of a node has a number from 0 up, and a product of entries has one below ONE.
+    """
+
+    def __init__(self) -> None:
+        self._starts: dict[Node, int] = {}
+        self._nodes: list[Node] = []
+        self._products: dict[tuple[int, ...], int] = {}
+        self._factors: dict[int, tuple[int, ...]] = {ONE: ()}
+
+    def first(self, node: Node) -> int:
+        """The number of the node's first entry."""
+        if node not in self._starts:
+            self._starts[node] = len(self._nodes)
+            self._nodes += [node] * node.size
+        return self._starts[node]
+
+    def node(self, entry: int) -> Node:
+        return self._nodes[entry]
+
+    def factors(self, feature: int) -> tuple[int, ...]:
+        """The entries whose product it is. Only the last may hold a decision."""
+        return self._factors.get(feature, (feature,))
+
+    def product(self, *features: int) -> int:
+        factors = [entry for feature in features for entry in self.factors(feature)]
+        if len(factors) < 2:
+            return factors[0] if factors else ONE
+        key = tuple(sorted(factors, key=lambda entry: (self._nodes[entry].decides, entry)))
+        number = self._products.setdefault(key, ONE - 1 - len(self._products))
+        self._factors[number] = key
+        return number
+
+    def combination(self, found: Entries, size: int) -> Linear:
+        every = stacked([*self._starts, constant(np.ones(1))])
+        rows, features = np.array(list(found), int).reshape(-1, 2).T
+        columns, is_product = features % every.size, features < ONE
+        if is_product.any():
+            used, places = np.unique(features[is_product], return_inverse=True)
+            lists = [self._factors[feature] for feature in used]
+            depth = max(map(len, lists))
+            table = np.array([(ONE,) * (depth - len(own)) + own for own in lists]) % every.size
+            products: Node = picked(every, table[:, -1])
+            for factor in table.T[:-1]:
+                products = Product(picked(every, factor), products, len(used))
+            columns[is_product] = every.size + places
+            every = stacked([every, products])
+        values = np.array(list(found.values()), float)
+        return mapped(entries(rows, columns, values, (size, every.size)), every)
 
 
 class Structure:
@@ -82,9 +137,10 @@ class Structure:
 
         An array labels the coordinates, from 0, and those of one label stay together.
         """
-        label = (
-            np.arange(self._dimension) * separate if np.ndim(separate) == 0 else np.array(separate)
-        )
+        if np.ndim(separate):
+            label = np.array(separate)
+        else:
+            label = np.arange(self._dimension) if separate else np.zeros(self._dimension, int)
         affine, maxima = self._split
         for term in maxima:
             touched = label[coordinates(term)]
@@ -178,7 +234,7 @@ class Structure:
         ]
 
     def sign(self, node: Node, row: int) -> int:
-        """That of an entry which is affine in the outcome, all over the support; else 0."""
+        """The sign of an entry which is affine in the outcome, all over the support; else 0."""
         if not isinstance(node, Linear) or not all(isinstance(c, Outcome) for c in node.terms):
             return 0
         ends = [np.sort(value * self._box[:, j]) for _, j, value in self._entries(node, row)]

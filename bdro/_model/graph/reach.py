@@ -1,4 +1,4 @@
-"""Nodes for the worst shift of a score. The adversary is read from their multipliers."""
+"""Nodes for the worst shift of a score, whose multipliers give the worst-case distribution."""
 
 from collections.abc import Callable, Sequence
 

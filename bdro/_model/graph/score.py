@@ -7,14 +7,17 @@ from functools import cached_property
 import numpy as np
 
 from bdro._arrays import Array
-from bdro._model.graph.bending import rebuilt, receding
+from bdro._model.graph.copying import rebuilt
+from bdro._model.graph.curvature import recession_of
 from bdro._model.graph.evaluation import Evaluator
-from bdro._model.graph.features import Entries
 from bdro._model.graph.linear import Linear, linear, mapped, picked, total
 from bdro._model.graph.maxima import ONE
 from bdro._model.graph.node import Input, Node, in_order
-from bdro._model.graph.pieces import Structure
+from bdro._model.graph.pieces import Entries, Structure
 from bdro._model.graph.product import Product
+
+# Ratios that differ by this share differ by rounding.
+_ROUNDING = 1e-14
 
 
 @dataclass(frozen=True)
@@ -56,22 +59,22 @@ class Score:
             if live.intersection(node.children):
                 live.add(node)
         shape = 2, outcomes.shape[1]
-        if (far := receding(loss, live.__contains__)) is None:
+        if (far := recession_of(loss, live.__contains__)) is None:
             return np.full(shape, np.inf)
         evaluator = Evaluator([far], outcomes)
         found = [evaluator.forward({shift: np.full((1, 1), side)})[far] for side in (1.0, -1.0)]
         return np.broadcast_to(np.vstack(found), shape)
 
 
-def score_of(cost: Linear, structure: Structure, bent: set[Node]) -> Score | None:
+def score_of(cost: Linear, structure: Structure, curved: set[Node]) -> Score | None:
     """None unless the slopes of all affine parts are multiples of one, affine in the decisions."""
     features, loss = structure.features, cost.only(structure.moves)
-    path = in_order([loss], lambda n: n is not loss and n not in bent)
-    path = [n for n in path if n in bent or (isinstance(n, Linear) and structure.moves(n))]
+    path = in_order([loss], lambda n: n is not loss and n not in curved)
+    path = [n for n in path if n in curved or (isinstance(n, Linear) and structure.moves(n))]
     common: Entries = {}
     rates: dict[Node, Linear] = {}
     for node in (n for n in path if isinstance(n, Linear)):
-        part, ratios = node.only(lambda c: structure.moves(c) and c not in bent), {}
+        part, ratios = node.only(lambda c: structure.moves(c) and c not in curved), {}
         for row in range(node.size if part.terms else 0):
             by_label: dict[int, Entries] = defaultdict(dict)
             for (j, feature), value in structure.affine(part, row).items():
@@ -85,7 +88,7 @@ def score_of(cost: Linear, structure: Structure, bent: set[Node]) -> Score | Non
                 if slope.keys() != common.keys():
                     return None
                 each = np.array([slope[key] / value for key, value in common.items()])
-                if np.ptp(each) > 1e-14 * abs(each[0]):
+                if np.ptp(each) > _ROUNDING * abs(each[0]):
                     return None
                 ratios[row, label] = each[0]
         if ratios:
@@ -93,7 +96,9 @@ def score_of(cost: Linear, structure: Structure, bent: set[Node]) -> Score | Non
     places = {j: at for at, j in enumerate(sorted({j for j, _ in common}))}
     if not places:
         return None
-    whole = features.combination({(places[j], f): v for (j, f), v in common.items()}, len(places))
-    if whole.varies or not whole.affine:
+    direction = features.combination(
+        {(places[j], f): v for (j, f), v in common.items()}, len(places)
+    )
+    if direction.varies or not direction.affine:
         return None
-    return Score(loss, np.array(list(places)), whole, rates, path)
+    return Score(loss, np.array(list(places)), direction, rates, path)

@@ -1,10 +1,10 @@
-"""How a cost bends in the entries that move, and what is left of it far away."""
+"""A cost's curvature in the entries that move, and its recession function."""
 
-import copy
 from collections.abc import Callable, Sequence
 
+from bdro._model.graph.copying import rebuilt
 from bdro._model.graph.elementwise import Exp, Huber, Logistic, Power
-from bdro._model.graph.linear import Linear, linear, mapped, scaled, total, zeros
+from bdro._model.graph.linear import Linear, linear, scaled, zeros
 from bdro._model.graph.maximum import Maximum
 from bdro._model.graph.node import Node, Outcome, in_order
 from bdro._model.graph.pieces import Structure
@@ -12,17 +12,17 @@ from bdro._model.graph.product import Product
 from bdro._model.graph.reductions import Largest, LogSumExp, Norm
 
 
-def bent_nodes(
+def curved_nodes(
     roots: Sequence[Node], structure: Structure, holds_recourse: Callable[[Node], bool]
 ) -> set[Node] | None:
-    """Those that are not affine in the moving entries.
+    """The nodes that are not affine in the moving entries.
 
     None unless the roots are known to be convex in these entries and the recourse together.
     """
-    bent: set[Node] = set()
+    curved: set[Node] = set()
     moves = structure.moves
     for node in filter(moves, in_order(roots, lambda n: not moves(n))):
-        below = [child for child in node.children if child in bent]
+        below = [child for child in node.children if child in curved]
         if isinstance(node, Linear):
             convex = all(node.terms[child].min() >= 0 for child in below)
         elif isinstance(node, Product):
@@ -37,27 +37,15 @@ def bent_nodes(
         if not convex:
             return None
         if below or not isinstance(node, Outcome | Linear | Product):
-            bent.add(node)
-    return bent
+            curved.add(node)
+    return curved
 
 
 def _is_even_power(node: Node) -> bool:
     return isinstance(node, Power) and node.exponent > 0 and node.exponent % 2 == 0
 
 
-def rebuilt(node: Node, children: Sequence[Node]) -> Node:
-    """The same function of other arguments."""
-    if isinstance(node, Linear):
-        terms = map(mapped, node.terms.values(), children)
-        return total([Linear({}, node.constant), *terms])
-    other = copy.copy(node)
-    Node.__init__(other, node.size, children)
-    other.source = node.source
-    other.affine |= isinstance(node, Product) and children[1].affine
-    return other
-
-
-def receding(root: Linear, live: Callable[[Node], bool]) -> Linear | None:
+def recession_of(root: Linear, live: Callable[[Node], bool]) -> Linear | None:
     """The limit of root(t × the live leaves) / t for large t; None where that may be infinite."""
     far: dict[Node, Node] = {}
     for node in in_order([root], lambda n: not live(n)):
