@@ -6,6 +6,7 @@ import pytest
 
 import bdro
 from bdro._model.scenarios.sample import Sample
+from bdro._problem import model_of
 
 
 @pytest.mark.parametrize("under", [[8, 1, 0.5], [8, 0, 1], [1e13, 1, 1]])
@@ -17,7 +18,7 @@ def test_mirrored_hinges_keep_their_digits(under, level, shift):
     cost = over @ cp.pos(x - u) + under @ cp.pos(u - x + shift) + cp.abs(x[0] - u[1])
     rows, weights = level + rng.normal(size=(50, 3)), rng.dirichlet(np.ones(50))
     point = level + np.array([2.1, 0.3, -0.2])
-    found = Sample.of(bdro.Problem(cp.Minimize(cost))._model(), rows).costs.at(point)
+    found = Sample.of(model_of(bdro.Problem(cp.Minimize(cost))), rows).costs.at(point)
 
     excess, apart = point - rows, point[0] - rows[:, 1]
     values = excess.clip(0) @ over + (shift - excess).clip(0) @ under + np.abs(apart)
