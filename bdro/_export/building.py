@@ -51,7 +51,7 @@ def _main_source(facts: Facts, objective: Objective, support: Support, readable:
     with room_to_compile(model.depth):
         declared, assembled = (
             model.declaration,
-            compile_objective(objective, readable=readable).whole,
+            compile_objective(objective, readable=readable).assembled,
         )
     program = replace(assembled.program, offset=assembled.program.offset + model.offset)
     variables = [NamedShape(v.name(), v.shape) for v in declared.variables]

@@ -123,7 +123,7 @@ def _placed_rows(assembled: Assembled) -> Iterator[Placed]:
     """Each group that the program has, with each cone's first row; −1 for what became a bound."""
     sizes = [group.membership.vector.size for group in assembled.groups]
     rows, start = np.full(sum(sizes), -1), 0
-    rows[assembled.kept] = np.arange(len(assembled.kept))
+    rows[assembled.retained] = np.arange(len(assembled.retained))
     for group, size in zip(assembled.groups, sizes, strict=True):
         places = rows[start : (start := start + size) : group.membership.cone.size]
         if (places >= 0).any():

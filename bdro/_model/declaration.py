@@ -86,7 +86,9 @@ class Declaration(Versioned):
             if isinstance(leaf, cp.Variable) and (
                 leaf.attributes["integer"] or leaf.attributes["boolean"]
             ):
-                raise ModelError(f"A set of outcomes must be convex, but {leaf.name()} is whole.")
+                raise ModelError(
+                    f"A set of outcomes must be convex, but {leaf.name()} is an integer."
+                )
         for constraint in robust if self.recourse else ():
             if _of_kind(_leaves([constraint]), Recourse):
                 raise ModelError(

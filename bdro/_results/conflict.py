@@ -30,8 +30,8 @@ _SECONDS = 10.0
 _SHOWN = 6
 
 
-def explained(objective: Objective, whole: bool, observations: Array | None) -> Error:
-    """`whole` says that integers take part."""
+def explained(objective: Objective, integer: bool, observations: Array | None) -> Error:
+    """`integer` says that integers take part."""
     sample = objective.sample
     model, outcomes = sample.model, sample.outcomes.T
     own = {id(c) for c in model.declaration.constraints}
@@ -46,7 +46,7 @@ def explained(objective: Objective, whole: bool, observations: Array | None) -> 
         )
 
     def fails(some: Sequence[Condition], rows: Array | None = None) -> bool:
-        return _is_infeasible(objective, some, outcomes if rows is None else rows, whole)
+        return _is_infeasible(objective, some, outcomes if rows is None else rows, integer)
 
     with _clock.limited(min(_clock.remaining(), _SECONDS)):
         steady = [c for c in conditions if not by_outcome(c)]
@@ -56,7 +56,7 @@ def explained(objective: Objective, whole: bool, observations: Array | None) -> 
             conditions, outcomes = steady, outcomes[:1]
         else:
             outcomes = _few_outcomes(outcomes, partial(fails, conditions))
-        whole = whole and not _is_infeasible(objective, conditions, outcomes, False)
+        integer = integer and not _is_infeasible(objective, conditions, outcomes, False)
         # Attributes come first, so that they are the last to be left out.
         conditions = smallest(sorted(conditions, key=is_stated), fails)
         for place, condition in enumerate(conditions):
@@ -72,7 +72,8 @@ def explained(objective: Objective, whole: bool, observations: Array | None) -> 
     conditions = [c for c in conditions if not c.auxiliary or id(c.origin) not in named]
     named = {id(c.origin) for c in conditions}
     listed = "".join(dict.fromkeys(f"\n  {_described(c, model.support)}" for c in conditions))
-    message = f"The problem is infeasible: no {'whole-number ' * whole}decision meets{listed}\n"
+    kind = "whole-number decision" if integer else "decision"
+    message = f"The problem is infeasible: no {kind} meets{listed}\n"
     remedy = "Relax a constraint."
     if any(map(by_outcome, conditions)) and not set(conditions) & set(model.limits):
         cases = [_outcome(row, model.support, observations) for row in outcomes[:_SHOWN]]
@@ -85,14 +86,14 @@ def explained(objective: Objective, whole: bool, observations: Array | None) -> 
 def smallest(items: Sequence[Item], fails: Callable[[list[Item]], bool]) -> list[Item]:
     """Some of the items that still fail, and do not without any one. Earlier ones are preferred."""
 
-    def search(kept: list[Item], grown: bool, open_: list[Item]) -> list[Item]:
-        if grown and fails(kept):
+    def search(chosen: list[Item], grown: bool, open_: list[Item]) -> list[Item]:
+        if grown and fails(chosen):
             return []
         if len(open_) <= 1 or _clock.expired():
             return open_
         first, second = open_[: len(open_) // 2], open_[len(open_) // 2 :]
-        second = search(kept + first, True, second)
-        return search(kept + second, bool(second), first) + second
+        second = search(chosen + first, True, second)
+        return search(chosen + second, bool(second), first) + second
 
     return search([], False, list(items))
 
@@ -118,7 +119,7 @@ def _few_entries(
 
 
 def _is_infeasible(
-    objective: Objective, conditions: Sequence[Condition], outcomes: Array, whole: bool
+    objective: Objective, conditions: Sequence[Condition], outcomes: Array, integer: bool
 ) -> bool:
     if _clock.expired():
         return False
@@ -133,7 +134,9 @@ def _is_infeasible(
     if limits and isinstance(objective, Limited):
         part = with_limits(part, objective.measure)
     try:
-        optimise(part, Settings(algorithm="auto" if limits else CONIC, tol=0.5, relaxed=not whole))
+        optimise(
+            part, Settings(algorithm="auto" if limits else CONIC, tol=0.5, relaxed=not integer)
+        )
     except (Error, _clock.OutOfTimeError) as error:
         return isinstance(error, InfeasibleError)
     return False

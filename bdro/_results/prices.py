@@ -60,12 +60,12 @@ def duals(objective: Objective, certificate: Certificate) -> Duals:
         for c in (*model.conditions, *model.limits)
         if not c.auxiliary and getattr(c.origin, "id", None) in constraints
     ]
-    if certificate.whole:
+    if certificate.integer:
         stated = _continuous(stated, objective.sample)
         constraints = {c.origin.id: c.origin for c in stated}
     if best is None or not constraints or certificate.gap > max(certificate.tol, _WIDEST_GAP):
         return Duals()
-    proof = _with_integers_fixed(objective, certificate) if certificate.whole else certificate
+    proof = _with_integers_fixed(objective, certificate) if certificate.integer else certificate
     if proof is None or (multipliers := proof.multipliers()) is None:
         return Duals()
     prices = {c: multipliers.prices[c] for c in stated if c in multipliers.prices}
@@ -101,8 +101,8 @@ def _felt(prices: Prices, sample: Sample, best: Evaluation, least: float) -> Pri
         inputs[model.y] = best.recourse.mean(axis=1, keepdims=True)
         moves[model.y] = np.abs(inputs[model.y]) + units.recourse[:, None]
     swing = Swing(Evaluator([c.stated for c in prices], sample.few).forward(inputs), moves)
-    kept = {c: z * (np.abs(z) * swing(c.stated).mean(axis=1) > least) for c, z in prices.items()}
-    return {condition: price for condition, price in kept.items() if price.any()}
+    chosen = {c: z * (np.abs(z) * swing(c.stated).mean(axis=1) > least) for c, z in prices.items()}
+    return {condition: price for condition, price in chosen.items() if price.any()}
 
 
 def _continuous(conditions: list[Condition], sample: Sample) -> list[Condition]:
@@ -110,19 +110,21 @@ def _continuous(conditions: list[Condition], sample: Sample) -> list[Condition]:
     model = sample.model
     ends = np.cumsum([v.size for v in model.declaration.variables], dtype=int)
     pairs = zip(model.declaration.variables, ends, strict=True)
-    whole = {v.id for v, end in pairs if model.integers[end - v.size : end].all()}
+    integer_ids = {v.id for v, end in pairs if model.integers[end - v.size : end].all()}
     return [
         c
         for c in conditions
-        if any(v.id not in whole and not isinstance(v, Threshold) for v in c.origin.variables())
+        if any(
+            v.id not in integer_ids and not isinstance(v, Threshold) for v in c.origin.variables()
+        )
     ]
 
 
 def _with_integers_fixed(objective: Objective, certificate: Certificate) -> Certificate | None:
     model, best = objective.sample.model, certificate.incumbent
     assert best is not None
-    (whole,) = np.nonzero(model.integers)
-    change = difference(picked(model.x, whole), constant(best.point[whole]))
+    (integers,) = np.nonzero(model.integers)
+    change = difference(picked(model.x, integers), constant(best.point[integers]))
     held = [Condition(scaled(change, sign), False, "the integers are fixed") for sign in (1, -1)]
     with contextlib.suppress(Error, OutOfTimeError):
         found = optimise(objective.restricted(held), Settings(relaxed=True)).certificate

@@ -30,8 +30,8 @@ def worst_case(formulation: Formulation, certificate: Certificate) -> WorstCaseD
             slack += 1e-11 * float(np.vdot(found.weights, np.abs(found.costs)))
             if not abs(np.vdot(found.weights, found.costs) - best.value) <= slack:
                 continue
-            # A decision that is whole, or not optimal, need not be the best against any.
-            excused = certificate.whole or not proven
+            # A decision that is integer, or not optimal, need not be the best against any.
+            excused = certificate.integer or not proven
             if found.sure or excused or _least_cost(found, certificate) >= best.value - slack:
                 return _laid_out(formulation, found)
     return None

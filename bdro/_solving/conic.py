@@ -67,9 +67,9 @@ class ConeSolve:
     def run(self) -> None:
         certificate = self._certificate
         first = self._compile("expanded")
-        verdicts.check_bounds(first.whole.program)
-        if self._free_choice and _is_dense_qp(program := first.whole.program):
-            self._judge(first, daqp.solve_program(program), first.whole.unit)
+        verdicts.check_bounds(first.assembled.program)
+        if self._free_choice and _is_dense_qp(program := first.assembled.program):
+            self._judge(first, daqp.solve_program(program), first.assembled.unit)
             if certificate.proven:
                 self.solver = "DAQP"
                 return
@@ -92,7 +92,7 @@ class ConeSolve:
         return compiled if self._fixed is None else compiled.with_integers(self._fixed)
 
     def _attempts(self, compiled: Compiled) -> Iterator[tuple[Compiled, Scaled, Settings]]:
-        certificate, program = self._certificate, compiled.whole.program
+        certificate, program = self._certificate, compiled.assembled.program
         if self._solver != CLARABEL:
             check_solver(self._solver, needs(program))
         # Exponential cones need scaling from the start. Otherwise a guess can only do harm.
@@ -125,7 +125,7 @@ class ConeSolve:
         return clarabel.solve(program, {**tight, **careful, **settings, **self._options})
 
     def _judge(self, compiled: Compiled, answer: Answer, unit: Array) -> None:
-        certificate, program = self._certificate, compiled.whole.program
+        certificate, program = self._certificate, compiled.assembled.program
         if answer.has_duals and certificate.bound == -np.inf:
             self.multipliers = answer.z
         if answer.status == "infeasible" and certificate.incumbent is None:
@@ -146,7 +146,7 @@ class ConeSolve:
             if bound.value == -np.inf and (z := repriced(compiled, answer.x, answer.z)) is not None:
                 again = lower_bound(program, answer.x, z, value, aim)
                 bound = again if again.value > bound.value else bound
-            stated = partial(compiled.whole.priced, bound.z, bound.residual)
+            stated = partial(compiled.assembled.priced, bound.z, bound.residual)
             certificate.prove(bound.value, Multipliers(stated))
             if certificate.bound == bound.value:
                 self.multipliers, claimed = bound.z, program.value(answer.x)
@@ -159,7 +159,7 @@ class ConeSolve:
 
     def _try_ray(self, compiled: Compiled, direction: Array) -> None:
         certificate, sample = self._certificate, self._certificate.sample
-        descent = partial(descent_ray, compiled.whole.program)
+        descent = partial(descent_ray, compiled.assembled.program)
         if certificate.bound > -np.inf or (ray := descent(direction)) is None:
             return
         if certificate.incumbent is None:
@@ -175,8 +175,8 @@ class ConeSolve:
 
 
 def in_units(compiled: Compiled) -> Scaled:
-    whole = compiled.whole
-    return scaled(whole.program, whole.origin, whole.unit, compiled.cost_unit)
+    assembled = compiled.assembled
+    return scaled(assembled.program, assembled.origin, assembled.unit, compiled.cost_unit)
 
 
 def _is_dense_qp(program: ConeProgram) -> bool:
@@ -187,7 +187,7 @@ def _is_dense_qp(program: ConeProgram) -> bool:
 
 def _widened(compiled: Compiled, point: Array, bound: Bound, scale: float) -> Scaled:
     """Scaled so that the solver feels each price that it overlooked."""
-    program, unit = compiled.whole.program, compiled.whole.unit
+    program, unit = compiled.assembled.program, compiled.assembled.unit
     with np.errstate(all="ignore"):
         reach = np.minimum(bound.charge, scale if np.isfinite(scale) else 1) / np.abs(
             bound.residual
@@ -205,7 +205,7 @@ def offer_answer(
 ) -> None:
     """Offer a solver's point without its noise or, if that costs anything, as it is."""
     repair = Repair(compiled.feasible_set)
-    claimed = compiled.whole.program.value(point)
+    claimed = compiled.assembled.program.value(point)
     # A repair can go far astray where a row's only error is in coefficients that are noise.
     for points in (map(repair.tidied, [point]), repair.near(point), map(repair.clipped, [point])):
         offer(objective, certificate, compiled, points)

@@ -23,7 +23,7 @@ _UNFELT = 1e-10
 
 def repriced(compiled: Compiled, x: Array, z: Array) -> Array | None:
     """z with the multipliers of negligible terms worked out afresh, if there are any."""
-    program, unit = compiled.whole.program, compiled.whole.unit
+    program, unit = compiled.assembled.program, compiled.assembled.unit
     term, row_term = _terms(program, unit, len(compiled.feasible_set.unit))
     own, rows = term >= 0, row_term >= 0
     if not rows.any():

@@ -89,7 +89,7 @@ def search_within_limits(objective: Limited, certificate: Certificate, search: S
     stalls = 0
     for attempt in range(_ROUNDS):
         penalised = Penalised(objective, rates, room, certificate)
-        inner = certificate.fresh(tol, relaxed=tol > final or not certificate.whole)
+        inner = certificate.fresh(tol, relaxed=tol > final or not certificate.integer)
         if start is not None:
             inner.offer(penalised.evaluate(start, inner.accuracy))
         # A penalty that is too mild may let the cost fall for ever.
@@ -140,7 +140,7 @@ def _check_feasible(
     aimless = mean_objective(
         Sample(replace(sample.model, cost=zeros(1), offset=0.0), sample.blocks)
     )
-    inner = Certificate(aimless.sample, 0.1, relaxed=not certificate.whole)
+    inner = Certificate(aimless.sample, 0.1, relaxed=not certificate.integer)
     search(Penalised(objective, rates, 0.0, certificate, aimless), inner)
     if certificate.incumbent is None and inner.bound > inner.value / 2 > 0:
-        raise verdicts.infeasible(certificate.whole)
+        raise verdicts.infeasible(certificate.integer)

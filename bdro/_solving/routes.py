@@ -11,7 +11,7 @@ from bdro import _clock
 from bdro._errors import Error, InfeasibleError, ModelError, SolverError
 from bdro._solving.certificate.certificate import Certificate
 from bdro._solving.conic import ConeSolve
-from bdro._solving.decomposition.planes import search_by_planes, suits_planes
+from bdro._solving.decomposition.kelley import search_by_kelley, suits_kelley
 from bdro._solving.decomposition.search import decompose
 from bdro._solving.integer.cutting import CuttingPlanes
 from bdro._solving.integer.outer import OuterApproximation
@@ -51,7 +51,7 @@ class Result:
     solver: str
 
 
-def _first_algorithm(objective: Objective, whole: bool) -> str:
+def _first_algorithm(objective: Objective, integer: bool) -> str:
     sample, model = objective.sample, objective.sample.model
     size, work = model.x.size, objective.size
     cones = 0 if objective.is_polyhedral else work
@@ -61,20 +61,20 @@ def _first_algorithm(objective: Objective, whole: bool) -> str:
         (not objective.has_cuts, CONIC),
         # The dual of a worst case leaves no scenarios to take apart.
         (sample.count == 1 and bool(model.auxiliary), CONIC),
-        (suits_planes(objective), DECOMPOSITION),
+        (suits_kelley(objective), DECOMPOSITION),
         (size > _MAX_SMOOTH, CONIC),
         (size_fault(sample, objective.size) is not None, DECOMPOSITION),
         # One integer lies next to the minimum on an interval.
-        (whole and size == 1 and not model.has_recourse and not curved_limits, DECOMPOSITION),
+        (integer and size == 1 and not model.has_recourse and not curved_limits, DECOMPOSITION),
         # Few integers before much recourse: Benders' cuts keep each node small.
         (
-            whole and sample.count * model.y.size >= 500 * size and has_fixed_recourse(sample),
+            integer and sample.count * model.y.size >= 500 * size and has_fixed_recourse(sample),
             DECOMPOSITION,
         ),
         # Risk limits add a cone for each scenario and limit, of which planes are slow to learn.
-        (whole and bool(model.limits) and size <= 12 and work > 300, DECOMPOSITION),
+        (integer and bool(model.limits) and size <= 12 and work > 300, DECOMPOSITION),
         # Branch and bound does best on exact rows, until there are too many of them.
-        (whole, CONIC if work <= 1000 else DECOMPOSITION),
+        (integer, CONIC if work <= 1000 else DECOMPOSITION),
         # The simplex method follows all scenarios from one decision to the next at little cost.
         (sample.count >= 30 * size + 100 and has_fixed_recourse(sample), DECOMPOSITION),
         # Each evaluation would be a program of its own.
@@ -101,11 +101,11 @@ def _optimised(objective: Objective, settings: Settings) -> Result:
     sample = objective.sample
     certificate = Certificate(sample, settings.tol, settings.relaxed, settings.effort)
     certificate.report = settings.report
-    default = HIGHS if certificate.whole else CLARABEL
+    default = HIGHS if certificate.integer else CLARABEL
     if settings.algorithm == DECOMPOSITION:
         _check_unconfigured(settings, default)
         size = sample.model.x.size
-        if objective.has_cuts and size > _MAX_MASTER and not suits_planes(objective):
+        if objective.has_cuts and size > _MAX_MASTER and not suits_kelley(objective):
             raise ModelError(
                 f"The decomposition would have {size:,} variables, with those of the robust "
                 f"constraints; the limit is {_MAX_MASTER:,}. Leave out algorithm."
@@ -115,7 +115,7 @@ def _optimised(objective: Objective, settings: Settings) -> Result:
 
     named = settings.algorithm != DECOMPOSITION and bool(settings.solver or settings.options)
     first = CONIC if named or not objective.has_cuts else settings.algorithm
-    first = _first_algorithm(objective, certificate.whole) if first == "auto" else first
+    first = _first_algorithm(objective, certificate.integer) if first == "auto" else first
     result = Result(certificate, first, (settings.solver or default) if first == CONIC else default)
     # What the user chose is never replaced: the others only seek a bound, or a verdict.
     chosen = named or settings.algorithm == CONIC
@@ -123,7 +123,7 @@ def _optimised(objective: Objective, settings: Settings) -> Result:
         others, status = _second_opinions(objective, first, named), ""
         # A decomposition that suits the model less than the cone program leaves it half the time.
         sharing = settings.algorithm == DECOMPOSITION == first and CONIC in others
-        sharing = sharing and _first_algorithm(objective, certificate.whole) == CONIC
+        sharing = sharing and _first_algorithm(objective, certificate.integer) == CONIC
         with _clock.limited(_clock.remaining() / (2 if sharing else 1)):
             with contextlib.suppress(_clock.OutOfTimeError):
                 status, solver = _run(first, objective, certificate, settings)
@@ -171,8 +171,8 @@ def _run(
     algorithm: str, objective: Objective, certificate: Certificate, settings: Settings
 ) -> tuple[str, str | None]:
     """Returns how the solver says that it ended, and its name if it had a choice."""
-    whole = certificate.whole
-    if whole or algorithm == DECOMPOSITION:
+    integer = certificate.integer
+    if integer or algorithm == DECOMPOSITION:
         check_bounds(certificate.sample.cached(first_stage).program)
     # Overflow and NaN come with bad guesses, and fail the certificate's tests.
     with np.errstate(all="ignore"):
@@ -184,10 +184,10 @@ def _run(
                     _by_cuts(objective, certificate)
             except (SolverError, np.linalg.LinAlgError) as error:
                 return str(error), None
-            return "it found no start", HIGHS if suits_planes(objective) else None
-        options = own_options(settings.solver or (HIGHS if whole else CLARABEL), settings.options)
+            return "it found no start", HIGHS if suits_kelley(objective) else None
+        options = own_options(settings.solver or (HIGHS if integer else CLARABEL), settings.options)
         options |= {"verbose": True} if settings.verbose else {}
-        if whole:
+        if integer:
             outer = OuterApproximation(objective, options)
             outer.run(certificate, settings.solver)
             return outer.status, None
@@ -197,10 +197,10 @@ def _run(
 
 
 def _by_cuts(objective: Objective, certificate: Certificate) -> None:
-    if certificate.whole:
+    if certificate.integer:
         CuttingPlanes(objective, certificate).run()
-    elif suits_planes(objective):
-        search_by_planes(objective, certificate)
+    elif suits_kelley(objective):
+        search_by_kelley(objective, certificate)
         sample = objective.sample
         last_resort = sample.model.x.size <= _MAX_MASTER and size_fault(sample, objective.size)
         if last_resort and not certificate.proven:

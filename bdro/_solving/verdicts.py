@@ -15,13 +15,14 @@ from reformulations.cones.program import ConeProgram
 _ROUNDING = 1e-6
 
 
-def infeasible(whole: bool = False) -> InfeasibleError:
+def infeasible(integer: bool = False) -> InfeasibleError:
+    kind = "whole-number decision" if integer else "decision"
     error = InfeasibleError(
-        f"The problem is infeasible: no {'whole-number ' * whole}decision meets the constraints "
+        f"The problem is infeasible: no {kind} meets the constraints "
         "in every scenario. Relax a constraint, or add a recourse variable that absorbs the "
         "shortfall."
     )
-    error._whole = whole
+    error._whole = integer
     return error
 
 

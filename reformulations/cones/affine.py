@@ -68,9 +68,9 @@ class Affine:
     def __mul__(self, factors: Array | float) -> "Affine":
         if np.ndim(factors) == 0:
             return Affine(self.rows, self.columns, self.values * factors, self.constant * factors)
-        whole = self.tiled(np.size(factors)) if self.size else self
-        values = whole.values * np.asarray(factors)[whole.rows]
-        return Affine(whole.rows, whole.columns, values, whole.constant * factors)
+        wide = self.tiled(np.size(factors)) if self.size else self
+        values = wide.values * np.asarray(factors)[wide.rows]
+        return Affine(wide.rows, wide.columns, values, wide.constant * factors)
 
     __radd__, __rmul__ = __add__, __mul__
 
@@ -121,9 +121,9 @@ class Affine:
         values, size = np.tile(values, len(runs)), len(runs) * height
         if len(rows) * (len(self.rows) / self.size - 1) < _MANY_PRODUCTS:
             return (self[columns] * values).summed(rows, size) if len(rows) else zeros(size)
-        whole = sp.csr_array((values, (rows, columns)), shape=(size, self.size))
-        product = whole @ self.matrix(int(self.columns.max()) + 1)
-        return Affine.of_matrix(product, whole @ self.constant)
+        sparse = sp.csr_array((values, (rows, columns)), shape=(size, self.size))
+        product = sparse @ self.matrix(int(self.columns.max()) + 1)
+        return Affine.of_matrix(product, sparse @ self.constant)
 
     def __abs__(self) -> "Affine":
         """The same with the absolute value of every number in it."""
@@ -142,9 +142,9 @@ class Affine:
         (starts,) = np.nonzero(np.diff(keys[order], prepend=-1))
         terms = self.values[order]
         sums = np.add.reduceat(terms, starts)
-        kept = ~(np.abs(sums) <= 1e-14 * np.add.reduceat(np.abs(terms), starts)) | np.isinf(sums)
-        places = order[starts[kept]]
-        return Affine(self.rows[places], self.columns[places], sums[kept], self.constant)
+        nonzero = ~(np.abs(sums) <= 1e-14 * np.add.reduceat(np.abs(terms), starts)) | np.isinf(sums)
+        places = order[starts[nonzero]]
+        return Affine(self.rows[places], self.columns[places], sums[nonzero], self.constant)
 
     def matrix(self, width: int) -> sp.csr_array:
         matrix = sp.csr_array((self.values, (self.rows, self.columns)), shape=(self.size, width))

@@ -124,8 +124,8 @@ def standard_form(program: ConeProgram, distant: float = _DISTANT) -> ConeForm:
     places = _places(program, fixed.size, edges.size)
     ends = program.linear + fixed.size
     rest = np.append(np.arange(fixed.size), ends + np.arange(edges.size))
-    whole = stacked([slack, fixed, edges])
-    whole = whole.summed(np.append(places, rest), whole.size)
+    every_row = stacked([slack, fixed, edges])
+    every_row = every_row.summed(np.append(places, rest), every_row.size)
     each = [(cone.name, cone) for cone, count in program.cones for _ in range(count)]
     powers = [cone.exponents for name, cone in each if name == "power"]
     cones = Cones(
@@ -137,10 +137,12 @@ def standard_form(program: ConeProgram, distant: float = _DISTANT) -> ConeForm:
         power=tuple(own[0] for own in powers if len(own) == 2),
         general_power=tuple(own for own in powers if len(own) > 2),
     )
-    matrix = sp.csc_array((-whole.values, (whole.rows, whole.columns)), shape=(whole.size, size))
+    matrix = sp.csc_array(
+        (-every_row.values, (every_row.rows, every_row.columns)), shape=(every_row.size, size)
+    )
     matrix.eliminate_zeros()
     quadratic = None if program.P is None else sp.triu(program.P.matrix(size), format="csc")
-    return ConeForm(program.c, program.offset, matrix, whole.constant, cones, quadratic)
+    return ConeForm(program.c, program.offset, matrix, every_row.constant, cones, quadratic)
 
 
 def plain_multipliers(program: ConeProgram, z: Array) -> Array:
@@ -212,8 +214,8 @@ def in_cvxpy(form: ConeForm, x: cp.Expression) -> tuple[cp.Expression, list[cp.C
     objective = form.c @ x + form.offset
     if form.P is not None:
         (used,) = np.nonzero(form.P.diagonal())
-        whole = sp.csr_array(form.P + sp.triu(form.P, 1).T)[used][:, used]
-        objective += cp.quad_form(x[used], cp.psd_wrap(whole / 2))
+        symmetric = sp.csr_array(form.P + sp.triu(form.P, 1).T)[used][:, used]
+        objective += cp.quad_form(x[used], cp.psd_wrap(symmetric / 2))
     constraints, by_rows, start = [], form.A.tocsr(), 0
     for cone, count in form.cones.runs():
         rows = slice(start, start := start + cone.size * count)

@@ -75,9 +75,9 @@ class SmoothDivergence(Divergence):
                 here = point[rows]
                 tilt = self.tilt(z[rows], p[rows], np.exp(here))
                 if isinstance(rows, slice):
-                    whole = tilt
+                    result = tilt
                 else:
-                    whole.overwrite(rows, tilt)
+                    result.overwrite(rows, tilt)
                 error, slope = residual(tilt, rows)
                 unsettled = ~(np.abs(error) <= tolerance[rows])
                 left = np.count_nonzero(unsettled)
@@ -103,7 +103,7 @@ class SmoothDivergence(Divergence):
                 point[rows] = np.where(unsettled, ahead, here)
                 if left <= 0.7 * len(here) or count >= 8:
                     rows = np.arange(len(z))[rows][unsettled]
-            return whole.shift(), point
+            return result.shift(), point
 
 
 def started(z: Array, p: Array, radii: Array, guess: Array) -> Array:

@@ -25,19 +25,19 @@ class Scale:
     0 has a model of its own."""
 
     rooted: Array
-    whole: Array
+    integer: Array
     hurdle: Array
 
     def outcomes(self, z: Array) -> Array:
         """From the model's scale, where the first axis is the series."""
-        rooted, whole, hurdle = (
+        rooted, integer, hurdle = (
             flags.reshape(-1, *[1] * (z.ndim - 1))
-            for flags in (self.rooted, self.whole, self.hurdle)
+            for flags in (self.rooted, self.integer, self.hurdle)
         )
         values = np.where(rooted, np.maximum(z, 0) ** 2, z)
-        if not whole.any():
+        if not integer.any():
             return values
-        return np.where(whole, np.maximum(np.round(values - _ANSCOMBE), hurdle) + 0.0, values)
+        return np.where(integer, np.maximum(np.round(values - _ANSCOMBE), hurdle) + 0.0, values)
 
 
 @dataclass(frozen=True)
@@ -99,25 +99,25 @@ def outlook(values: Array, censored: Array, design: Regressors, rooted: bool) ->
 def _batch(values: Array, censored: Array, design: Regressors, rooted: bool) -> Outlook:
     count = len(values)
     nothing, conviction = np.zeros(count), np.ones(count)
-    whole = np.logical_and(rooted, ~(values % 1 > 0).any(axis=1))
+    integer = np.logical_and(rooted, ~(values % 1 > 0).any(axis=1))
     if rooted:
         # A day with nothing to sell says nothing of the demand.
         values = np.where(censored & (values == 0), np.nan, values)
     values, censored = _anchored(values, censored)
     zeros = (values == 0).sum(axis=1)
     # Where ones and twos are common too, 0 is a count like any other.
-    small = whole & (np.isin(values, (1, 2)).sum(axis=1) > zeros / 5)
+    small = integer & (np.isin(values, (1, 2)).sum(axis=1) > zeros / 5)
     hurdle = rooted & ~small & (zeros > 0)
     if hurdle.any():
         nothing[hurdle], conviction[hurdle] = _nothing(values[hurdle], design.part(hurdle))
         values = np.where(hurdle[:, None] & (values == 0), np.nan, values)
     if rooted:
         # A whole number is a bound on all that rounds to it.
-        values = np.sqrt(values + whole[:, None] * (_ANSCOMBE - 0.5 * censored))
+        values = np.sqrt(values + integer[:, None] * (_ANSCOMBE - 0.5 * censored))
     amount = Fit(values, censored, design, positive=rooted, coarse=small).run()
     nothing[np.isnan(values).all(axis=1)] = 1
     return Outlook(
-        Scale(np.full(count, rooted), whole, hurdle), amount, nothing, conviction, censored
+        Scale(np.full(count, rooted), integer, hurdle), amount, nothing, conviction, censored
     )
 
 

@@ -16,8 +16,8 @@ from bdro._model.model import Model
 
 # Scenarios are evaluated in slices whose arrays hold about this many numbers, to stay in cache.
 _SLICE = 120_000
-# At most this many numbers of the graph are kept from one pass to the next.
-_KEPT = 20_000_000
+# At most this many numbers of the graph are cached from one pass to the next.
+_CACHED = 20_000_000
 _CANCELLED = 1e-12
 _SEED = np.ones((1, 1))
 
@@ -43,10 +43,10 @@ class DirectCosts:
         self._cost = model.cache.get(folded, model.cost)
         self._own_prices = np.abs(dense(model.cost.terms.get(model.x, np.zeros((1, 1)))))[0]
         sizes = [node.size for node in in_order([self._cost, model.xi]) if node.varies]
-        step = min(max(_SLICE // max(sizes), 500), 25_000, max(_KEPT // sum(sizes), 1))
+        step = min(max(_SLICE // max(sizes), 500), 25_000, max(_CACHED // sum(sizes), 1))
         self._spans = [slice(at, at + step) for at in range(0, self._count, step)]
         # The slices beyond these are worked out again whenever they are needed.
-        self._room = max(_KEPT // (sum(sizes) * step), 1)
+        self._room = max(_CACHED // (sum(sizes) * step), 1)
         self._evaluators = [self._new_evaluator(span) for span in self._spans[: self._room]]
         # Once glibc has freed one large block, it keeps smaller ones instead of returning them to
         # the system after every evaluation. The block is never touched, so it takes no memory.

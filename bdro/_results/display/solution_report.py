@@ -82,7 +82,7 @@ def value_name(solution: Solved) -> str:
 
 def _decision_rows(solution: Solved) -> Iterator[tuple[str, str]]:
     for name, (labels, values) in decision_groups(solution).items():
-        kept = worth_showing(values)
-        yield from ((labels[place], number(values[place])) for place in kept)
-        if len(kept) < len(values):
-            yield f"{name}[...]", the_rest(values, kept)
+        places = worth_showing(values)
+        yield from ((labels[place], number(values[place])) for place in places)
+        if len(places) < len(values):
+            yield f"{name}[...]", the_rest(values, places)

@@ -56,13 +56,13 @@ class Evaluation:
 
 
 class Certificate:
-    """Values leave out the model's constant offset. If `relaxed`, integers need not be whole."""
+    """Values leave out the model's constant offset. If `relaxed`, integers count as continuous."""
 
     def __init__(
         self, sample: Sample, tol: float, relaxed: bool = False, effort: float = 1.0
     ) -> None:
         self.sample, self.tol, self.effort = sample, tol, effort
-        self.whole = not relaxed and bool(sample.model.integers.any())
+        self.integer = not relaxed and bool(sample.model.integers.any())
         # How exactly a risk measure is evaluated, as a share of the range of the costs.
         self.accuracy = 1e-3 * tol * effort
         self.incumbent: Evaluation | None = None
@@ -87,7 +87,7 @@ class Certificate:
         return self._bounds.get(self.bound)
 
     def allows(self, x: Array, y: Array | None = None) -> bool:
-        if self.whole and (x != np.round(x))[self.sample.model.integers].any():
+        if self.integer and (x != np.round(x))[self.sample.model.integers].any():
             return False
         return self.sample.cached(Feasibility).holds(x, y)
 

@@ -21,12 +21,12 @@ class Multipliers:
     """`rows` holds those of the stated rows of a program, in the order of each group's vector.
 
     In a decomposition, `cuts` are the evaluations whose cuts prove the bound, with weights that
-    sum to 1, and `walls` the same for points that are not allowed. They have lost their `detail`.
+    sum to 1. `feasibility_cuts` come from points that are not allowed. None has its `detail`.
     """
 
     stated: Callable[[], Priced] = list
     cuts: Sequence[tuple[float, "Evaluation"]] = ()
-    walls: Sequence[tuple[float, "Evaluation"]] = ()
+    feasibility_cuts: Sequence[tuple[float, "Evaluation"]] = ()
 
     @cached_property
     def rows(self) -> Priced:
@@ -36,7 +36,7 @@ class Multipliers:
     def prices(self) -> Prices:
         """For each condition, summed over the scenarios."""
         total = by_condition(self.rows)
-        for weight, cut in (*self.cuts, *self.walls):
+        for weight, cut in (*self.cuts, *self.feasibility_cuts):
             for condition, price in (cut.prices or {}).items():
                 total[condition] = total.get(condition, 0.0) + weight * price
         return total

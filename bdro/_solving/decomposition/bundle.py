@@ -1,10 +1,12 @@
 """A proximal bundle method with a level constraint and a quasi-Newton metric.
 
-Each step minimises the cuts plus a quadratic around the best point, and must promise a decrease of
-at least `depth`. The quadratic gives fast progress on costs that are nearly smooth. The promise
-forces cuts on all sides of the optimum, and once it cannot be kept the cuts prove a bound.
-The constants below set the pace only.
+Each step minimises the cuts plus a quadratic around the best point, the stability centre. The
+level constraint asks the cuts to predict a decrease of at least `depth`. The quadratic gives fast
+progress on costs that are nearly smooth. The level forces cuts on all sides of the optimum, and
+once no point reaches it, the cuts prove a bound. The constants below set the pace only.
 """
+
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -12,17 +14,26 @@ from bdro import _clock
 from bdro._arrays import Array
 from bdro._solving.certificate.certificate import Certificate, Evaluation
 from bdro._solving.decomposition.cuts import Cuts, Oracle
-from bdro._solving.decomposition.master import Local, Master
 from bdro._solving.decomposition.metric import updated
+from bdro._solving.decomposition.proximal import Local, ProximalMaster
 
 # A search this many units from its start, and still improving, seems to be unbounded.
 RUNAWAY = 1e14
 # Steps or proofs that may come to nothing before the search gives up.
 _SETBACKS = 12
-# The least promise, as a share of the gap that is sought. The rest is left for the proof's losses.
+# The least depth, as a share of the gap that is sought. The rest allows for rounding in the proof.
 _FINAL_DEPTH = 0.8
-# A step that gains these shares of its promise is excellent, or fair.
+# A step that achieves these shares of the predicted decrease is excellent, or fair.
 _EXCELLENT, _FAIR = 0.8, 0.1
+
+
+@dataclass(frozen=True)
+class WarmStart:
+    """What a search on a similar objective has found out."""
+
+    metric: Array
+    learnt: bool
+    depth: float
 
 
 class Bundle:
@@ -33,17 +44,13 @@ class Bundle:
     def __init__(
         self,
         oracle: Oracle,
-        master: Master,
+        master: ProximalMaster,
         first: Evaluation,
         unit: Array,
         certificate: Certificate,
     ) -> None:
-        self._oracle, self._master, self._unit, self._certificate = (
-            oracle,
-            master,
-            unit,
-            certificate,
-        )
+        self._oracle, self._master = oracle, master
+        self._unit, self._certificate = unit, certificate
         self._centre, self._first = first, first
         self._cuts, self._idle = Cuts(len(unit)), np.zeros(1)
         self._cuts.add(first)
@@ -51,16 +58,19 @@ class Bundle:
         self._patience = 60 + min(2 * len(unit), 100) if certificate.sample.count <= 300 else -1
         self._restart()
 
-    def learn_from(self, other: "Bundle") -> None:
-        """Take the curvature that a search on a similar objective has found."""
-        self._metric, self._learnt = other._metric, other._learnt
-        self._promised = self._depth = min(self._depth, 3 * other._depth)
+    @property
+    def progress(self) -> WarmStart:
+        return WarmStart(self._metric, self._learnt, self._depth)
+
+    def start_from(self, warm: WarmStart) -> None:
+        self._metric, self._learnt = warm.metric, warm.learnt
+        self._predicted = self._depth = min(self._depth, 3 * warm.depth)
 
     def _restart(self) -> None:
         unit = self._unit
         self._scale = rise = self._rise(self._centre) or abs(self._centre.value) or 1.0
         self._metric, self._learnt = np.diag(2 * rise / np.sqrt(len(unit)) / unit**2), False
-        self._promised = self._depth = 0.01 * rise
+        self._predicted = self._depth = 0.01 * rise
 
     def _rise(self, cut: Evaluation) -> float:
         assert cut.gradient is not None
@@ -88,7 +98,7 @@ class Bundle:
                 if certificate.bound == -np.inf or len(self._unit) > 30:
                     break
             self._depth = max(min(self._depth, (self._centre.value - certificate.bound) / 2), least)
-            if not proving and steps > 2 and self._promised <= 1.5 * least:
+            if not proving and steps > 2 and self._predicted <= 1.5 * least:
                 break
             trial = self._propose()
             if trial is None:
@@ -96,13 +106,14 @@ class Bundle:
                 if proven and self._depth == least:
                     break
                 if not proven:
-                    # The promise seems out of reach, yet no bound follows: the metric misleads.
+                    # No step reaches the level, yet the cuts prove no bound. So the step
+                    # failed for a badly scaled metric: start again from a diagonal one.
                     setbacks += 1
                     size = self._depth * 30.0 ** (setbacks % 3)
                     self._metric, self._learnt = np.diag(self._slopes(size) ** 2 / size), False
                 if proven or setbacks % 2 == 0:
                     self._depth /= 10
-                self._promised = max(self._depth, least)
+                self._predicted = max(self._depth, least)
             elif (np.abs(trial - self._first.point) / self._unit).max() > RUNAWAY:
                 return trial - self._first.point
             elif not self._visit(trial):
@@ -114,11 +125,16 @@ class Bundle:
     def _local(self, size: float, scale: Array) -> Local:
         centre, cuts = self._centre, self._cuts
         return Local(
-            centre.point, scale, size, cuts.gradients, centre.value - cuts.at(centre.point)
+            centre.point,
+            scale,
+            size,
+            cuts.gradients,
+            centre.value - cuts.at(centre.point),
+            tuple(cuts.sources),
         )
 
     def _propose(self) -> Array | None:
-        size = max(self._promised, self._depth)
+        size = max(self._predicted, self._depth)
         local = self._local(size, np.sqrt(size / self._metric.diagonal()))
         trial = self._master.step(local, self._metric, self._depth)
         if trial is not None:
@@ -134,9 +150,7 @@ class Bundle:
             size / self._slopes(size),
             self._unit,
         ):
-            least, proof = self._master.least(
-                self._local(size, scale), self._cuts.sources, size / 20
-            )
+            least, proof = self._master.least(self._local(size, scale), size / 20)
             certificate.prove(self._centre.value + least, proof)
             if least >= -size / _FINAL_DEPTH or certificate.finished:
                 return True
@@ -163,7 +177,7 @@ class Bundle:
             trial = (trial + centre.point) / 2
         else:
             return False
-        promised = max(centre.value - float(self._cuts.at(cut.point).max()), 0)
+        predicted = max(centre.value - float(self._cuts.at(cut.point).max()), 0)
         gained = centre.value - cut.value
         assert cut.gradient is not None and centre.gradient is not None
         step, change = cut.point - centre.point, cut.gradient - centre.gradient
@@ -172,24 +186,24 @@ class Bundle:
         if gained > 0:
             self._centre = cut
             if self._rise(cut) < 1e-3 * self._rise(centre) and gained > 10 * abs(cut.value):
-                # The centre has come off a wall or a pole, whose curvature says nothing here.
+                # The centre has left a steep penalty or a pole, whose curvature is useless here.
                 self._restart()
                 return True
-        self._depth, self._promised = _next_depth(self._depth, promised, gained), promised
-        return promised > self._aim / 20
+        self._depth, self._predicted = _next_depth(self._depth, predicted, gained), predicted
+        return predicted > self._aim / 20
 
     def _add(self, cut: Evaluation) -> None:
         self._cuts.add(cut)
         self._idle = np.append(self._idle, 0)
         room = 20 + 4 * len(self._unit)
         if len(self._cuts) > room:
-            kept = np.sort(np.argsort(self._idle, kind="stable")[: room - 5])
-            self._cuts.keep(kept)
-            self._idle = self._idle[kept]
+            recent = np.sort(np.argsort(self._idle, kind="stable")[: room - 5])
+            self._cuts.keep(recent)
+            self._idle = self._idle[recent]
 
 
-def _next_depth(depth: float, promised: float, gained: float) -> float:
-    """Ask for more only where the level held an excellent step back, and else for less."""
-    if gained > _EXCELLENT * promised:
-        return 2 * max(depth, gained) if promised < 1.1 * depth else gained / 8
-    return min(depth, gained / 2) if gained > _FAIR * promised else 0.6 * min(depth, promised)
+def _next_depth(depth: float, predicted: float, gained: float) -> float:
+    """A deeper level only where the level bound an excellent step, and else a shallower one."""
+    if gained > _EXCELLENT * predicted:
+        return 2 * max(depth, gained) if predicted < 1.1 * depth else gained / 8
+    return min(depth, gained / 2) if gained > _FAIR * predicted else 0.6 * min(depth, predicted)

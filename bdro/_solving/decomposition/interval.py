@@ -33,7 +33,7 @@ def search_interval(
     right: Evaluation | None = None
     low, high = float(feasible.program.lower[0]), float(feasible.program.upper[0])
     # The cut that moved the upper edge, and the one that moved the lower.
-    walls: dict[bool, Evaluation] = {}
+    feasibility_cuts: dict[bool, Evaluation] = {}
     cut, step, gap = first, unit / 2, math.inf
     polish = 2 * (certificate.sample.blocks.weights.size <= _CHEAP)
     bends = certificate.sample.cached(kinks)
@@ -42,7 +42,7 @@ def search_interval(
             left, right = (cut, right) if _slope(cut) < 0 else (left, cut)
         else:
             low, high = _excluding(cut, _place(first), low, high)
-            walls[_place(cut) > _place(first)] = cut
+            feasibility_cuts[_place(cut) > _place(first)] = cut
         if left and right:
             x = _crossing(left, right)
             # Rounding may misplace the crossing, so the lower line gives the bound.
@@ -59,7 +59,7 @@ def search_interval(
             known = left or right
             assert known is not None
             edge = high if left else low
-            proof = _at_edge(known.light(), walls.get(bool(left)), feasible)
+            proof = _at_edge(known.light(), feasibility_cuts.get(bool(left)), feasible)
             certificate.prove(known.floor if _slope(known) == 0 else _line(known, edge), proof)
             x = _place(known) + math.copysign(step, edge - _place(known))
             x = min(max(nearest(bends, x, step / 2), low), high)
@@ -87,14 +87,18 @@ def search_interval(
     return None
 
 
-def _at_edge(cut: Evaluation, wall: Evaluation | None, feasible: Repair) -> Multipliers:
-    """The bound, or the wall, that stops the fall takes the whole slope."""
-    if wall is None:
+def _at_edge(cut: Evaluation, feasibility_cut: Evaluation | None, feasible: Repair) -> Multipliers:
+    """The bound or feasibility cut that stops the descent gets the slope as its multiplier."""
+    if feasibility_cut is None:
         return Multipliers(
             partial(feasible.priced, np.zeros(0), np.array([_slope(cut)])), [(1.0, cut)]
         )
-    firm = wall.gradient is not None and _slope(wall) != 0
-    return Multipliers(list, [(1.0, cut)], [(-_slope(cut) / _slope(wall), wall)] if firm else [])
+    firm = feasibility_cut.gradient is not None and _slope(feasibility_cut) != 0
+    return Multipliers(
+        list,
+        [(1.0, cut)],
+        [(-_slope(cut) / _slope(feasibility_cut), feasibility_cut)] if firm else [],
+    )
 
 
 def nearest(bends: Array, x: float, reach: float) -> float:

@@ -10,10 +10,10 @@ from bdro._model.scenarios.kinks import kinks
 from bdro._solving.certificate.certificate import Certificate, Evaluation
 from bdro._solving.certificate.rays import falls_for_ever
 from bdro._solving.certificate.runaways import unbounded
-from bdro._solving.decomposition.bundle import Bundle
+from bdro._solving.decomposition.bundle import Bundle, WarmStart
 from bdro._solving.decomposition.cuts import Oracle
 from bdro._solving.decomposition.interval import nearest, search_interval
-from bdro._solving.decomposition.master import Master
+from bdro._solving.decomposition.proximal import ProximalMaster
 from bdro._solving.decomposition.smooth import QuasiNewton
 from bdro._solving.objectives.base import Objective
 from bdro._solving.programs.compiling import first_stage
@@ -32,9 +32,9 @@ def decompose(objective: Objective, certificate: Certificate) -> None:
     def oracle(x: Array) -> Evaluation:
         return objective.evaluate(x, certificate.accuracy)
 
-    start, guide = certificate.incumbent.point if certificate.incumbent else units.origin, None
+    start, warm = certificate.incumbent.point if certificate.incumbent else units.origin, None
     if len(start) >= _MANY_DECISIONS and objective.is_smooth:
-        master = Master(repair, len(start), certificate.allows)
+        master = ProximalMaster(repair, len(start), certificate.allows)
         if first := _first_cut(oracle, master, start, units.unit):
             certificate.offer(first)
             QuasiNewton(objective, certificate).run(first.point)
@@ -42,8 +42,8 @@ def decompose(objective: Objective, certificate: Certificate) -> None:
             return
         start = certificate.incumbent.point if certificate.incumbent else start
     elif not certificate.incumbent and len(start) > 1 and (coarse := objective.coarse()):
-        start, guide = _rehearsed(coarse, repair, start, certificate)
-    move = minimise(oracle, repair, start, certificate, guide)
+        start, warm = _warm_start(coarse, repair, start, certificate)
+    move = minimise(oracle, repair, start, certificate, warm)
     falls = partial(falls_for_ever, oracle, certificate)
     if move is not None and not sample.model.has_recourse:
         sizes = np.abs(move) / np.abs(move).max()
@@ -51,21 +51,21 @@ def decompose(objective: Objective, certificate: Certificate) -> None:
             raise unbounded(sample.model, ray, falls)
 
 
-def _rehearsed(
+def _warm_start(
     coarse: Objective, repair: Repair, start: Array, certificate: Certificate
-) -> tuple[Array, Bundle | None]:
+) -> tuple[Array, WarmStart | None]:
     """A start and a metric, from a search on few scenarios."""
     rough = Certificate(coarse.sample, _COARSE_TOL, relaxed=True)
     unit = certificate.sample.cached(guess_units).unit
     oracle = partial(coarse.evaluate, accuracy=rough.accuracy)
-    master = Master(repair, len(start), rough.allows)
+    master = ProximalMaster(repair, len(start), rough.allows)
     if (first := _first_cut(oracle, master, start, unit)) is None:
         return start, None
     rough.offer(first)
     bundle = Bundle(oracle, master, first, unit, rough)
     if bundle.run(proving=False) is not None or rough.incumbent is None:
         return start, None
-    return rough.incumbent.point, bundle
+    return rough.incumbent.point, bundle.progress
 
 
 def minimise(
@@ -73,11 +73,11 @@ def minimise(
     repair: Repair,
     start: Array,
     certificate: Certificate,
-    guide: Bundle | None = None,
+    warm: WarmStart | None = None,
 ) -> Array | None:
     """Treats all decisions as continuous. Returns the move along which it ran away, if it did."""
     unit = certificate.sample.cached(guess_units).unit
-    master = Master(repair, len(start), certificate.allows)
+    master = ProximalMaster(repair, len(start), certificate.allows)
     program = master.program
     interval = len(program.c) == 1 and not program.slack.size
     if interval:
@@ -88,13 +88,15 @@ def minimise(
     certificate.offer(first)
     if not interval:
         bundle = Bundle(oracle, master, first, unit, certificate)
-        if guide:
-            bundle.learn_from(guide)
+        if warm:
+            bundle.start_from(warm)
         return bundle.run()
     return search_interval(oracle, first, repair, float(unit[0]), certificate)
 
 
-def _first_cut(oracle: Oracle, master: Master, start: Array, unit: Array) -> Evaluation | None:
+def _first_cut(
+    oracle: Oracle, master: ProximalMaster, start: Array, unit: Array
+) -> Evaluation | None:
     for _ in range(200):
         point = master.project(start, unit)
         if point is None:

@@ -5,7 +5,6 @@ proof through its cuts alone, so nothing rests on its being smooth.
 """
 
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
@@ -13,16 +12,15 @@ from bdro import _clock
 from bdro._arrays import Array
 from bdro._model.graph.evaluation import Evaluator
 from bdro._solving.certificate.certificate import Certificate, Evaluation
-from bdro._solving.certificate.duality import lower_bound
-from bdro._solving.certificate.multipliers import Multipliers
 from bdro._solving.decomposition.cuts import Cuts
+from bdro._solving.decomposition.master import MasterProblem
 from bdro._solving.decomposition.metric import updated
 from bdro._solving.objectives.base import Objective
 from bdro._solving.programs.compiling import first_stage
 from bdro._solving.programs.scaling import scaled
 from bdro._solving.repair import Repair
 from bdro._solving.solvers import clarabel, daqp
-from reformulations.cones.affine import Affine, stacked
+from reformulations.cones.affine import Affine
 
 # Differences between nearby gradients need a risk that is evaluated to rounding.
 _ACCURACY = 1e-13
@@ -48,18 +46,18 @@ class QuasiNewton:
         unit = self._exact.unit[:n]
         rise = float(np.linalg.norm(centre.gradient * unit)) or abs(value) or 1.0
         metric, learnt = np.diag(rise / np.sqrt(n) / unit**2), False
-        columns, promised = np.append(start, self._exact.origin[n:]), rise
+        columns, predicted = np.append(start, self._exact.origin[n:]), rise
         for _ in range(100 + 5 * n):
             aim = certificate.tol * certificate.tightening * abs(value)
             if _clock.expired() or (found := self._step(centre, metric, columns)) is None:
                 break
             columns, move = found, found[:n] - centre.point
-            promised = float(move @ metric @ move)
-            if promised < 1e-4 * aim / n:
+            predicted = float(move @ metric @ move)
+            if predicted < 1e-4 * aim / n:
                 break
             for share in 0.3 ** np.arange(12):
                 cut, reached = self._evaluated(centre.point + share * move)
-                if cut.usable and reached <= value - 1e-4 * share * promised + 1e-14 * abs(value):
+                if cut.usable and reached <= value - 1e-4 * share * predicted + 1e-14 * abs(value):
                     break
             else:
                 break
@@ -67,7 +65,7 @@ class QuasiNewton:
             metric, learnt = updated(metric, share * move, cut.gradient - centre.gradient, learnt)
             centre, value = cut, reached
         self._offer(centre.point)
-        if certificate.incumbent and promised < certificate.aim:
+        if certificate.incumbent and predicted < certificate.aim:
             self._prove(centre, metric, np.append(centre.point, columns[n:]))
 
     def _evaluated(self, x: Array) -> tuple[Evaluation, float]:
@@ -120,24 +118,16 @@ class QuasiNewton:
                 return
 
     def _bound(self, cuts: Cuts, centre: Evaluation, metric: Array, columns: Array) -> None:
-        """The least of the exact terms, the centre's cut, and ρ: what the other cuts add to it."""
+        """The least of the exact terms, the centre's cut, and θ: what the other cuts add to it."""
         assert centre.gradient is not None
         certificate, n, width = self._certificate, self._size, len(columns)
-        program = scaled(self._exact.program, columns, np.ones(width), 1.0).program
-        rows = Affine.of_matrix(
-            centre.gradient - cuts.gradients, centre.floor - cuts.at(centre.point)
-        ) + Affine.of_columns(width, 1)
-        slack, split, aim = program.slack, program.equalities, certificate.aim
-        program = replace(
-            program,
-            c=np.append(program.c + np.pad(centre.gradient, (0, width - n)), 1.0),
-            slack=stacked([slack[:split], rows, slack[split:]]),
-            lower=np.append(program.lower, -np.inf),
-            upper=np.append(program.upper, np.inf),
-            P=None if program.P is None else stacked([program.P, Affine.of(np.zeros(1))]),
-            offset=program.offset + centre.floor,
-        )
-        reach, on_cuts = np.sqrt(aim / metric.diagonal()), split + np.arange(len(cuts))
+        exact = scaled(self._exact.program, columns, np.ones(width), 1.0).program
+        slopes = exact.c + np.pad(centre.gradient, (0, width - n))
+        master = MasterProblem(replace(exact, c=slopes, offset=exact.offset + centre.floor))
+        rises = cuts.at(centre.point) - centre.floor
+        master.add(cuts.sources, Affine.of_matrix(cuts.gradients - centre.gradient, rises))
+        program, aim = master.program, certificate.aim
+        reach = np.sqrt(aim / metric.diagonal())
         shrunk = self._exact.unit[n:] * np.median(reach / self._exact.unit[:n])
         for unit, size in (
             (np.concatenate([reach, shrunk, [aim]]), aim),
@@ -146,11 +136,6 @@ class QuasiNewton:
             form = scaled(replace(program, offset=0.0), np.zeros(width + 1), unit, size)
             answer = clarabel.solve(form.program, clarabel.TIGHT).plain(form)
             if answer.has_point:
-                found = lower_bound(program, answer.x, answer.z, certificate.value, aim / 2)
-                stated = partial(
-                    self._exact.priced, np.delete(found.z, on_cuts), found.residual[:-1]
-                )
-                shares = list(zip(found.z[on_cuts], cuts.sources, strict=True))
-                certificate.prove(found.value, Multipliers(stated, shares))
+                certificate.prove(*master.proof(answer, aim / 2, self._exact.priced))
             if certificate.finished or answer.status == "unbounded":
                 break

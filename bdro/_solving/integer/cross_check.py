@@ -30,6 +30,6 @@ def cross_checked(search: Search, certificate: Certificate, tame: bool, in_units
         if _clock.expired():
             return None
     if all(empty) and certificate.incumbent is None:
-        raise verdicts.infeasible(whole=True)
+        raise verdicts.infeasible(integer=True)
     standing = [b for b in bounds if b > float("-inf") and not certificate.refutes(b)]
     return certificate.prove((max if tame else min)(standing, default=float("-inf")))

@@ -9,10 +9,10 @@ from bdro import _clock
 from bdro._arrays import Array
 from bdro._solving.certificate.certificate import Certificate, Evaluation
 from bdro._solving.decomposition.cuts import Cuts
-from bdro._solving.decomposition.master import excluded
+from bdro._solving.decomposition.master import MasterProblem
 from bdro._solving.decomposition.search import minimise
+from bdro._solving.integer.branching import PROVING, BranchAndBound, is_tame
 from bdro._solving.integer.cross_check import cross_checked
-from bdro._solving.integer.master import PROVING, IntegerMaster, is_tame
 from bdro._solving.integer.separation import Separation
 from bdro._solving.objectives.base import Objective
 from bdro._solving.objectives.scenario import Weighed
@@ -32,7 +32,7 @@ class CuttingPlanes:
     def __init__(self, objective: Objective, certificate: Certificate) -> None:
         self._objective, self._certificate, sample = objective, certificate, objective.sample
         model, self._feasible = sample.model, sample.cached(first_stage)
-        self._whole, self._units = np.flatnonzero(model.integers), sample.cached(guess_units)
+        self._integers, self._units = np.flatnonzero(model.integers), sample.cached(guess_units)
         self._cuts: list[Evaluation] = []
 
     @cached_property
@@ -56,7 +56,7 @@ class CuttingPlanes:
                 cross_checked(self._search, certificate, is_tame(self._feasible.program), True)
 
     def _round(self, best: Evaluation) -> None:
-        """Try the whole numbers on both sides of one decision. Cuts rule out those beyond."""
+        """Try the integers on both sides of one decision. Cuts rule out those beyond."""
         certificate, program, bounds = self._certificate, self._feasible.program, []
         below = np.floor(best.point)
         for x, outward, edge in ((below, -1, program.lower[0]), (below + 1, 1, program.upper[0])):
@@ -82,34 +82,31 @@ class CuttingPlanes:
         relaxed, feasible, n = self._relaxed, self._feasible, len(self._units.unit)
         best, width, offset = relaxed.incumbent, len(feasible.unit), relaxed.sample.model.offset
         assert best is not None
-        program = replace(
-            feasible.program,
-            c=np.append(np.zeros(width), 1.0),
-            lower=np.append(feasible.program.lower, relaxed.bound),
-            upper=np.append(feasible.program.upper, np.inf),
-            offset=offset,
-        )
+        problem = MasterProblem(replace(feasible.program, offset=offset), floor=relaxed.bound)
+        program = problem.program
         self._size = 1e-2 * relaxed.aim / relaxed.tol or 1.0
         origin = np.concatenate([best.point, feasible.origin[n:], [best.value]])
         unit = np.append(feasible.unit, self._size)
-        self._master = master = IntegerMaster(program, self._whole, origin, unit, scaling, _OPTIONS)
-        self._cost, self._seen = Affine.of_columns(width, 1), set[bytes]()
+        self._master = master = BranchAndBound(
+            program, self._integers, origin, unit, scaling, _OPTIONS
+        )
+        self._cost, self._seen = problem.theta, set[bytes]()
         self._strengthen(best)
         # Branching may never end along a direction in which no cut rises.
-        for column in self._whole[np.isinf(program.upper - program.lower)[self._whole]]:
+        for column in self._integers[np.isinf(program.upper - program.lower)[self._integers]]:
             for step in np.outer([-1, 1], np.arange(n) == column) * self._units.unit:
                 self._noted(np.clip(best.point + step, program.lower[:n], program.upper[:n]))
         rounded = origin[:width].copy()
-        rounded[self._whole] = np.round(rounded[self._whole]).clip(
-            np.ceil(program.lower[self._whole]), np.floor(program.upper[self._whole])
+        rounded[self._integers] = np.round(rounded[self._integers]).clip(
+            np.ceil(program.lower[self._integers]), np.floor(program.upper[self._integers])
         )
         self._try(rounded, certificate)
         added = 0
         for _ in range(_MAX_ROUNDS):
             if certificate.finished or _clock.expired():
                 break
-            for cut in self._cuts[added:]:
-                master.require(excluded(cut) + self._cost if cut.usable else excluded(cut))
+            if cuts := self._cuts[added:]:
+                master.require(problem.add(cuts))
             added = len(self._cuts)
             points = master.solve(certificate.tol / 2 * certificate.tightening)
             certificate.prove(master.bound - offset)
@@ -119,8 +116,8 @@ class CuttingPlanes:
 
     def _try(self, point: Array, certificate: Certificate) -> bool:
         """Learn what there is to learn at the point. False if all of it is known."""
-        x, whole = point[: len(self._units.unit)], self._whole
-        choice, entire = (x[whole] + 0.0).tobytes(), b"all" + (point + 0.0).tobytes()
+        x, integers = point[: len(self._units.unit)], self._integers
+        choice, entire = (x[integers] + 0.0).tobytes(), b"all" + (point + 0.0).tobytes()
         if entire in self._seen:
             return False
         again = choice in self._seen
@@ -133,9 +130,9 @@ class CuttingPlanes:
             assert self._relaxed.incumbent is not None
             for share in 0.1 ** np.arange(1, 8):
                 self._noted(x + share * (self._relaxed.incumbent.point - x))
-        if len(whole) < len(x) and not again:
+        if len(integers) < len(x) and not again:
             inner = certificate.fresh(certificate.tol / 4)
-            fixed = self._feasible.with_fixed(whole, x[whole])
+            fixed = self._feasible.with_fixed(integers, x[integers])
             if (fixed.program.lower <= fixed.program.upper).all():
                 minimise(self._noted, Repair(fixed), x, inner)
             cut = inner.incumbent or cut
@@ -151,7 +148,7 @@ class CuttingPlanes:
         ):
             return
         steps, program = _OFFSETS * self._units.unit, self._feasible.program
-        steps[:, self._whole] = (np.sign(steps) * np.ceil(np.abs(steps)))[:, self._whole]
+        steps[:, self._integers] = (np.sign(steps) * np.ceil(np.abs(steps)))[:, self._integers]
         found = separation.at(cut, np.clip(cut.point + steps, program.lower[:n], program.upper[:n]))
         if not len(found.points):
             return

@@ -1,4 +1,4 @@
-"""The whole program by outer approximation: what is linear stays exact, and cones become planes.
+"""The entire program by outer approximation: what is linear stays exact, and cones become planes.
 
 Each choice of the integers that HiGHS makes is completed by Clarabel, whose multipliers give the
 planes that make the master exact for that choice. A linear program needs one round. A choice that
@@ -17,8 +17,8 @@ from bdro._arrays import Array
 from bdro._errors import InfeasibleError, UnboundedError
 from bdro._solving.certificate.certificate import Certificate
 from bdro._solving.conic import ConeSolve, offer_answer
+from bdro._solving.integer.branching import BranchAndBound, is_tame
 from bdro._solving.integer.cross_check import cross_checked
-from bdro._solving.integer.master import IntegerMaster, is_tame
 from bdro._solving.objectives.base import Objective
 from bdro._solving.programs.compiling import compile_objective
 from bdro._solving.programs.units import guess_units
@@ -33,20 +33,20 @@ class OuterApproximation:
     def __init__(self, objective: Objective, options: Mapping[str, Any] | None = None) -> None:
         self._objective, self._options = objective, dict(options or {})
         self._compiled = compile_objective(objective)
-        self._whole = np.flatnonzero(objective.sample.model.integers)
+        self._integers = np.flatnonzero(objective.sample.model.integers)
         self._multipliers: list[Array] = []
         self._floor = -np.inf
         self.status = "no attempt was made"
 
     def run(self, certificate: Certificate, solver: str | None = None) -> None:
-        program = self._compiled.whole.program
+        program = self._compiled.assembled.program
         if solver is not None:
             check_solver(solver, needs(program) | {"integer"})
         if solver not in (None, HIGHS):
-            answer = through_cvxpy.solve(program, self._options, solver, self._whole)
+            answer = through_cvxpy.solve(program, self._options, solver, self._integers)
             self.status = answer.status
             if answer.has_point:
-                answer.x[self._whole] = np.round(answer.x[self._whole]) + 0.0
+                answer.x[self._integers] = np.round(answer.x[self._integers]) + 0.0
                 self._offer(answer.x, certificate)
             return
         tame = is_tame(program)
@@ -69,10 +69,12 @@ class OuterApproximation:
         try:
             cones.run()
         except UnboundedError:
-            # With rational data, one whole-number point makes the problem itself unbounded.
-            whole = self._compiled.whole
-            aimless = replace(whole, program=replace(whole.program, c=0 * whole.program.c))
-            self._compiled = replace(self._compiled, whole=aimless)
+            # With rational data, one integer point makes the problem itself unbounded.
+            assembled = self._compiled.assembled
+            aimless = replace(
+                assembled, program=replace(assembled.program, c=0 * assembled.program.c)
+            )
+            self._compiled = replace(self._compiled, assembled=aimless)
             cross_checked(self._search, certificate, False, False)
             if certificate.incumbent is not None:
                 raise
@@ -84,11 +86,11 @@ class OuterApproximation:
             self._compiled = compile_objective(self._objective, "cones", units)
 
     def _search(self, certificate: Certificate, scaling: bool) -> bool:
-        whole, offset = self._compiled.whole, certificate.sample.model.offset
+        assembled, offset = self._compiled.assembled, certificate.sample.model.offset
         # With the constant, HiGHS's relative gap is the user's.
-        program = replace(whole.program, offset=whole.program.offset + offset)
-        master = IntegerMaster(
-            program, self._whole, whole.origin, whole.unit, scaling, self._options
+        program = replace(assembled.program, offset=assembled.program.offset + offset)
+        master = BranchAndBound(
+            program, self._integers, assembled.origin, assembled.unit, scaling, self._options
         )
         for z in self._multipliers:
             master.add_planes(z)
@@ -100,7 +102,7 @@ class OuterApproximation:
             points = master.solve(gap, best.point if best else None)
             self.status, planes, excluded = master.status, 0, False
             if "unbounded" in master.status and self._floor > -np.inf and not stalled:
-                cost = Affine.of_matrix(program.c[None], np.array([whole.program.offset]))
+                cost = Affine.of_matrix(program.c[None], np.array([assembled.program.offset]))
                 master.require(cost - self._floor)
                 planes = 1
             certificate.prove(master.bound - offset)
@@ -109,11 +111,11 @@ class OuterApproximation:
                 if certificate.proven or (aimless and certificate.incumbent):
                     return False
                 planes += master.separate(point)
-                if (choice := point[self._whole].tobytes()) not in seen:
-                    seen[choice], found = self._complete(point[self._whole], certificate)
+                if (choice := point[self._integers].tobytes()) not in seen:
+                    seen[choice], found = self._complete(point[self._integers], certificate)
                     planes += 0 if found is None else master.add_planes(found)
                 elif not place and certificate.value - seen[choice] < certificate.aim:
-                    excluded = master.exclude(point[self._whole], seen[choice] + offset)
+                    excluded = master.exclude(point[self._integers], seen[choice] + offset)
             # Planes that no longer raise the bound will not close the gap.
             rise = master.bound - before[0]
             advanced = rise > certificate.tol * abs(master.bound) / 100 or len(seen) > before[1]
@@ -133,5 +135,5 @@ class OuterApproximation:
         return inner.bound, cones.multipliers
 
     def _offer(self, point: Array, certificate: Certificate) -> None:
-        compiled = self._compiled.with_integers(point[self._whole])
+        compiled = self._compiled.with_integers(point[self._integers])
         offer_answer(self._objective, certificate, compiled, point)

@@ -1,6 +1,6 @@
 """Cuts that follow each independent part of the cost, such as one item among many.
 
-One cut on the total says little about the many combinations of whole-number choices. But under a
+One cut on the total says little about the many combinations of integer choices. But under a
 fixed worst-case distribution the expected cost is a sum of parts, each of which takes its own cuts.
 """
 

@@ -19,7 +19,7 @@ _KINDS = ("zero", "nonnegative", "second-order", "semidefinite", "exponential", 
 class Assembled:
     """The plain program, where its rows came from, and guesses for scaling it.
 
-    The rows of `groups`, end to end, are the stated rows. `kept` are those that the program has.
+    The rows of `groups`, end to end, are the stated rows. The program has the `retained` ones.
     The others hold no variable, or only one and became bounds: `bound_rows` gives the stated row
     behind each lower and upper bound, or −1, and `bound_rates` its coefficient.
     """
@@ -27,7 +27,7 @@ class Assembled:
     program: ConeProgram
     builder: ProgramBuilder
     groups: list[ConstraintGroup]
-    kept: Array
+    retained: Array
     bound_rows: Array
     bound_rates: Array
     origin: Array
@@ -55,7 +55,7 @@ class Assembled:
             np.repeat(np.broadcast_to(label(g), g.membership.count), g.membership.cone.size)
             for g in self.groups
         ]
-        return np.concatenate([np.zeros(0, int), *labels])[self.kept]
+        return np.concatenate([np.zeros(0, int), *labels])[self.retained]
 
     def priced(self, z: Array, residual: Array) -> list[tuple[ConstraintGroup, Array]]:
         """The multipliers of the stated rows, from those of the program and its reduced costs.
@@ -64,7 +64,7 @@ class Assembled:
         """
         ends = np.cumsum([group.membership.vector.size for group in self.groups], dtype=int)
         stated, owned = np.zeros(ends[-1] if len(ends) else 0), self.bound_rows >= 0
-        stated[self.kept] = z
+        stated[self.retained] = z
         stated[self.bound_rows[owned]] = (residual / self.bound_rates)[owned].clip(min=0)
         return list(zip(self.groups, np.split(stated, ends[:-1]), strict=False))
 
@@ -106,9 +106,9 @@ def assemble(builder: ProgramBuilder, objective: Affine, given: int = 0) -> Asse
         quadratic,
         float(linear.constant[0]),
     )
-    kept = np.flatnonzero(~dropped)
-    whole = Assembled(program, builder, groups, kept, bound_rows, bound_rates, origin, unit)
-    return whole.guessing(origin, unit)
+    retained = np.flatnonzero(~dropped)
+    assembled = Assembled(program, builder, groups, retained, bound_rows, bound_rates, origin, unit)
+    return assembled.guessing(origin, unit)
 
 
 def _rank(cone: Cone) -> tuple[int, bool, tuple[float, ...], int]:

@@ -50,7 +50,7 @@ class Compiled:
     """
 
     sample: Sample
-    whole: Assembled
+    assembled: Assembled
     constraints: ProgramBuilder
     size: int
     fixed: Array | None = None
@@ -65,12 +65,14 @@ class Compiled:
         return np.flatnonzero(self.sample.model.integers)
 
     def with_integers(self, values: Array) -> "Compiled":
-        return replace(self, whole=self.whole.with_fixed(self._integers, values), fixed=values)
+        return replace(
+            self, assembled=self.assembled.with_fixed(self._integers, values), fixed=values
+        )
 
     @property
     def cost_unit(self) -> float:
         """For scaling. A sum over the scenarios, not a mean, keeps their prices near 1."""
-        return self.whole.builder.spread / self.size
+        return self.assembled.builder.spread / self.size
 
     def split(self, columns: Array) -> tuple[Array, Array | None]:
         model, n = self.sample.model, self.sample.model.x.size

@@ -51,13 +51,13 @@ class ExtensiveForm:
         self._given = sum(link.size for link in self._links) * self._count
 
     def at(self, x: Array) -> Costs:
-        sample, given, whole = self._stages.sample, self._given, self._assembled.program
+        sample, given, linked = self._stages.sample, self._given, self._assembled.program
         first = self._stages.first(x)
         wide = [np.broadcast_to(first[link], (link.size, self._count)) for link in self._links]
         links = np.concatenate([np.zeros(0), *map(flat, wide)])
         if not np.isfinite(links).all():
             return Costs(np.full(self._count, np.inf), None)
-        program = whole.given(links)
+        program = linked.given(links)
         answer, bound = self._solved(
             program, self._assembled.unit[given:], self._assembled.builder.spread
         )
@@ -82,7 +82,7 @@ class ExtensiveForm:
         y = y.reshape(self._count, -1).T
         costs = sample.costs.at(x, y).values
         excess = max(float((costs - self._stages.first_costs(first)).sum()) - bound.value, 0.0)
-        prices = self._prices(whole.c - whole.slack.pulled(bound.z, len(whole.c)))
+        prices = self._prices(linked.c - linked.slack.pulled(bound.z, len(linked.c)))
         gradient = partial(self._stages.gradient, first, prices)
         return Costs(costs, gradient, excess, y, partial(by_condition, self._priced(bound)))
 

@@ -50,13 +50,13 @@ class FixedRecourse:
         self._links = [link for link in stages.links if link.decides or link.varies]
         template = stages.program(self._links, sample.outcomes[:, :1])
         program, given = template.program, sum(link.size for link in self._links)
-        whole, self._unit = program.slack.matrix(len(program.c)).toarray(), template.unit[given:]
-        height, sizes = len(whole), np.abs(whole[:, given:] * self._unit).max(axis=1, initial=0)
+        dense, self._unit = program.slack.matrix(len(program.c)).toarray(), template.unit[given:]
+        height, sizes = len(dense), np.abs(dense[:, given:] * self._unit).max(axis=1, initial=0)
         sizes[sizes == 0] = 1
-        self._sides = -np.column_stack([whole[:, :given], program.slack.constant]) / sizes[:, None]
+        self._sides = -np.column_stack([dense[:, :given], program.slack.constant]) / sizes[:, None]
         self._cost_unit, self._template, self._sizes = template.builder.spread, template, sizes
         self._link_costs, self._offset = program.c[:given], program.offset
-        matrix = np.hstack([whole[:, given:] * self._unit / sizes[:, None], -np.eye(height)])
+        matrix = np.hstack([dense[:, given:] * self._unit / sizes[:, None], -np.eye(height)])
         c = np.append(program.c[given:] * self._unit / self._cost_unit, np.zeros(height))
         lower = np.append(program.lower[given:] / self._unit, np.zeros(height))
         room = np.where(np.arange(height) < program.equalities, 0, np.inf)

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 import bdro
 import problems
-from bdro._solving.integer.master import IntegerMaster
+from bdro._solving.integer.branching import BranchAndBound
 from reformulations.cones.affine import zeros
 from reformulations.cones.program import ConeProgram
 from tests.references import DEMAND, kl_worst_case, newsvendor_costs
@@ -147,7 +147,7 @@ def test_a_few_returns_near_zero_against_enumeration(seed, radius):
 def test_the_master_leaves_out_exactly_the_excluded_choices():
     costs, lower, upper = np.array([1.0, 4.1]), np.array([-1.0, 0]), np.array([2.0, 2])
     program = ConeProgram(costs, zeros(0), lower, upper, 0, (), None, 0.0)
-    master = IntegerMaster(program, np.arange(2), np.zeros(2), np.ones(2), False, {})
+    master = BranchAndBound(program, np.arange(2), np.zeros(2), np.ones(2), False, {})
     for choice in sorted(itertools.product(range(-1, 3), range(3)), key=costs.dot):
         best = master.solve(1e-9)[0]
         assert tuple(best) == choice and master.bound == pytest.approx(costs @ best)

@@ -7,7 +7,7 @@ import pytest
 import bdro
 from bdro._methods.min_kl import radii
 from bdro._methods.wasserstein import forms
-from bdro._solving.decomposition import planes
+from bdro._solving.decomposition import kelley
 from bdro._solving.programs import compiling
 
 SEASON = 1 + 0.5 * np.sin(np.pi * np.arange(9) / 4)
@@ -71,8 +71,8 @@ def test_cutting_planes_meet_the_cone_program_on_a_rule(radius, monkeypatch):
     outcomes = np.random.default_rng(0).uniform(8, 12, (3, 20, 9)) * SEASON
     method, problem = bdro.BayesianDRO(bdro.Scenarios(outcomes), radius), production()
     whole = problem.solve(method, algorithm="conic")
-    monkeypatch.setattr(planes, "_MANY_DECISIONS", 0)
-    monkeypatch.setattr(planes, "_MANY_CONES", 0)
+    monkeypatch.setattr(kelley, "_MANY_DECISIONS", 0)
+    monkeypatch.setattr(kelley, "_MANY_CONES", 0)
     cut = problem.solve(method)
     assert (cut.status, cut.algorithm, cut.solver) == ("optimal", "decomposition", "HIGHS")
     assert cut.value == pytest.approx(whole.value, rel=2e-6)

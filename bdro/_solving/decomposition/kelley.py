@@ -5,7 +5,6 @@ then do, however many decisions there are, and the master stays a sparse linear 
 """
 
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
@@ -13,17 +12,14 @@ from bdro import _clock
 from bdro._model.graph.linear import Linear
 from bdro._model.graph.node import in_order
 from bdro._model.graph.product import Product
-from bdro._solving.certificate.certificate import Certificate, Evaluation
-from bdro._solving.certificate.duality import lower_bound
-from bdro._solving.certificate.multipliers import Multipliers
-from bdro._solving.decomposition.master import excluded
+from bdro._solving.certificate.certificate import Certificate
+from bdro._solving.decomposition.master import MasterProblem
 from bdro._solving.objectives.base import Objective
 from bdro._solving.objectives.scenario import ScenarioObjective
 from bdro._solving.programs.compiling import first_stage
 from bdro._solving.programs.units import guess_units
 from bdro._solving.repair import Repair
 from bdro._solving.solvers.highs import Highs
-from reformulations.cones.affine import Affine, stacked
 
 # Below these, the bundle method or the cone program is as quick.
 _MANY_DECISIONS, _MANY_CONES = 400, 2000
@@ -31,7 +27,7 @@ _MAX_CUTS = 300
 _TIGHT = {"primal_feasibility_tolerance": 1e-9, "dual_feasibility_tolerance": 1e-9}
 
 
-def suits_planes(objective: Objective) -> bool:
+def suits_kelley(objective: Objective) -> bool:
     model = objective.sample.model
     return (
         type(objective) is ScenarioObjective
@@ -45,25 +41,17 @@ def suits_planes(objective: Objective) -> bool:
     )
 
 
-def search_by_planes(objective: Objective, certificate: Certificate) -> None:
-    feasible, n = objective.sample.cached(first_stage), objective.sample.model.x.size
-    base, repair = feasible.program, Repair(feasible)
-    program = replace(
-        base,
-        c=np.append(np.zeros(len(base.c)), 1.0),
-        lower=np.append(base.lower, -np.inf),
-        upper=np.append(base.upper, np.inf),
-        offset=0.0,
-    )
-    master, level = Highs(program, _TIGHT), Affine.of_columns(len(base.c), 1)
-    cuts: list[Evaluation] = []
-    rows, last = [base.slack], None
-    cut = objective.evaluate(objective.sample.cached(guess_units).origin, certificate.accuracy)
-    while cut.usable and len(cuts) < _MAX_CUTS:
-        cuts.append(cut.light())
-        rows.append(level + excluded(cut))
-        master.require(rows[-1])
-        if not (answer := master.solve()).is_solved:
+def search_by_kelley(objective: Objective, certificate: Certificate) -> None:
+    sample, n = objective.sample, objective.sample.model.x.size
+    feasible = sample.cached(first_stage)
+    master, repair = MasterProblem(feasible.program), Repair(feasible)
+    solver, last = Highs(master.program, _TIGHT), None
+    cut = objective.evaluate(sample.cached(guess_units).origin, certificate.accuracy)
+    for _ in range(_MAX_CUTS):
+        if not cut.usable:
+            break
+        solver.require(master.add([cut.light()]))
+        if not (answer := solver.solve()).is_solved:
             break
         last, cut = answer, objective.evaluate(answer.x[:n], certificate.accuracy)
         if cut.value < certificate.value and not certificate.allows(cut.point):
@@ -74,9 +62,6 @@ def search_by_planes(objective: Objective, certificate: Certificate) -> None:
         if min(certificate.value, cut.value) - answer.x[-1] <= aim / 2 or _clock.expired():
             break
     if last is not None and certificate.incumbent:
-        count, first = len(last.z) - base.slack.size, base.slack.size
-        program = replace(program, slack=stacked(rows[: 1 + count]))
-        found = lower_bound(program, last.x, last.z, float(last.x[-1]), certificate.aim / 2)
-        stated = partial(feasible.priced, found.z[:first], found.residual[:-1])
-        shares = list(zip(found.z[first:], cuts[:count], strict=True))
-        certificate.prove(found.value, Multipliers(stated, shares))
+        # A cut that came after the last solution has no multiplier.
+        last = replace(last, z=np.pad(last.z, (0, master.program.slack.size - len(last.z))))
+        certificate.prove(*master.proof(last, certificate.aim / 2, feasible.priced))

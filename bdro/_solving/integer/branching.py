@@ -31,22 +31,24 @@ PROVING = {
 }
 
 
-class IntegerMaster:
+class BranchAndBound:
     """`in_units` says whether HiGHS sees the guessed units or the user's own."""
 
     def __init__(
         self,
         program: ConeProgram,
-        whole: Array,
+        integers: Array,
         origin: Array,
         unit: Array,
         in_units: bool,
         options: Mapping[str, Any],
     ) -> None:
-        self._program, self._whole = program, whole
+        self._program, self._integers = program, integers
         self._cones = scaled(program, origin, unit, 1.0) if program.cones else None
-        self._form = form = _form(program, whole, origin, unit, in_units)
-        self._highs = Highs(form.program, {"mip_improving_solution_save": True, **options}, whole)
+        self._form = form = _form(program, integers, origin, unit, in_units)
+        self._highs = Highs(
+            form.program, {"mip_improving_solution_save": True, **options}, integers
+        )
         self._options = options
         self.require(program.slack[head_signs(program)])
         self.status, self.bound = "not solved", -np.inf
@@ -62,17 +64,17 @@ class IntegerMaster:
     def require(self, slack: Affine) -> None:
         """Add rows, in the plain program's columns, that must not be negative."""
         slack = slack.merged().shifted(self._form.origin, self._form.unit)
-        sizes = _row_sizes(slack, self._whole)
+        sizes = _row_sizes(slack, self._integers)
         self._highs.require((slack / sizes)[np.isfinite(slack.constant)])
 
     def exclude(self, choice: Array, bound: float) -> bool:
         """Leave out a choice of the integers that is proven to cost at least `bound`, if it can."""
-        lower = np.ceil(self._program.lower[self._whole] - 1e-9)
-        upper = np.floor(self._program.upper[self._whole] + 1e-9)
+        lower = np.ceil(self._program.lower[self._integers] - 1e-9)
+        upper = np.floor(self._program.upper[self._integers] + 1e-9)
         inside, x = (lower < choice) & (choice < upper), Affine.of_columns(0, len(self._program.c))
         if len(self._excluded) >= _MOST_EXCLUDED or ((upper - lower)[inside] > _WIDEST).any():
             return False
-        change = x[self._whole] - choice
+        change = x[self._integers] - choice
         moved = (change * (1.0 * (choice == lower) - (choice == upper))).sum()
         # An integer inside its range moves up or down only where a switch says so.
         for sign, room in ((1, choice - lower), (-1, upper - choice)) if inside.any() else ():
@@ -112,8 +114,8 @@ class IntegerMaster:
         gaps = {"mip_rel_gap": gap, "mip_abs_gap": 0.0}
         self._highs.configure(gaps | ({} if start is None else PROVING) | self._highs.options)
         if start is not None:
-            values = (start - form.origin[: len(start)])[self._whole]
-            model.setSolution(len(values), self._whole.astype(np.int32), values)
+            values = (start - form.origin[: len(start)])[self._integers]
+            model.setSolution(len(values), self._integers.astype(np.int32), values)
         answer = self._highs.solve()
         self.status = answer.status
         if answer.status in ("solved", "time limit"):
@@ -125,7 +127,7 @@ class IntegerMaster:
         found: list[Any] = [model.getSolution(), *model.getSavedMipSolutions()[::-1][1:3]]
         points = [form.point(np.array(one.col_value))[: len(self._program.c)] for one in found]
         for point in points:
-            point[self._whole] = np.round(point[self._whole]) + 0.0
+            point[self._integers] = np.round(point[self._integers]) + 0.0
         return points
 
 
@@ -157,26 +159,31 @@ def _strays(slack: Affine) -> Array:
     return strays
 
 
-def _form(program: ConeProgram, whole: Array, origin: Array, unit: Array, in_units: bool) -> Scaled:
+def _form(
+    program: ConeProgram, integers: Array, origin: Array, unit: Array, in_units: bool
+) -> Scaled:
     """Integers keep a unit of 1, so all else is magnified to match the widest of them."""
     linear = replace(program, slack=program.slack[: program.linear], cones=())
     if in_units:
-        origin, unit = origin.copy(), unit / max(_MAGNIFIED, min(unit[whole].max(), 1e6))
-        origin[whole], unit[whole] = np.round(origin[whole]), 1
+        origin, unit = origin.copy(), unit / max(_MAGNIFIED, min(unit[integers].max(), 1e6))
+        origin[integers], unit[integers] = np.round(origin[integers]), 1
     else:
         origin, unit = np.zeros(len(unit)), np.ones(len(unit))
     form = scaled(linear, origin, unit, cost_unit(linear, origin, unit))
     rows = linear.slack.shifted(origin, unit)
     lower, upper = form.program.lower.copy(), form.program.upper.copy()
-    lower[whole], upper[whole] = np.ceil(lower[whole] - 1e-9), np.floor(upper[whole] + 1e-9)
-    slack = rows / _row_sizes(rows, whole) if in_units else rows
+    lower[integers], upper[integers] = (
+        np.ceil(lower[integers] - 1e-9),
+        np.floor(upper[integers] + 1e-9),
+    )
+    slack = rows / _row_sizes(rows, integers) if in_units else rows
     return replace(form, program=replace(form.program, slack=slack, lower=lower, upper=upper))
 
 
-def _row_sizes(slack: Affine, whole: Array) -> Array:
+def _row_sizes(slack: Affine, integers: Array) -> Array:
     """The largest coefficient of a continuous column, unless the integers' dwarf it."""
     sizes = np.zeros(slack.size)
-    discount = np.where(np.isin(slack.columns, whole), 1e-4, 1)
+    discount = np.where(np.isin(slack.columns, integers), 1e-4, 1)
     np.maximum.at(sizes, slack.rows, np.abs(slack.values) * discount)
     continuous = np.bincount(slack.rows, discount == 1, slack.size) > 0
     return np.where(sizes > 0, np.where(continuous, sizes, sizes * 1e3), 1)
