@@ -6,10 +6,8 @@ import scipy.linalg
 from bdro import _clock
 from bdro._arrays import Array
 from bdro._methods.min_kl.tangent import Tangent
-from bdro._model.graph.evaluation import Evaluator
 from bdro._model.scenarios.blocks import Blocks
 from bdro._model.scenarios.sample import Sample
-from bdro._solving.certificate.feasibility import Feasibility
 from bdro._solving.programs.compiling import first_stage
 from bdro._solving.programs.units import guess_units
 from bdro._solving.recourse.linear import FixedRecourse
@@ -31,22 +29,6 @@ def on_a_line(tangent: Tangent, blocks: Blocks) -> Array:
         free = (blocks.table(allowed) | (blocks.weights == 0)).all(axis=1, keepdims=True)
         found = min_kl_line.radii(blocks.table(slopes) * free, blocks.weights, ridge)
         radii = np.maximum(radii, found)
-    return radii
-
-
-def between_kinks(observed: Sample, x: Array, blocks: Blocks) -> Array:
-    """The same for a piecewise affine cost under fixed limits: slopes are read just beside x."""
-    model, radii = observed.model, np.zeros(len(blocks.weights))
-    evaluator = Evaluator([model.cost], blocks.columns)
-    step = _STEP * observed.cached(guess_units).around(x).unit
-    for sign in (1.0, -1.0):
-        if observed.cached(Feasibility).holds(x + sign * step, share=1e-15):
-            values = evaluator.forward({model.x: (x + sign * step)[:, None]})
-            rates = evaluator.backward(values, {model.cost: np.full((1, 1), sign)}, None)
-            slopes = np.broadcast_to(rates.get(model.x, 0.0), (1, blocks.columns.shape[1]))[0]
-            slopes = slopes / (np.abs(slopes).max() or 1.0)
-            slopes *= np.abs(slopes) > 1e-13
-            radii = np.maximum(radii, min_kl_line.radii(blocks.table(slopes), blocks.weights, 0.0))
     return radii
 
 

@@ -8,11 +8,10 @@ import numpy as np
 from bdro import _clock
 from bdro._arrays import Array
 from bdro._errors import SolverError
-from bdro._methods.min_kl.drift import drift_at, is_polyhedral, tangent_at
-from bdro._methods.min_kl.linear import between_kinks, by_newton, on_a_line, with_fixed_recourse
+from bdro._methods.min_kl.drift import drift_at, tangent_at
+from bdro._methods.min_kl.linear import by_newton, on_a_line, with_fixed_recourse
 from bdro._methods.min_kl.rays import Rays
 from bdro._methods.min_kl.tangent import Tangent
-from bdro._model.model import Model
 from bdro._model.scenarios.blocks import Blocks
 from bdro._model.scenarios.sample import Sample
 from bdro._solving.objectives.scenario import mean_objective
@@ -60,6 +59,8 @@ def anchor(observed: Sample) -> Array:
     settings = Settings(effort=_ANCHOR_EFFORT, relaxed=True)
     found = optimise(mean_objective(observed), settings).certificate
     if found.incumbent is None or not found.proven:
+        if _clock.expired():
+            raise _clock.OutOfTimeError
         raise SolverError(
             'The sample-average decision that "min-kl" starts from could not be solved accurately. '
             "Give the radius as a number."
@@ -84,9 +85,7 @@ def calibrate(
         _clock.check()
         part = blocks.part(chosen := slice(start, start + step))
         if not observed.model.has_recourse:
-            if len(x) == 1 and observed.model.cache.get(_is_hinged, observed.model):
-                radii[chosen] = between_kinks(observed, x, part.merged())
-            elif len(x) == 1:
+            if len(x) == 1:
                 few = part.merged()
                 radii[chosen] = on_a_line(Tangent(observed, x, few, drift), few)
             if np.isnan(radii[chosen]).any():
@@ -116,10 +115,6 @@ def calibrate(
 
 def _is_dense(size: int, outcomes: int) -> bool:
     return size <= max(_DENSE, 4 * outcomes)
-
-
-def _is_hinged(model: Model) -> bool:
-    return is_polyhedral(model) and not any(c.node.varies for c in model.conditions)
 
 
 def program(observed: Sample, found: Calibration) -> tuple[Affine, ProgramBuilder]:

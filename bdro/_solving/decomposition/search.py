@@ -41,8 +41,10 @@ def decompose(objective: Objective, certificate: Certificate) -> None:
         if certificate.finished:
             return
         start = certificate.incumbent.point if certificate.incumbent else start
-    elif not certificate.incumbent and len(start) > 1 and (coarse := objective.coarse()):
-        start, warm = _warm_start(coarse, repair, start, certificate)
+    elif sample.model.has_recourse and len(start) > 1 and not certificate.incumbent:
+        # Each evaluation solves a program for every scenario, so a good start pays.
+        if coarse := objective.coarse():
+            start, warm = _warm_start(coarse, repair, start, certificate)
     move = minimise(oracle, repair, start, certificate, warm)
     falls = partial(falls_for_ever, oracle, certificate)
     if move is not None and not sample.model.has_recourse:
