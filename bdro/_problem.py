@@ -39,6 +39,7 @@ from bdro._results.conflict import explained
 from bdro._results.display.declaration_report import declaration_rows
 from bdro._results.display.progress import Line, Log, progress_line
 from bdro._results.display.report import Report
+from bdro._results.display.solved import context_of
 from bdro._results.realised import realised_costs, realised_recourse
 from bdro._results.solution import Solution
 from bdro._results.tails import check_tail
@@ -131,7 +132,7 @@ class Problem:
         for variable in self._declaration.variables:
             # cvxpy's own setter would reject a solver's rounding at a declared bound.
             variable.save_value(solution.decisions[variable.name()].copy())
-        solution._context.duals.save(self._declaration.constraints)
+        context_of(solution).duals.save(self._declaration.constraints)
         _warn(solution.warnings)
         return replace(solution, seconds=time.perf_counter() - started)
 

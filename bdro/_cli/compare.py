@@ -22,6 +22,7 @@ from bdro._data.files.reading import read_data
 from bdro._errors import DataError, ResultWarning, SolverError
 from bdro._methods.same_weekday import SameWeekday
 from bdro._model.observations import observations
+from bdro._problem import declaration_of
 from bdro._results.display.report import printable
 from bdro._studies.backtesting import STILL_UNDATED, backtest
 from bdro._studies.candidates import candidates
@@ -68,7 +69,7 @@ def _as_in_checkpoint(args: argparse.Namespace, found: inputs.Inputs) -> inputs.
         return found
 
     def is_stored(read: inputs.Inputs) -> bool:
-        rows = observations(read.data, read.problem._declaration.support).rows
+        rows = observations(read.data, declaration_of(read.problem).support).rows
         return fingerprint(rows) == stored["data"]
 
     if is_stored(undated := replace(found, dates=None)):
@@ -95,7 +96,7 @@ def _studied(args: argparse.Namespace, found: inputs.Inputs) -> _Result:
     names = args.family or [methods.default_family(problem), *["regression"] * seasonal]
     methods.check_season(args.season, names)
     families = {name: methods.family(name, season=args.season) for name in names}
-    seen = observations(found.data, problem._declaration.support)
+    seen = observations(found.data, declaration_of(problem).support)
     # The table lists the warnings itself.
     action: Any = "default" if args.json else "ignore"
     with stdout_to_stderr(), warnings.catch_warnings(action=action, category=ResultWarning):

@@ -31,7 +31,7 @@ from bdro._data.rows import (
 from bdro._data.timeline import Timeline, timeline
 from bdro._errors import DataError, ModelError
 from bdro._model.observations import flat_cells
-from bdro._problem import Problem
+from bdro._problem import Problem, declaration_of
 
 
 @dataclass(frozen=True)
@@ -58,7 +58,11 @@ class Inputs:
 def load(args: argparse.Namespace) -> Inputs:
     source, settings = find(args.problem), dict(parse_setting("--set", text) for text in args.set)
     chosen = args.column
-    if chosen is None and isinstance(source, Problem) and len(source._declaration.uncertains) > 1:
+    if (
+        chosen is None
+        and isinstance(source, Problem)
+        and len(declaration_of(source).uncertains) > 1
+    ):
         chosen = _declared_names(source)
     table = read_data(args.data, chosen, **{name: getattr(args, name) for name in READING})
     read = table._origin()
@@ -110,13 +114,13 @@ def without_data(args: argparse.Namespace) -> Problem:
 
 
 def _declared_names(problem: Problem) -> list[str]:
-    uncertains = problem._declaration.uncertains
+    uncertains = declaration_of(problem).uncertains
     return list(dict.fromkeys(str(name) for u in uncertains for name in u.labels or [u.name()]))
 
 
 def _meaning(problem: Problem) -> str | None:
     """What a problem's only uncertain quantity is, going by its name and its support."""
-    uncertain, *others = problem._declaration.uncertains
+    uncertain, *others = declaration_of(problem).uncertains
     name, lower = {*words(uncertain.name())}, uncertain.lower
     if others:
         return None
@@ -136,7 +140,7 @@ def _with_needed(columns: list[str], table: Table, problem: Problem) -> list[str
     """A model may take the month as data: by name, or because its size leaves no choice."""
     names = _declared_names(problem)
     needed = {*columns, *(name for name in table.columns if matching_positions(name, names))}
-    size = problem._declaration.support.size
+    size = declaration_of(problem).support.size
     if len(needed) < size == len(table.columns) > 1:
         doubtful = [name for name in table.columns if name not in needed]
         warn(f"The problem takes {size} columns, so these are used too: {listed(doubtful)}.")
@@ -160,7 +164,7 @@ def _check_doubt(args: argparse.Namespace, time: Timeline) -> None:
 
 def _check_bounds(rows: DatedRows, origin: Origin, problem: Problem) -> None:
     """The library would name the observation, which is not the row of the file."""
-    table, support = rows.table, problem._declaration.support
+    table, support = rows.table, declaration_of(problem).support
     numbered = Table(table.columns, [range(len(table.columns))])
     columns = flat_cells(_fitted(numbered, problem), support)[0][0].astype(int)
     values = table.values[:, columns]
@@ -187,7 +191,7 @@ def _check_bounds(rows: DatedRows, origin: Origin, problem: Problem) -> None:
 
 def _fitted(table: Table, problem: Problem) -> Any:
     """The table in the form that the problem's uncertain quantities take."""
-    support = problem._declaration.support
+    support = declaration_of(problem).support
     names = [uncertain.name() for uncertain in support.uncertains]
     if support.size == 1 and len(table.columns) > 1 and names[0] in table.columns:
         return table[names]

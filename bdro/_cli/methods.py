@@ -14,12 +14,12 @@ from bdro._data.rows import NO_DATES
 from bdro._errors import DataError, ModelError, ResultWarning
 from bdro._methods.base import Method
 from bdro._methods.same_weekday import SameWeekday
-from bdro._problem import Problem
+from bdro._problem import Problem, declaration_of
 
 
 def default_family(problem: Problem) -> str:
     """Bounded entries are quantities such as demand; the rest, such as returns, move together."""
-    support = problem._declaration.support
+    support = declaration_of(problem).support
     if support.is_finite:
         return "categorical"
     return "normal" if support.size == 1 or (support.lower >= 0).all() else "multivariate-normal"

@@ -20,7 +20,9 @@ from bdro._data.patterns import pattern_note
 from bdro._errors import ModelError, ResultWarning
 from bdro._methods.base import Method
 from bdro._model.observations import observations
+from bdro._problem import declaration_of
 from bdro._results.display.entries import labels_for, tidy_decisions
+from bdro._results.display.solved import context_of
 from bdro._results.solution import Solution
 
 _SOLVE_FLAGS = ("solver", "algorithm", "seed", "tol", "time_limit", "verbose")
@@ -44,7 +46,7 @@ def run(args: argparse.Namespace) -> int:
     with stdout_to_stderr(), warnings.catch_warnings(action=action, category=ResultWarning):
         solution = problem.solve(method, **data, **own, **options)
     print(_json(solution, args.json_short) if as_json else solution)
-    support = problem._declaration.support
+    support = declaration_of(problem).support
     # Regression cannot take a finite support, so there would be no remedy to name.
     if found and not methods.uses_dates(args) and all(values is None for values in support.values):
         note = pattern_note(observations(found.data, support).rows, found.dates)
@@ -67,7 +69,8 @@ def _entries(solution: Solution) -> Iterator[tuple[str, str, float, str]]:
 def _json(solution: Solution, short: bool) -> str:
     fields = _plain(solution, _BULKY if short else ())
     fields["binding"] = [
-        {"constraint": text, "price": _plain(prices)} for text, prices in solution._context.binding
+        {"constraint": text, "price": _plain(prices)}
+        for text, prices in context_of(solution).binding
     ]
     return json.dumps(fields, allow_nan=False, default=str)
 

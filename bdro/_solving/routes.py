@@ -113,7 +113,8 @@ def _optimised(objective: Objective, settings: Settings) -> Result:
     sample.costs.check_defined()
     check_data(sample)
 
-    named = settings.algorithm != DECOMPOSITION and bool(settings.solver or settings.options)
+    is_configured = settings.solver or own_options(default, settings.options)
+    named = settings.algorithm != DECOMPOSITION and bool(is_configured)
     first = CONIC if named or not objective.has_cuts else settings.algorithm
     first = _first_algorithm(objective, certificate.integer) if first == "auto" else first
     result = Result(certificate, first, (settings.solver or default) if first == CONIC else default)

@@ -9,7 +9,7 @@ import numpy as np
 from bdro._arguments import count
 from bdro._errors import DataError, ModelError
 from bdro._methods.base import Method
-from bdro._problem import Problem
+from bdro._problem import Problem, declaration_of
 from bdro._studies.running import check_study, run
 from bdro._studies.study import Study, warned
 from bdro._studies.windows import Windows, as_plain_rows, first_after, in_time_order, studied
@@ -49,7 +49,7 @@ def backtest(
     window, step = count("window", window), count("step", step)
     if not isinstance(expanding, bool | np.bool_):
         raise ModelError(f"expanding is True or False, not {expanding!r}.")
-    given = studied(data, problem._declaration.support, methods.values())
+    given = studied(data, declaration_of(problem).support, methods.values())
     forecasts = any(method._forecasts for method in methods.values())
     seen, doubts = in_time_order(given), []
     if not forecasts and (plain := as_plain_rows(given, checkpoint)):

@@ -19,7 +19,7 @@ from bdro._methods.robust.worst_case import WorstCase
 from bdro._methods.wasserstein.method import WassersteinDRO
 from bdro._model.observations import Observations
 from bdro._model.robust import Robust
-from bdro._problem import Problem, model_of, setting_for, solve_setting
+from bdro._problem import Problem, declaration_of, model_of, setting_for, solve_setting
 from bdro._studies.checkpoint import labelled, stored_digests
 from bdro._studies.fingerprint import fingerprint
 from bdro._studies.windows import in_time_order
@@ -67,7 +67,7 @@ def candidates(
         groups.append(
             {f"{sets} expected {r:g}": BayesianSetDRO(family, r, kind="expected") for r in wider}
         )
-    declared, support = problem._declaration, seen.support
+    declared, support = declaration_of(problem), seen.support
     if declared.limits or any(isinstance(c, Robust) for c in declared.constraints):
         groups.append({"moment": MomentDRO()})
         if declared.within or np.isfinite([support.lower, support.upper]).all():

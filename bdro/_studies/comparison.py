@@ -8,6 +8,7 @@ import cvxpy as cp
 
 from bdro._arrays import Array
 from bdro._model.convexity import shown
+from bdro._problem import declaration_of
 from bdro._studies.estimates import Estimate, Noise
 from bdro._studies.gauges import limits_on_recourse
 from bdro._studies.performance import Performance, performances
@@ -27,7 +28,7 @@ class Comparison(Mapping[Any, Performance]):
         self.title, self.seed, self.trials = title, run.seed, len(run.trials)
         self.seconds = sum(trial.seconds for trial in run.trials)
         self.maximize = isinstance(run.problem.objective, cp.Maximize)
-        self._labels = run.problem._declaration.support.names
+        self._labels = declaration_of(run.problem).support.names
         self._noise, self._results = noise, performances(run, noise, places)
         self._standings = standings(self._results, noise, self.maximize)
         self._noun = run.protocol.noun
@@ -78,7 +79,7 @@ class Comparison(Mapping[Any, Performance]):
                 f"No candidate meets every risk limit out of sample{among}. "
                 f"{first.label!r} comes nearest. Try larger radii, or more data."
             )
-        for limit in limits_on_recourse(run.problem._declaration):
+        for limit in limits_on_recourse(declaration_of(run.problem)):
             yield (
                 f"{shown(limit)} is judged, like the cost, by each outcome's cheapest recourse. "
                 "Another recourse might do better by the limit."

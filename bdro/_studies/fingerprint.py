@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse, stats
 
 from bdro._families.scipy_kinds import is_newer
-from bdro._problem import Problem
+from bdro._problem import Problem, declaration_of
 
 
 def fingerprint(value: Any) -> str:
@@ -57,7 +57,7 @@ class _Walk:
 
 def _parts(value: Any) -> list[Any]:
     if isinstance(value, Problem):
-        declared = value._declaration
+        declared = declaration_of(value)
         # The order of the leaves fixes the layout of decisions and outcomes.
         leaves = [declared.variables, declared.recourse, declared.uncertains]
         return [leaves, declared.objective, declared.constraints]

@@ -11,7 +11,7 @@ import numpy as np
 
 from bdro._arrays import Array
 from bdro._model.convexity import shown
-from bdro._problem import model_of
+from bdro._problem import declaration_of, model_of
 from bdro._results.realised import realised_recourse
 from bdro._studies.estimates import Noise
 from bdro._studies.gauges import Gauge, Periods, Reading, gauges
@@ -59,7 +59,7 @@ class _Log:
 
 def limits_held(run: Run, noise: Noise, places: Sequence[Array] | None) -> list[tuple[Held, ...]]:
     """For each method. `places` gives each trial's positions among the scored rows, if any."""
-    every = gauges(run.problem._declaration)
+    every = gauges(declaration_of(run.problem))
     logs = [[_Log() for _ in every] for _ in run.methods]
     for trial in run.trials if every else ():
         split = run.protocol.split(trial.index, run.seed)

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from bdro._errors import ModelError
-from bdro._problem import Problem
+from bdro._problem import Problem, declaration_of
 
 # A factory's argument of one of these names receives the number of columns.
 _SIZES = ("items", "assets")
@@ -72,4 +72,4 @@ class Maker:
 
 
 def parameters_of(problem: Problem) -> dict[str, Any]:
-    return {p.name().replace("-", "_"): p for p in problem._declaration.parameters}
+    return {p.name().replace("-", "_"): p for p in declaration_of(problem).parameters}

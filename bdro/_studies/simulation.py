@@ -12,7 +12,7 @@ from bdro._errors import ModelError
 from bdro._methods.base import Method
 from bdro._methods.robust.region import region_of
 from bdro._model.support import Support
-from bdro._problem import Problem, model_of
+from bdro._problem import Problem, declaration_of, model_of
 from bdro._studies.estimates import Noise
 from bdro._studies.running import check_study, run
 from bdro._studies.study import Study, warned
@@ -61,7 +61,7 @@ def simulate(
         raise ModelError(f"contamination is a share of the data, at most 1, not {share:g}.")
     if share and contaminant is None:
         raise ModelError("contamination needs a contaminant: the distribution of the bad data.")
-    declared = problem._declaration
+    declared = declaration_of(problem)
     protocol = _Replications(
         count=count("replications", replications, least=2),
         n=count("n", n),

@@ -15,7 +15,7 @@ from bdro._methods.base import Method
 from bdro._methods.robust.moments import MomentDRO
 from bdro._model.observations import Observations
 from bdro._model.support import Support
-from bdro._problem import Problem
+from bdro._problem import Problem, declaration_of
 from bdro._results.display.report import escaped
 from bdro._studies.estimates import Noise
 from bdro._studies.running import check_study, run
@@ -82,7 +82,7 @@ def tune(
     """
     methods = _candidates(method, radii)
     check_study(problem, methods)
-    seen = studied(data, problem._declaration.support, [method])
+    seen = studied(data, declaration_of(problem).support, [method])
     folds, rows = count("folds", folds, least=2), len(seen.rows)
     if rows < 2:
         raise DataError("Cross-validation needs at least 2 observations.")

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
+from bdro._problem import declaration_of
 from bdro._studies.estimates import Noise
 from bdro._studies.table import with_error
 from bdro._studies.truth import as_truth
@@ -65,7 +66,7 @@ def figure(result: Result, label: str, quantity: str) -> tuple[float, float]:
 
 def true_figures(experiment: Experiment) -> dict[str, float]:
     problem = experiment.problem
-    truth = as_truth("truth", experiment.truth, problem._declaration.support)
+    truth = as_truth("truth", experiment.truth, declaration_of(problem).support)
     rows, weights = truth.rule(2**18, np.random.default_rng(0))
     costs, _ = problem._costs({problem.variables()[0].name(): experiment.optimum}, rows)
     mean = float(weights @ costs)

@@ -7,7 +7,7 @@ import numpy as np
 
 from bdro._arrays import Array
 from bdro._model.support import decision_labels
-from bdro._results.display.solved import Solved
+from bdro._results.display.solved import Solved, context_of
 
 MAX_ENTRIES = 25
 # Shares of a size: what an interior-point solve leaves of a zero, and what rounding leaves.
@@ -43,7 +43,7 @@ def tidy_decisions(solution: Solved) -> dict[str, Array]:
     limits = np.concatenate(
         [np.zeros(0), *(np.full(v.size, _RESIDUE * np.abs(v).max()) for v in decisions.values())]
     )
-    if decisions and (paired := solution._context.paired):
+    if decisions and (paired := context_of(solution).paired):
         # An order is in the units of its own demand, whatever the other orders are in.
         places = list(paired.values())
         sizes = np.abs(flat_outcomes(solution.scenarios)[:, list(paired)]).mean(axis=0)

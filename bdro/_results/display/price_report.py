@@ -8,7 +8,7 @@ import numpy as np
 
 from bdro._model.support import entry_labels
 from bdro._results.display.entries import labels_for, largest_first, number, the_rest, worth_showing
-from bdro._results.display.solved import Solved
+from bdro._results.display.solved import Solved, context_of
 
 _MAX_CONSTRAINTS, _MAX_PRICES, _WIDTH = 8, 5, 76
 # Multipliers are known less exactly than the value.
@@ -26,7 +26,7 @@ def radius_price_rows(solution: Solved, value_name: str) -> Iterator[tuple[str, 
 
 
 def binding_rows(solution: Solved) -> Iterator[tuple[str, str]]:
-    binding = solution._context.binding
+    binding = context_of(solution).binding
     highest = np.array([np.abs(prices).max() for _, prices in binding])
     places = worth_showing(highest, _MAX_CONSTRAINTS)
     for text, prices in (binding[place] for place in places):

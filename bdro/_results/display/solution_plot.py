@@ -18,7 +18,7 @@ from bdro._results.display.entries import (
 from bdro._results.display.figures import COLOURS, legend_below, new_figure, plain, save
 from bdro._results.display.forecast_plot import draw_forecast
 from bdro._results.display.solution_report import value_name
-from bdro._results.display.solved import Solved
+from bdro._results.display.solved import Solved, context_of
 
 _MAX_PANELS, _MAX_HISTORIES = 6, 4
 # So few decisions are written under the title; bars would be no easier to read.
@@ -29,7 +29,7 @@ _Curves = dict[str, tuple[Array, Array]]
 
 
 def plot_solution(solution: Solved, path: Any) -> Any:
-    context, groups = solution._context, decision_groups(solution)
+    context, groups = context_of(solution), decision_groups(solution)
     timed = context.fitted is not None
     labels = [label for own, _ in groups.values() for label in own]
     decision = np.concatenate([np.zeros(0), *(values for _, values in groups.values())])
@@ -93,7 +93,7 @@ def _finished(figure: Any, solution: Solved, notes: list[str], path: Any) -> Any
 
 def _chosen(solution: Solved, decision: Array, most: int) -> tuple[list[int], str]:
     """The uncertain entries to draw, which are those that most is staked on, and a note."""
-    count, paired = len(solution._context.entries), solution._context.paired
+    count, paired = len(context_of(solution).entries), context_of(solution).paired
     if count <= most:
         return list(range(count)), ""
     stakes, name = np.zeros(count), "decisions"

@@ -9,7 +9,7 @@ from bdro._model.convexity import shown
 from bdro._results.display.entries import decision_groups, number, the_rest, worth_showing
 from bdro._results.display.price_report import binding_rows, radius_price_rows
 from bdro._results.display.report import Report
-from bdro._results.display.solved import Solved
+from bdro._results.display.solved import Solved, context_of
 
 _TITLES = {
     "optimal": "Optimal decision",
@@ -19,7 +19,7 @@ _TITLES = {
 
 
 def solution_report(solution: Solved) -> Report:
-    context, label = solution._context, value_name(solution)
+    context, label = context_of(solution), value_name(solution)
     noun = "gain" if context.maximize else "cost"
     error = solution.standard_error
     noise = "" if error is None else f" (sampling error {number(error, 2)})"
@@ -74,7 +74,7 @@ def radius_text(radii: Array, asked: object) -> str:
 
 
 def value_name(solution: Solved) -> str:
-    noun = "gain" if solution._context.maximize else "cost"
+    noun = "gain" if context_of(solution).maximize else "cost"
     if solution.radii.any() or solution.method._needs_no_radius:
         return f"worst-case {noun}"
     return f"{'risk-adjusted' if hasattr(solution.method, 'risk') else 'expected'} {noun}"

@@ -28,3 +28,8 @@ class Solved(Protocol):
     warnings: tuple[str, ...]
     _context: Any
     radius_price: float | None
+
+
+def context_of(solution: Solved) -> Any:
+    """What a report or a picture needs beside the public fields."""
+    return solution._context

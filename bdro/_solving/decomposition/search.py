@@ -33,6 +33,8 @@ def decompose(objective: Objective, certificate: Certificate) -> None:
         return objective.evaluate(x, certificate.accuracy)
 
     start, warm = certificate.incumbent.point if certificate.incumbent else units.origin, None
+    # With recourse, each evaluation solves a program for every scenario, so a good start pays.
+    is_costly = sample.model.has_recourse and len(start) > 1
     if len(start) >= _MANY_DECISIONS and objective.is_smooth:
         master = ProximalMaster(repair, len(start), certificate.allows)
         if first := _first_cut(oracle, master, start, units.unit):
@@ -41,10 +43,8 @@ def decompose(objective: Objective, certificate: Certificate) -> None:
         if certificate.finished:
             return
         start = certificate.incumbent.point if certificate.incumbent else start
-    elif sample.model.has_recourse and len(start) > 1 and not certificate.incumbent:
-        # Each evaluation solves a program for every scenario, so a good start pays.
-        if coarse := objective.coarse():
-            start, warm = _warm_start(coarse, repair, start, certificate)
+    elif is_costly and not certificate.incumbent and (coarse := objective.coarse()):
+        start, warm = _warm_start(coarse, repair, start, certificate)
     move = minimise(oracle, repair, start, certificate, warm)
     falls = partial(falls_for_ever, oracle, certificate)
     if move is not None and not sample.model.has_recourse:

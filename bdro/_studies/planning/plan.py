@@ -17,7 +17,7 @@ from bdro._families.regression.family import Regression
 from bdro._methods.base import CONSERVATIVE, Method
 from bdro._methods.bayesian_dro import BayesianDRO
 from bdro._model.risks import Chance
-from bdro._problem import Problem, model_of
+from bdro._problem import Problem, declaration_of, model_of
 from bdro._studies.planning.orders import Orders
 from bdro._studies.planning.replay import replay, replayed_periods
 from bdro._studies.planning.running import Planner
@@ -83,7 +83,7 @@ def plan(
         known = [*maker.arguments, *_parameters(maker)]
         settings, doubts = settings_by_series(sheet_of(costs), history, known)
         notes += doubts
-    declared = _example(maker, history, settings)._declaration
+    declared = declaration_of(_example(maker, history, settings))
     support = declared.support
     if any(isinstance(limit, Chance) for limit in declared.limits):
         notes.append(CONSERVATIVE)
@@ -153,7 +153,7 @@ def _example(maker: Maker, found: Panel, settings: Sequence[dict[str, float]]) -
         except Error:
             if place == min(len(distinct), 20):
                 raise
-    entries = problem._declaration.support.size
+    entries = declaration_of(problem).support.size
     if entries not in (1, size) and len(found.by) < 2:
         raise DataError(f"The problem takes {entries} series at once, but there are {size}.")
     return problem

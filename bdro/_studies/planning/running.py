@@ -18,6 +18,7 @@ from bdro._families.regression.family import Regression
 from bdro._families.regression.outlook import Outlook
 from bdro._methods.base import Method
 from bdro._model.support import Support
+from bdro._problem import declaration_of
 from bdro._studies.planning.deciding import Decision, Job, decide_all
 from bdro._studies.settings import Maker
 from bdro._workers import map_tasks
@@ -118,9 +119,9 @@ class Planner:
         own = group_settings(self.maker, [self.settings[s] for s in group])
         if (key := repr((len(group), own))) not in self._last:
             problem = self.maker.fresh()(len(group), own)
-            problem._declaration.parameter_state()
+            declaration_of(problem).parameter_state()
             self._last.clear()
-            self._last[key] = pickle.dumps(problem), problem._declaration.support
+            self._last[key] = pickle.dumps(problem), declaration_of(problem).support
         return self._last[key]
 
 

@@ -223,3 +223,18 @@ def test_an_accidental_kink_of_an_atom_without_subgradients_goes_to_the_solver(m
     cost = cp.sum_largest(x + bdro.Uncertain(3), 2) + cp.sum_squares(x)
     method = bdro.BayesianDRO(bdro.Normal(), n_posterior=2, n_samples=100)
     assert bdro.Problem(cp.Minimize(cost)).solve(method, data, seed=0).status == "optimal"
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_extreme_rays_agree_with_the_primal(seed, monkeypatch):
+    """A budget of 1 over four assets. At a vertex, no other asset may have the lower mean loss."""
+    monkeypatch.setattr("bdro._methods.min_kl.radii._is_dense", lambda size, outcomes: False)
+    monkeypatch.setattr("bdro._methods.min_kl.radii._by_cones", None)
+    outcomes = np.random.default_rng(seed).normal(0.01, 0.05, (3, 60, 4))
+    found = radii(problems.portfolio(4), outcomes, np.array([[0.0, 0.02, 0.01, -0.01]]))
+    for radius, returns in zip(found, outcomes, strict=True):
+        q = cp.Variable(60)
+        least = cp.Minimize(cp.sum(cp.rel_entr(q, np.full(60, 1 / 60))))
+        primal = cp.Problem(least, [cp.sum(q) == 1, q @ returns <= q @ returns[:, 1]])
+        assert radius == pytest.approx(primal.solve(cp.CLARABEL), rel=1e-4, abs=1e-7)
+    assert found.max() > 0
