@@ -122,7 +122,9 @@ class ConeSolve:
         thin = len(program.slack.values) <= _THIN * len(program.c) and not program.has("psd")
         if thin and self._objective.sample.model.auxiliary:
             careful = careful | {"direct_solve_method": "qdldl"}
-        return clarabel.solve(program, {**tight, **careful, **settings, **self._options})
+        return clarabel.solve(
+            program, {**tight, **careful, **settings, **self._options}, is_route=True
+        )
 
     def _judge(self, compiled: Compiled, answer: Answer, unit: Array) -> None:
         certificate, program = self._certificate, compiled.assembled.program

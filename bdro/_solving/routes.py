@@ -1,8 +1,10 @@
-"""Which algorithm goes first, and which gives the second opinion."""
+"""The routes to a proven decision, and the order in which they take their turns."""
 
 import contextlib
+import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -18,9 +20,10 @@ from bdro._solving.integer.outer import OuterApproximation
 from bdro._solving.objectives.base import Objective
 from bdro._solving.objectives.limited import Limited
 from bdro._solving.penalty import search_within_limits
-from bdro._solving.programs.compiling import first_stage, size_fault
+from bdro._solving.programs.compiling import check_size, first_stage, size_fault
 from bdro._solving.recourse.costs import has_fixed_recourse
 from bdro._solving.solvers.installed import CLARABEL, HIGHS, own_options
+from bdro._solving.turns import Outcome, Route, take_turns
 from bdro._solving.verdicts import check_bounds, check_data, check_first_stage
 
 ALGORITHMS = ("auto", "conic", "decomposition")
@@ -89,7 +92,6 @@ def _first_algorithm(objective: Objective, integer: bool) -> str:
 
 
 def optimise(objective: Objective, settings: Settings) -> Result:
-    """Run the first algorithm, and the others for as long as nothing is proven."""
     try:
         return _optimised(objective, settings)
     except InfeasibleError as error:
@@ -103,98 +105,109 @@ def _optimised(objective: Objective, settings: Settings) -> Result:
     certificate.report = settings.report
     default = HIGHS if certificate.integer else CLARABEL
     if settings.algorithm == DECOMPOSITION:
-        _check_unconfigured(settings, default)
-        size = sample.model.x.size
-        if objective.has_cuts and size > _MAX_MASTER and not suits_kelley(objective):
-            raise ModelError(
-                f"The decomposition would have {size:,} variables, with those of the robust "
-                f"constraints; the limit is {_MAX_MASTER:,}. Leave out algorithm."
-            )
+        _check_decomposable(objective, settings, default)
     sample.costs.check_defined()
     check_data(sample)
 
-    is_configured = settings.solver or own_options(default, settings.options)
-    named = settings.algorithm != DECOMPOSITION and bool(is_configured)
-    first = CONIC if named or not objective.has_cuts else settings.algorithm
-    first = _first_algorithm(objective, certificate.integer) if first == "auto" else first
-    result = Result(certificate, first, (settings.solver or default) if first == CONIC else default)
-    # What the user chose is never replaced: the others only seek a bound, or a verdict.
-    chosen = named or settings.algorithm == CONIC
+    options = own_options(settings.solver or default, settings.options)
+    is_named = settings.algorithm != DECOMPOSITION and bool(settings.solver or options)
+    is_chosen = is_named or settings.algorithm == CONIC
+    verbosity = {"verbose": True} if settings.verbose else {}
+    if is_chosen:
+        outcome = _by_choice(objective, certificate, settings.solver, options | verbosity)
+    else:
+        routes = _routes(objective, certificate.integer, settings.algorithm, verbosity)
+        outcome = take_turns(routes, certificate)
     with contextlib.suppress(_clock.OutOfTimeError):
-        others, status = _second_opinions(objective, first, named), ""
-        # A decomposition that suits the model less than the cone program leaves it half the time.
-        sharing = settings.algorithm == DECOMPOSITION == first and CONIC in others
-        sharing = sharing and _first_algorithm(objective, certificate.integer) == CONIC
-        with _clock.limited(_clock.remaining() / (2 if sharing else 1)):
-            with contextlib.suppress(_clock.OutOfTimeError):
-                status, solver = _run(first, objective, certificate, settings)
-                result = replace(result, solver=solver or result.solver)
-            others += [first] * (sharing and _clock.expired())
-        _clock.check()
-        for algorithm in others:
-            if certificate.proven or (_clock.expired() and certificate.incumbent):
-                break
-            before, other = certificate.incumbent, certificate
-            if chosen:
-                other = certificate.fresh(settings.tol / 4, settings.relaxed)
-                other.adopt(certificate)
-            with contextlib.suppress(SolverError):
-                _run(algorithm, objective, other, Settings())
-            certificate.prove(other.bound, other.multipliers())
-            if certificate.incumbent is not before:
-                result = replace(result, algorithm=algorithm)
         if certificate.incumbent is None:
             check_first_stage(sample)
-        elif (
-            sample.model.has_recourse
-            and certificate.gap > _EXACT
-            and not certificate.incumbent.usable
-        ):
-            # A solver's recourse is only as good as its gap; the value is that of the best one.
-            with contextlib.suppress(SolverError), np.errstate(all="ignore"):
-                certificate.offer(
-                    objective.evaluate(certificate.incumbent.point, certificate.accuracy)
-                )
+        elif sample.model.has_recourse and certificate.gap > _EXACT:
+            _improve_recourse(objective, certificate)
     if certificate.incumbent is None:
-        raise _no_decision(result.solver, "" if _clock.expired() else status, chosen)
-    return result
+        raise _no_decision(outcome, is_chosen)
+    return Result(certificate, outcome.algorithm, outcome.solver)
 
 
-def _second_opinions(objective: Objective, first: str, named: bool) -> list[str]:
-    fits = size_fault(objective.sample, objective.size) is None
-    cuts = objective.has_cuts and objective.sample.model.x.size <= _MAX_DECOMPOSED
-    able = [algorithm for algorithm, can in ((CONIC, fits), (DECOMPOSITION, cuts)) if can]
-    others = [algorithm for algorithm in able if named or algorithm != first]
-    return sorted(others, key=lambda algorithm: algorithm != _first_algorithm(objective, False))
+def _routes(
+    objective: Objective, integer: bool, algorithm: str, options: Mapping[str, Any]
+) -> list[Route]:
+    """All that apply, the most promising first."""
+    first = _first_algorithm(objective, integer)
+    if algorithm == DECOMPOSITION and objective.has_cuts:
+        first = DECOMPOSITION
+    applies = {
+        CONIC: size_fault(objective.sample, objective.size) is None,
+        DECOMPOSITION: objective.has_cuts and objective.sample.model.x.size <= _MAX_DECOMPOSED,
+    }
+    routes = [
+        Route(CONIC, partial(_by_cones, objective, None, options)),
+        Route(DECOMPOSITION, partial(_by_decomposition, objective)),
+    ]
+    others = [r for r in routes if r.algorithm != first and applies[r.algorithm]]
+    return [route for route in routes if route.algorithm == first] + others
 
 
-def _run(
-    algorithm: str, objective: Objective, certificate: Certificate, settings: Settings
+def _by_choice(
+    objective: Objective, certificate: Certificate, solver: str | None, options: Mapping[str, Any]
+) -> Outcome:
+    """The decision is that of the user's solver. bdro's own routes give only a bound, or a verdict.
+
+    Where the solver gives no usable bound, or a costly one, ours comes first: the solver can then
+    stop as soon as its decision is proven.
+    """
+    check_size(objective.sample, objective.size)
+    routes = _routes(objective, certificate.integer, "auto", {})
+    own = certificate.fresh(certificate.tol / 4, relaxed=not certificate.integer)
+
+    def prove(routes: list[Route], seconds: float, rounds: float) -> None:
+        with _clock.limited(seconds), contextlib.suppress(SolverError):
+            take_turns(routes, own, rounds)
+        certificate.prove(own.bound, own.multipliers())
+
+    has_cheap_bound = routes[0].algorithm == DECOMPOSITION and not objective.is_polyhedral
+    if solver not in (None, CLARABEL, HIGHS) or (has_cheap_bound and not certificate.integer):
+        prove(routes[:1], _clock.remaining() / 2, rounds=1)
+    chosen = Route(CONIC, partial(_by_cones, objective, solver, options))
+    outcome = take_turns([chosen], certificate)
+    if not (certificate.proven or own.proven or _clock.expired()):
+        own.adopt(certificate)
+        is_repeated = solver is None and not options
+        if others := [r for r in routes if not (is_repeated and r.algorithm == CONIC)]:
+            prove(others, _clock.remaining(), math.inf)
+    return outcome
+
+
+def _by_cones(
+    objective: Objective, solver: str | None, options: Mapping[str, Any], certificate: Certificate
 ) -> tuple[str, str | None]:
-    """Returns how the solver says that it ended, and its name if it had a choice."""
-    integer = certificate.integer
-    if integer or algorithm == DECOMPOSITION:
+    if certificate.integer:
         check_bounds(certificate.sample.cached(first_stage).program)
-    # Overflow and NaN come with bad guesses, and fail the certificate's tests.
-    with np.errstate(all="ignore"):
-        if algorithm == DECOMPOSITION:
-            try:
-                if isinstance(objective, Limited):
-                    search_within_limits(objective, certificate, _by_cuts)
-                else:
-                    _by_cuts(objective, certificate)
-            except (SolverError, np.linalg.LinAlgError) as error:
-                return str(error), None
-            return "it found no start", HIGHS if suits_kelley(objective) else None
-        options = own_options(settings.solver or (HIGHS if integer else CLARABEL), settings.options)
-        options |= {"verbose": True} if settings.verbose else {}
-        if integer:
-            outer = OuterApproximation(objective, options)
-            outer.run(certificate, settings.solver)
-            return outer.status, None
-        cones = ConeSolve(objective, certificate, settings.solver, options)
-        cones.run()
-        return cones.status, cones.solver
+        outer = OuterApproximation(objective, options)
+        outer.run(certificate, solver)
+        return outer.status, solver or HIGHS
+    cones = ConeSolve(objective, certificate, solver, options)
+    cones.run()
+    return cones.status, cones.solver
+
+
+def _by_decomposition(objective: Objective, certificate: Certificate) -> tuple[str, str | None]:
+    check_bounds(certificate.sample.cached(first_stage).program)
+    try:
+        if isinstance(objective, Limited):
+            search_within_limits(objective, certificate, _by_cuts)
+        else:
+            _by_cuts(objective, certificate)
+    except (SolverError, np.linalg.LinAlgError) as error:
+        return str(error), None
+    return "it found no start", None
+
+
+def _improve_recourse(objective: Objective, certificate: Certificate) -> None:
+    """A solver's recourse is only as good as its gap; the value is that of the best one."""
+    best = certificate.incumbent
+    if best is not None and not best.usable and not _clock.expired():
+        with contextlib.suppress(SolverError), np.errstate(all="ignore"):
+            certificate.offer(objective.evaluate(best.point, certificate.accuracy))
 
 
 def _by_cuts(objective: Objective, certificate: Certificate) -> None:
@@ -210,7 +223,13 @@ def _by_cuts(objective: Objective, certificate: Certificate) -> None:
         decompose(objective, certificate)
 
 
-def _check_unconfigured(settings: Settings, master: str) -> None:
+def _check_decomposable(objective: Objective, settings: Settings, master: str) -> None:
+    size = objective.sample.model.x.size
+    if objective.has_cuts and size > _MAX_MASTER and not suits_kelley(objective):
+        raise ModelError(
+            f"The decomposition would have {size:,} variables, with those of the robust "
+            f"constraints; the limit is {_MAX_MASTER:,}. Leave out algorithm."
+        )
     if settings.solver not in (None, CLARABEL, master):
         raise ModelError(
             f"The decomposition runs on {master}, so it cannot use {settings.solver}. "
@@ -223,12 +242,17 @@ def _check_unconfigured(settings: Settings, master: str) -> None:
         )
 
 
-def _no_decision(solver: str, status: str, chosen: bool) -> Error:
-    if not status:
+def _no_decision(outcome: Outcome, is_chosen: bool) -> Error:
+    if _clock.expired() or not outcome.status:
         return SolverError(
             "No feasible decision was found within the time limit. Raise time_limit."
         )
-    remedy = (
-        "Name no solver or algorithm, or try another." if chosen else "Check the problem's scale."
+    remedy = "Check the problem's scale."
+    if is_chosen:
+        remedy = (
+            "Name no solver or algorithm, and bdro picks its own; or try another solver, a higher "
+            "iteration limit, or fewer scenarios."
+        )
+    return SolverError(
+        f"{outcome.solver} returned no feasible decision ({outcome.status}). {remedy}"
     )
-    return SolverError(f"{solver} returned no feasible decision ({status}). {remedy}")

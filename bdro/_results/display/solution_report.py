@@ -10,6 +10,7 @@ from bdro._results.display.entries import decision_groups, number, the_rest, wor
 from bdro._results.display.price_report import binding_rows, radius_price_rows
 from bdro._results.display.report import Report
 from bdro._results.display.solved import Solved, context_of
+from bdro._solving.turns import NO_SOLVER
 
 _TITLES = {
     "optimal": "Optimal decision",
@@ -58,7 +59,8 @@ def solution_report(solution: Solved) -> Report:
         rows.append(("decided for", f"{date:%A %Y-%m-%d %H:%M}".removesuffix(" 00:00")))
     rows.append(("method", repr(solution.method)))
     seed = f", seed {solution.seed}" if hasattr(solution.method, "family") else ""
-    how = f"{solution.algorithm} on {solution.solver}, {solution.seconds:.2g} s{seed}"
+    where = "within bdro" if solution.solver == NO_SOLVER else f"on {solution.solver}"
+    how = f"{solution.algorithm} {where}, {solution.seconds:.2g} s{seed}"
     rows += [("solved by", how), *(("warning", warning) for warning in solution.warnings)]
     return Report(_TITLES[solution.status], rows)
 

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from bdro import _clock
 from bdro._arrays import Array
 from bdro._model.graph.evaluation import Evaluator, Values
 from bdro._model.graph.linear import dense
@@ -97,6 +98,10 @@ class Certificate:
         if -math.inf < found.value < self.value and self.allows(found.point, found.recourse):
             self.incumbent, self._smallest_term = found, None
             self._bounds = {b: proof for b, proof in self._bounds.items() if not self.refutes(b)}
+        self._announce()
+
+    def _announce(self) -> None:
+        _clock.turn().note(id(self), self.value - self.bound)
         if self.report:
             self.report(self)
 
@@ -108,8 +113,7 @@ class Certificate:
     def prove(self, bound: float, multipliers: Multipliers | None = None) -> None:
         if math.inf > bound > self.bound and not self.refutes(bound):
             self._bounds[bound] = multipliers
-            if self.report:
-                self.report(self)
+            self._announce()
 
     def refutes(self, bound: float) -> bool:
         return bound > self.value and bound - self.value > self.tol * self.scale

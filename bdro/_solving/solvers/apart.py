@@ -40,7 +40,7 @@ def is_large(program: ConeProgram, options: Mapping[str, Any], coefficients: int
 def solved_apart(solve: Callable[[], Answer]) -> Answer:
     """Call `solve` in a new process, or in this one if it cannot be pickled or none starts."""
     _clock.check()
-    deadline = time.time() + _clock.remaining()
+    deadline = time.time() + _clock.allowance()
     if not sys.executable or getattr(sys, "frozen", False):
         return solve()
     try:
@@ -52,12 +52,12 @@ def solved_apart(solve: Callable[[], Answer]) -> Answer:
     except (pickle.PicklingError, TypeError, AttributeError, OSError):
         return solve()
     with ending_with_caller(process):
-        worst_case = interruptible(partial(_exchange, process, request), long=True)
-    if worst_case is None:
+        reply = interruptible(partial(_exchange, process, request), long=True)
+    if reply is None:
         raise SolverError("The solver's process died, perhaps for lack of memory.")
-    if isinstance(worst_case, BaseException):
-        raise worst_case
-    return worst_case
+    if isinstance(reply, BaseException):
+        raise reply
+    return reply
 
 
 def _exchange(
@@ -77,11 +77,11 @@ def serve() -> None:
     replies = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)
     solve, deadline = pickle.load(sys.stdin.buffer)
-    worst_case: Answer | BaseException
+    reply: Answer | BaseException
     try:
         with _clock.limited(deadline - time.time()):
-            worst_case = solve()
+            reply = solve()
     except BaseException as cause:
-        worst_case = cause
+        reply = cause
     with replies:
-        pickle.dump(worst_case, replies)
+        pickle.dump(reply, replies)

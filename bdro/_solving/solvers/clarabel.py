@@ -12,6 +12,7 @@ from bdro import _clock
 from bdro._errors import SolverError
 from bdro._solving.solvers.answer import Answer
 from bdro._solving.solvers.apart import is_large, solved_apart
+from bdro._solving.solvers.usage import record
 from bdro._solving.solvers.waiting import LONG, interruptible
 from reformulations.cones.program import ConeProgram
 from reformulations.cones.standard_form import plain_multipliers, standard_form
@@ -24,14 +25,16 @@ PATIENT = CAREFUL | {"min_switch_step_length": 1e-3, "max_iter": 400}
 TIGHT = {"tol_gap_abs": 1e-10, "tol_gap_rel": 1e-10, "tol_feas": 1e-10}
 
 
-def solve(program: ConeProgram, options: Mapping[str, Any]) -> Answer:
-    here = partial(_solve, program, options)
+def solve(program: ConeProgram, options: Mapping[str, Any], is_route: bool = False) -> Answer:
+    """The iterations count as progress only where this program `is_route` to the answer."""
+    record("CLARABEL")
+    here = partial(_solve, program, options, is_route)
     return solved_apart(here) if is_large(program, options, _LARGE) else here()
 
 
-def _solve(program: ConeProgram, options: Mapping[str, Any]) -> Answer:
+def _solve(program: ConeProgram, options: Mapping[str, Any], is_route: bool) -> Answer:
     form, chosen = standard_form(program), _settings({"time_limit": _clock.allowance(), **options})
-    size = len(form.c)
+    size, turn = len(form.c), _clock.turn()
     quadratic = sp.csc_array((size, size)) if form.P is None else form.P
 
     def run(stopped: Any) -> Any:
@@ -40,8 +43,14 @@ def _solve(program: ConeProgram, options: Mapping[str, Any]) -> Answer:
             solver = clarabel.DefaultSolver(quadratic, form.c, form.A, form.b, cones, chosen)
         except Exception as cause:  # Clarabel raises the bare class for a bad setting.
             raise SolverError(f"Clarabel refused the program: {cause}") from None
+
+        def watch(info: Any) -> bool:
+            if is_route:
+                turn.note(id(solver), max(info.gap_rel, info.res_primal, info.res_dual))
+            return stopped()
+
         if stopped is not None:
-            solver.set_termination_callback(lambda info: stopped())
+            solver.set_termination_callback(watch)
         return solver.solve()
 
     try:

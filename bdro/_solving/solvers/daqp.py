@@ -6,6 +6,7 @@ import numpy as np
 from bdro import _clock
 from bdro._arrays import Array
 from bdro._solving.solvers.answer import Answer
+from bdro._solving.solvers.usage import record
 from reformulations.cones.affine import Affine
 from reformulations.cones.program import ConeProgram
 
@@ -19,6 +20,7 @@ def solve(
     hessian: Array, slope: Array, rows: Array, lower: Array, upper: Array
 ) -> tuple[int, Array | None, Array]:
     """The status, the point and the multipliers. The limits are the columns', then the rows'."""
+    record("DAQP")
     sense = np.where(lower == upper, _EQUALITY, 0).astype(np.intc)
     point, _, status, info = daqp.solve(hessian, slope, rows, upper, lower, sense, primal_tol=1e-9)
     return status, point if status > 0 and np.isfinite(point).all() else None, info["lam"]

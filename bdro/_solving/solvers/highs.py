@@ -3,6 +3,7 @@
 import tempfile
 import warnings
 from collections.abc import Mapping
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +16,7 @@ from bdro._arrays import Array
 from bdro._data.files.atomic import replacing
 from bdro._errors import Error, ResultWarning, SolverError
 from bdro._solving.solvers.answer import Answer
+from bdro._solving.solvers.usage import record
 from bdro._solving.solvers.waiting import LONG, interruptible
 from reformulations.cones.affine import Affine
 from reformulations.cones.program import ConeProgram
@@ -26,6 +28,7 @@ _NAMES = {
     _STATUS.kUnbounded: "unbounded",
     _STATUS.kUnboundedOrInfeasible: "infeasible or unbounded",
     _STATUS.kTimeLimit: "time limit",
+    _STATUS.kInterrupt: "time limit",
 }
 
 
@@ -77,13 +80,16 @@ class Highs:
             raise SolverError("HiGHS refused the program: its coefficients are too large.")
 
     def solve(self) -> Answer:
+        record("HIGHS")
         model = self.model
         if self._model_file:
             self._write(Path(self._model_file))
         limit = min(_clock.allowance(), self.options.get("time_limit", np.inf))
         # A linear program's clock runs on from one solve to the next.
         self.configure({"time_limit": limit + model.getRunTime() * (not len(self._integers))})
-        interruptible(self._run, len(self._integers) > 0 or model.getNumNz() > LONG)
+        interruptible(
+            partial(self._run, _clock.turn()), len(self._integers) > 0 or model.getNumNz() > LONG
+        )
         status = _NAMES.get(
             model.getModelStatus(), model.modelStatusToString(model.getModelStatus())
         )
@@ -113,15 +119,22 @@ class Highs:
             except (OSError, Error) as cause:
                 warnings.warn(f"{path} was not written: {cause}", ResultWarning, stacklevel=2)
 
-    def _run(self, stopped: Any) -> None:
+    def _run(self, turn: _clock.Turn, stopped: Any) -> None:
         model = self.model
         if stopped is None:
             model.run()
             return
         continuous = [model.cbIpmInterrupt, model.cbSimplexInterrupt]
-        events = [model.cbMipInterrupt] if len(self._integers) else continuous
+        is_integer = len(self._integers) > 0
+        events = [model.cbMipInterrupt] if is_integer else continuous
+
+        def watch(event: Any) -> None:
+            if is_integer:
+                turn.note(id(self), event.data_out.mip_gap)
+            event.interrupt(stopped())
+
         for event in events:
-            event.subscribe(lambda e: e.interrupt() if stopped() else None)
+            event.subscribe(watch)
         try:
             model.run()
         finally:

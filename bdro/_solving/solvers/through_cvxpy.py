@@ -13,6 +13,7 @@ from bdro._arrays import Array
 from bdro._errors import SolverError
 from bdro._solving.solvers.answer import Answer
 from bdro._solving.solvers.apart import is_large, solved_apart
+from bdro._solving.solvers.usage import record
 from bdro._solving.solvers.waiting import interruptible
 from reformulations.cones.program import ConeProgram
 from reformulations.cones.standard_form import in_cvxpy, standard_form
@@ -44,6 +45,7 @@ class _Problem(cp.Problem):
 def solve(
     program: ConeProgram, options: Mapping[str, Any], solver: str, integers: Array | None = None
 ) -> Answer:
+    record(solver)
     here = partial(_solve, program, options, solver, integers)
     return solved_apart(here) if is_large(program, options, _LARGE) else here()
 

@@ -19,11 +19,11 @@ def interruptible(run: Callable[[Callable[[], bool] | None], Result], long: bool
     if not long:
         return run(None)
     result: Future[Result] = Future()
-    abandoned = threading.Event()
+    abandoned, turn = threading.Event(), _clock.turn()
 
     def work() -> None:
         try:
-            result.set_result(run(abandoned.is_set))
+            result.set_result(run(lambda: abandoned.is_set() or turn.has_stalled))
         except BaseException as cause:
             result.set_exception(cause)
 
