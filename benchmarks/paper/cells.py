@@ -8,7 +8,8 @@ from pathlib import Path
 
 import numpy as np
 
-from bdro._problem import declaration_of
+from bdro._problem import declaration_of, model_of
+from bdro._results.realised import realised_costs
 from bdro._studies.estimates import Noise
 from bdro._studies.table import with_error
 from bdro._studies.truth import as_truth
@@ -68,7 +69,8 @@ def true_figures(experiment: Experiment) -> dict[str, float]:
     problem = experiment.problem
     truth = as_truth("truth", experiment.truth, declaration_of(problem).support)
     rows, weights = truth.rule(2**18, np.random.default_rng(0))
-    costs, _ = problem._costs({problem.variables()[0].name(): experiment.optimum}, rows)
+    decisions = {problem.variables()[0].name(): experiment.optimum}
+    costs, _ = realised_costs(model_of(problem), decisions, rows)
     mean = float(weights @ costs)
     return {
         "solution": float(experiment.optimum.flat[0]),

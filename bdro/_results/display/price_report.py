@@ -28,8 +28,8 @@ def radius_price_rows(solution: Solved, value_name: str) -> Iterator[tuple[str, 
 def binding_rows(solution: Solved) -> Iterator[tuple[str, str]]:
     binding = context_of(solution).binding
     highest = np.array([np.abs(prices).max() for _, prices in binding])
-    places = worth_showing(highest, _MAX_CONSTRAINTS)
-    for text, prices in (binding[place] for place in places):
+    listed = worth_showing(highest, _MAX_CONSTRAINTS)
+    for text, prices in (binding[place] for place in listed):
         yield "binding", _shortened(text)
         labels, flat = _labels(solution, text, np.shape(prices)), np.ravel(prices)
         short = len(flat) <= _MAX_PRICES
@@ -37,8 +37,8 @@ def binding_rows(solution: Solved) -> Iterator[tuple[str, str]]:
         yield from ((f"  {labels[place]}", number(flat[place], _DIGITS)) for place in places)
         if not short:
             yield "  price[...]", the_rest(flat, places)
-    if left := len(binding) - len(places):
-        most = number(np.delete(highest, places).max(), _DIGITS)
+    if left := len(binding) - len(listed):
+        most = number(np.delete(highest, listed).max(), _DIGITS)
         yield "binding", f"{left:,} more constraint{'s' * (left > 1)}, priced at up to {most}"
 
 

@@ -65,7 +65,7 @@ def test_mistakes_are_named(run, line, message):
 
 def test_compare_recommends_a_method_that_met_the_limit(run, monkeypatch):
     # Without a family there are no posterior draws, which take long.
-    monkeypatch.setattr(compare, "candidates", lambda p, s, w, f, r: candidates(p, s, w, {}, r))
+    monkeypatch.setattr(compare, "candidates", lambda p, s, w, f, *r: candidates(p, s, w, {}, *r))
     line = "compare model.py:served d.csv --window 4 --step 2 --radii 0.05 --seed 0 --json"
     found = json.loads(run(line)[1], parse_constant=pytest.fail)
     methods, advice = {row["label"]: row for row in found["methods"]}, found["recommendation"]

@@ -216,7 +216,7 @@ def test_a_poor_answer_is_kept_and_marked(options):
 def test_the_users_clarabel_settings_win(monkeypatch):
     seen, original = [], clarabel.solve
 
-    def spy(form, options):
+    def spy(form, options, **more):
         seen.append(options)
         return original(form, options)
 

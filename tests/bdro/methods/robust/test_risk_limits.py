@@ -38,7 +38,8 @@ def test_several_limits_against_the_program_by_hand(algorithm, radius, seed):
         bdro.cvar(cp.sum(demand - order), 0.8) <= 2,
     ]
     problem = bdro.Problem(cp.Minimize([1, 2] @ order + cp.sum(cp.pos(order - demand))), limits)
-    solution = problem.solve(bdro.EmpiricalDRO(radius), data, algorithm=algorithm)
+    # Prices converge like the square root of the gap, so they need a smaller one than the value.
+    solution = problem.solve(bdro.EmpiricalDRO(radius), data, algorithm=algorithm, tol=1e-7)
     assert solution.status == "optimal" and solution.algorithm == algorithm
     assert list(solution.decisions) == ["order"]
 

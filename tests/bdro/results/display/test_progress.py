@@ -38,9 +38,9 @@ def solve(**options):
 
 
 def test_the_line_is_drawn_during_a_long_call_and_erased(impatient, monkeypatch):
-    terminal, assemble = Terminal(), _problem.assemble
+    terminal, assemble = Terminal(), _problem.solution_from
     monkeypatch.setattr(
-        _problem, "assemble", lambda *given: terminal.checking.wait(30) and assemble(*given)
+        _problem, "solution_from", lambda *given: terminal.checking.wait(30) and assemble(*given)
     )
     with contextlib.redirect_stderr(terminal):
         solution = solve()
