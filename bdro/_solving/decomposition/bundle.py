@@ -25,6 +25,8 @@ _SETBACKS = 12
 _FINAL_DEPTH = 0.8
 # A step that achieves these shares of the predicted decrease is excellent, or fair.
 _EXCELLENT, _FAIR = 0.8, 0.1
+# Cuts that only close off a side lie this many steps away, where their slopes are clear of noise.
+_SURROUNDING = 30.0
 
 
 @dataclass(frozen=True)
@@ -54,6 +56,7 @@ class Bundle:
         self._centre, self._first = first, first
         self._cuts, self._idle = Cuts(len(unit)), np.zeros(1)
         self._cuts.add(first)
+        self._surrounded = False
         # With few scenarios, the cone program is quicker than going on for long after this.
         self._patience = 60 + min(2 * len(unit), 100) if certificate.sample.count <= 300 else -1
         self._restart()
@@ -151,10 +154,28 @@ class Bundle:
             self._unit,
         ):
             least, proof = self._master.least(self._local(size, scale), size / 20)
+            if least == -np.inf and proof is not None and self._surround(size):
+                least, proof = self._master.least(self._local(size, scale), size / 20)
             certificate.prove(self._centre.value + least, proof)
             if least >= -size / _FINAL_DEPTH or certificate.finished:
                 return True
         return False
+
+    def _surround(self, size: float) -> bool:
+        """Add a cut on each side on which a decision has no bound, and say if there was one.
+
+        Far fewer cuts than decisions can cancel to a solver's tolerance, so that no step reaches
+        the level. But a bound needs them to cancel exactly, which takes cuts on every side.
+        """
+        if self._surrounded:
+            return False
+        self._surrounded, n, program = True, len(self._unit), self._master.program
+        axes = np.diag(_SURROUNDING * np.sqrt(size / self._metric.diagonal()))
+        moves = [*axes[np.isinf(program.upper[:n])], *-axes[np.isinf(program.lower[:n])]]
+        for move in moves:
+            if not _clock.expired() and (cut := self._oracle(self._centre.point + move)).usable:
+                self._add(cut)
+        return bool(moves)
 
     def _slopes(self, size: float) -> Array:
         """Each decision's steepest slope among the cuts that matter at the centre."""
