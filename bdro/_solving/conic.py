@@ -1,6 +1,7 @@
 """Handing the whole cone program to a solver, and its answer to the certificate."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import closing
 from functools import partial
 from typing import Any
 
@@ -30,11 +31,14 @@ Settings = Mapping[str, Any]
 _MANY_CONES = 3000
 # Coefficients for each column.
 _THIN = 12
+# Among many cones, the decision's value is hundreds of times as exact as Clarabel's own values.
+_HEAD_START = 100
+# A solver that shows its iterates is stopped after so many that leave over this share of the gap.
+_IDLE, _PROGRESS = 8, 0.7
 # Further attempts are centred on the best decision: a factor on the units, and Clarabel's settings.
 _RETRIES: list[tuple[float, Settings]] = [
     (1.0, clarabel.PATIENT),
     (1e-3, clarabel.PATIENT),
-    (1.0, clarabel.PATIENT | {"max_step_fraction": 0.6, "equilibrate_enable": False}),
 ]
 
 
@@ -42,6 +46,7 @@ class ConeSolve:
     """One attempt after another, each scaled in another way, until one is proven.
 
     With `compiled`, every attempt has its rows. `fixed` gives the values of the integers.
+    If it `has_bound`, the certificate needs only a decision, and the solver is asked for no more.
     """
 
     def __init__(
@@ -52,11 +57,15 @@ class ConeSolve:
         options: Settings | None = None,
         compiled: Compiled | None = None,
         fixed: Array | None = None,
+        has_bound: bool = False,
     ) -> None:
         self._objective, self._certificate = objective, certificate
         self._solver, self._options = solver or CLARABEL, dict(options or {})
         self._free_choice, self.solver = not (solver or options or compiled), self._solver
         self._given, self._fixed = compiled, fixed
+        self._has_bound = has_bound
+        # A solver is not stopped short of tolerances that the user gave it.
+        self._may_stop = not any(name.startswith(("tol_", "eps")) for name in self._options)
         self._latest: tuple[Array, Bound] | None = None
         # A solver's point that meets its own bound, but that no feasible decision has matched.
         self._lead: Array | None = None
@@ -74,9 +83,10 @@ class ConeSolve:
                 self.solver = "DAQP"
                 return
         for compiled, form, settings in self._attempts(first):
-            answer = self._call(form.program, settings).plain(form)
-            self.status = answer.status
-            self._judge(compiled, answer, form.unit)
+            if self._solver in (CLARABEL, HIGHS):
+                self._judge(compiled, self._call(form, settings).plain(form), form.unit)
+            else:
+                self._follow(compiled, form)
             if certificate.proven or (_clock.expired() and certificate.incumbent):
                 return
         # With an optimum of exactly nothing, no other point has a relative gap.
@@ -96,9 +106,12 @@ class ConeSolve:
         if self._solver != CLARABEL:
             check_solver(self._solver, needs(program))
         # Exponential cones need scaling from the start. Otherwise a guess can only do harm.
-        forms: list[Callable[[], Scaled]] = [lambda: unscaled(program), lambda: in_units(compiled)]
-        for form in forms[::-1] if program.has("exp") else forms:
-            yield compiled, form(), {}
+        if not program.has("exp"):
+            yield compiled, unscaled(program), {}
+        is_quick = self._has_bound and self._is_crowded(program)
+        yield compiled, in_units(compiled), clarabel.QUICK if is_quick else {}
+        if program.has("exp") and not (self._is_crowded(program) and certificate.incumbent):
+            yield compiled, unscaled(program), {}
         for zoom, settings in _RETRIES if self._solver == CLARABEL else ():
             if self._latest and self._latest[1].value < certificate.value - 1e3 * certificate.aim:
                 yield compiled, _widened(compiled, *self._latest, certificate.scale), {}
@@ -110,24 +123,50 @@ class ConeSolve:
             compiled, self._latest = self._compile("lifted", units), None
             yield compiled, in_units(compiled), settings
 
-    def _call(self, program: ConeProgram, settings: Settings) -> Answer:
+    def _is_crowded(self, program: ConeProgram) -> bool:
+        return program.has("exp") and self._objective.size > _MANY_CONES
+
+    def _follow(self, compiled: Compiled, form: Scaled) -> None:
+        """Judge each of the solver's answers, until one is proven or they no longer improve."""
+        certificate, gap, idle = self._certificate, np.inf, 0
+        with closing(through_cvxpy.answers(form.program, self._options, self._solver)) as answers:
+            for answer in answers:
+                self._judge(compiled, answer.plain(form), form.unit)
+                if certificate.gap <= _PROGRESS * gap:
+                    gap, idle = certificate.gap, 0
+                elif "max_iters" not in self._options:
+                    idle += 1
+                if idle == _IDLE or (certificate.proven and self._may_stop):
+                    return
+
+    def _goal(self, form: Scaled, settings: Settings) -> tuple[float, float] | None:
+        """The values, in the solver's units, at which its decision is likely to be proven."""
+        if not (self._has_bound and self._may_stop and self._is_crowded(form.program)):
+            return None
+        certificate, bound = self._certificate, self._certificate.bound
+        size = min(abs(bound), abs(bound + certificate.sample.model.offset))
+        reach = certificate.tol * certificate.effort * size
+        if settings is clarabel.QUICK:
+            reach = min(_HEAD_START * reach, max(reach, size / _HEAD_START))
+        return (bound - reach) / form.cost_unit, (bound + reach) / form.cost_unit
+
+    def _call(self, form: Scaled, settings: Settings) -> Answer:
+        program = form.program
         if self._solver == HIGHS:
             return highs.solve(program, self._options)
-        if self._solver != CLARABEL:
-            return through_cvxpy.solve(program, self._options, self._solver)
-        crowded = program.has("exp") and self._objective.size > _MANY_CONES
-        tight = {} if crowded and self._certificate.tol >= 1e-7 else clarabel.TIGHT
+        is_loose = self._is_crowded(program) and self._certificate.tol >= 1e-7
+        tight = {} if is_loose else clarabel.TIGHT
         careful: dict[str, Any] = clarabel.CAREFUL if program.has("exp") else {}
         # A counterpart's many small blocks gain nothing from a supernodal factorisation.
         thin = len(program.slack.values) <= _THIN * len(program.c) and not program.has("psd")
         if thin and self._objective.sample.model.auxiliary:
             careful = careful | {"direct_solve_method": "qdldl"}
-        return clarabel.solve(
-            program, {**tight, **careful, **settings, **self._options}, is_route=True
-        )
+        options = {**tight, **careful, **settings, **self._options}
+        return clarabel.solve(program, options, is_route=True, goal=self._goal(form, settings))
 
     def _judge(self, compiled: Compiled, answer: Answer, unit: Array) -> None:
         certificate, program = self._certificate, compiled.assembled.program
+        self.status = answer.status
         if answer.has_duals and certificate.bound == -np.inf:
             self.multipliers = answer.z
         if answer.status == "infeasible" and certificate.incumbent is None:
@@ -141,7 +180,7 @@ class ConeSolve:
         if not answer.has_point:
             return
         offer_answer(self._objective, certificate, compiled, answer.x)
-        if answer.has_duals:
+        if answer.has_duals and not (self._has_bound and self._is_crowded(program)):
             value = certificate.value if certificate.incumbent else program.value(answer.x)
             aim = certificate.aim / 2 if certificate.incumbent else certificate.tol * abs(value)
             bound = lower_bound(program, answer.x, answer.z, value, aim)

@@ -167,7 +167,7 @@ def _by_choice(
     has_cheap_bound = routes[0].algorithm == DECOMPOSITION and not objective.is_polyhedral
     if solver not in (None, CLARABEL, HIGHS) or (has_cheap_bound and not certificate.integer):
         prove(routes[:1], _clock.remaining() / 2, rounds=1)
-    chosen = Route(CONIC, partial(_by_cones, objective, solver, options))
+    chosen = Route(CONIC, partial(_by_cones, objective, solver, options, has_bound=own.proven))
     outcome = take_turns([chosen], certificate)
     if not (certificate.proven or own.proven or _clock.expired()):
         own.adopt(certificate)
@@ -178,14 +178,18 @@ def _by_choice(
 
 
 def _by_cones(
-    objective: Objective, solver: str | None, options: Mapping[str, Any], certificate: Certificate
+    objective: Objective,
+    solver: str | None,
+    options: Mapping[str, Any],
+    certificate: Certificate,
+    has_bound: bool = False,
 ) -> tuple[str, str | None]:
     if certificate.integer:
         check_bounds(certificate.sample.cached(first_stage).program)
         outer = OuterApproximation(objective, options)
         outer.run(certificate, solver)
         return outer.status, solver or HIGHS
-    cones = ConeSolve(objective, certificate, solver, options)
+    cones = ConeSolve(objective, certificate, solver, options, has_bound=has_bound)
     cones.run()
     return cones.status, cones.solver
 

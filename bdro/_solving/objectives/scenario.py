@@ -25,9 +25,10 @@ from bdro._solving.objectives.base import Distribution, Objective, assessed
 from bdro._solving.recourse.costs import NoRecourseError, cost_oracle
 from reformulations.bayesian_dro import Balls
 from reformulations.cones.affine import Affine
-from reformulations.cones.builder import ProgramBuilder
+from reformulations.cones.builder import ProgramBuilder, VariableGroup
 from reformulations.cones.duals import lagrangian_slopes, marking, of_the_risk
 from reformulations.cones.program import at_most, equal
+from reformulations.divergences.kl import KullbackLeibler
 from reformulations.divergences.tilting import Tilting
 from reformulations.kl_dro import KLBall
 from reformulations.risks import AcrossBlocks, MeanVariance, Risk
@@ -135,15 +136,37 @@ class ScenarioObjective(Objective):
         if (self.is_mean and not builder.readable) or not varying.varies:
             return express.weighted_sum(sample.model.cost, sample.weights)
         costs, count = express(varying).tiled(sample.count), sample.count
-        if builder.readable or not varying.affine or sample.blocks.shared:
+        # Each cost then enters one exponential cone, and a variable for it would only add work.
+        is_direct = self._has_kl_cones and not builder.readable
+        if builder.readable or sample.blocks.shared or not (varying.affine or is_direct):
             meaning, index = "the uncertain part of the objective", {"scenario": np.arange(count)}
             bounds = builder.variable("cost", count, meaning, origin=builder.level, index=index)
             link = (equal if varying.affine or self.is_mean else at_most)(costs, bounds)
             builder.require("cost", link, "what each scenario costs", index)
             costs = bounds
+        first = len(builder.columns)
         with marking(builder):
             risk = self.risk.cones(costs.tiled(sample.blocks.weights.size), builder)
+        if is_direct:
+            builder.columns[first:] = map(self._sized_by_radius, builder.columns[first:])
         return risk + express.weighted_sum(fixed, np.ones(1))
+
+    @property
+    def _has_kl_cones(self) -> bool:
+        risk = self.risk
+        is_ball = isinstance(risk, Balls | KLBall) and isinstance(risk.divergence, KullbackLeibler)
+        return is_ball and not risk.is_polyhedral and not self.sample.model.integers.any()
+
+    def _sized_by_radius(self, group: VariableGroup) -> VariableGroup:
+        """The price λ of a radius ε is about the costs' spread over √(2ε), and so is each u."""
+        assert isinstance(self.risk, Tilting)
+        if group.name == "lambda":
+            blocks = group.index.get("block", 0)
+        elif group.name == "u":
+            blocks = group.index["outcome"] // self.risk.weights.shape[1]
+        else:
+            return group
+        return replace(group, unit=group.unit / np.sqrt(2 * self.risk.radii[blocks]))
 
     def radius_price(self, found: Evaluation) -> float:
         risk, costs, price = self.risk, found.detail.costs, found.detail.price

@@ -22,17 +22,36 @@ _LARGE = 1_000_000
 # Shorter steps keep Clarabel away from the edge of the exponential cone, where it stalls.
 CAREFUL = {"max_step_fraction": 0.8}
 PATIENT = CAREFUL | {"min_switch_step_length": 1e-3, "max_iter": 400}
+# Enough for a good decision, though not for multipliers that would prove it.
+QUICK = PATIENT | {
+    "max_step_fraction": 0.9,
+    "iterative_refinement_enable": False,
+    "direct_solve_method": "qdldl",
+}
 TIGHT = {"tol_gap_abs": 1e-10, "tol_gap_rel": 1e-10, "tol_feas": 1e-10}
 
 
-def solve(program: ConeProgram, options: Mapping[str, Any], is_route: bool = False) -> Answer:
-    """The iterations count as progress only where this program `is_route` to the answer."""
+def solve(
+    program: ConeProgram,
+    options: Mapping[str, Any],
+    is_route: bool = False,
+    goal: tuple[float, float] | None = None,
+) -> Answer:
+    """The iterations count as progress only where this program `is_route` to the answer.
+
+    They stop once the primal and the dual value both lie between the two ends of the `goal`.
+    """
     record("CLARABEL")
-    here = partial(_solve, program, options, is_route)
+    here = partial(_solve, program, options, is_route, goal)
     return solved_apart(here) if is_large(program, options, _LARGE) else here()
 
 
-def _solve(program: ConeProgram, options: Mapping[str, Any], is_route: bool) -> Answer:
+def _solve(
+    program: ConeProgram,
+    options: Mapping[str, Any],
+    is_route: bool,
+    goal: tuple[float, float] | None,
+) -> Answer:
     form, chosen = standard_form(program), _settings({"time_limit": _clock.allowance(), **options})
     size, turn = len(form.c), _clock.turn()
     quadratic = sp.csc_array((size, size)) if form.P is None else form.P
@@ -47,7 +66,9 @@ def _solve(program: ConeProgram, options: Mapping[str, Any], is_route: bool) -> 
         def watch(info: Any) -> bool:
             if is_route:
                 turn.note(id(solver), max(info.gap_rel, info.res_primal, info.res_dual))
-            return stopped()
+            values = (info.cost_primal + form.offset, info.cost_dual + form.offset)
+            is_there = goal is not None and all(goal[0] <= value <= goal[1] for value in values)
+            return is_there or stopped()
 
         if stopped is not None:
             solver.set_termination_callback(watch)

@@ -87,9 +87,9 @@ class Highs:
         limit = min(_clock.allowance(), self.options.get("time_limit", np.inf))
         # A linear program's clock runs on from one solve to the next.
         self.configure({"time_limit": limit + model.getRunTime() * (not len(self._integers))})
-        interruptible(
-            partial(self._run, _clock.turn()), len(self._integers) > 0 or model.getNumNz() > LONG
-        )
+        is_long = len(self._integers) > 0 or model.getNumNz() > LONG
+        # The first solve on a thread fixes how many workers HiGHS has there, so take a new thread.
+        interruptible(partial(self._run, _clock.turn()), is_long or "threads" in self.options)
         status = _NAMES.get(
             model.getModelStatus(), model.modelStatusToString(model.getModelStatus())
         )

@@ -1,7 +1,8 @@
 """Any other solver that cvxpy has."""
 
+import time
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Generator, Iterator, Mapping
 from functools import partial
 from typing import Any
 
@@ -12,9 +13,9 @@ from bdro import _clock
 from bdro._arrays import Array
 from bdro._errors import SolverError
 from bdro._solving.solvers.answer import Answer
-from bdro._solving.solvers.apart import is_large, solved_apart
+from bdro._solving.solvers.apart import answers_apart, is_large
 from bdro._solving.solvers.usage import record
-from bdro._solving.solvers.waiting import interruptible
+from bdro._solving.solvers.waiting import LONG, interruptible
 from reformulations.cones.program import ConeProgram
 from reformulations.cones.standard_form import in_cvxpy, standard_form
 
@@ -33,44 +34,130 @@ _INTERRUPTED: dict[str, Callable[[Any], bool]] = {
     "ECOS_BB": lambda raw: raw["info"]["exitFlag"] == -4,
     "OSQP": lambda raw: raw.info.status == "interrupted",
 }
+# Where they report their status; the codes for giving up; and the code for an inaccurate answer.
+_GAVE_UP = {"SCS": ("status_val", (-3, -4), 2), "ECOS": ("exitFlag", (-1, -2, -3), 10)}
+# A leg of SCS has at least so many iterations, and so many times coefficients, to repay its set-up.
+_LEG, _LEG_WORK = 100, 5_000_000
+# The solvers' own limits on iterations.
+_SCS_LIMIT, _ECOS_LIMIT = 100_000, 100
+# ECOS is timed on so many iterations. Later ones take up to so many times as long.
+_TRIAL, _SLOWING = 4, 1.5
 
 
 class _Problem(cp.Problem):
+    """Keeps the solver's raw result, and its iterate even where cvxpy would discard that."""
+
+    raw: Any = None
+
     def unpack_results(self, solution: Any, chain: Any, inverse_data: Any) -> None:
-        if (interrupted := _INTERRUPTED.get(chain.solver.name())) and interrupted(solution):
+        name, self.raw = chain.solver.name(), solution
+        if (interrupted := _INTERRUPTED.get(name)) and interrupted(solution):
             raise KeyboardInterrupt
+        if name in _GAVE_UP:
+            field, codes, inaccurate = _GAVE_UP[name]
+            if solution["info"][field] in codes:
+                solution = solution | {"info": solution["info"] | {field: inaccurate}}
         super().unpack_results(solution, chain, inverse_data)
+
+
+class _Call:
+    """One program, which cvxpy compiles once for any number of runs."""
+
+    def __init__(self, program: ConeProgram, solver: str, integers: Array | None = None) -> None:
+        self._solver, self._x = solver, cp.Variable(len(program.c))
+        objective, constraints = in_cvxpy(standard_form(program), self._x)
+        if integers is not None and len(integers):
+            constraints.append(self._x[integers] == cp.Variable(len(integers), integer=True))
+        self.problem = _Problem(cp.Minimize(objective), constraints)
+
+    def run(self, options: Mapping[str, Any]) -> Answer:
+        problem, solver, chosen = self.problem, self._solver, merged_options(self._solver, options)
+        try:
+            # The answer is checked later, which makes cvxpy's doubts about it redundant.
+            with warnings.catch_warnings(action="ignore", category=UserWarning):
+                interruptible(lambda _: problem.solve(solver=solver, **chosen), long=True)
+        except _clock.OutOfTimeError:
+            raise
+        except cp.SolverError:
+            return Answer("it failed")
+        except Exception as cause:  # Each solver has its own errors for licences and options.
+            raise SolverError(
+                f"{solver} stopped with an error: {str(cause).rstrip('.')}. Check its options and "
+                "its licence, or name no solver."
+            ) from cause
+        x = self._x.value
+        found = np.zeros(0) if x is None or not np.isfinite(x).all() else x
+        status = problem.status.replace("optimal_inaccurate", "inaccurate")
+        return Answer(status.removesuffix("_inaccurate").replace("optimal", "solved"), found)
 
 
 def solve(
     program: ConeProgram, options: Mapping[str, Any], solver: str, integers: Array | None = None
 ) -> Answer:
-    record(solver)
-    here = partial(_solve, program, options, solver, integers)
-    return solved_apart(here) if is_large(program, options, _LARGE) else here()
+    """The solver's last answer."""
+    *_, last = answers(program, options, solver, integers)
+    return last
 
 
-def _solve(
+def answers(
     program: ConeProgram, options: Mapping[str, Any], solver: str, integers: Array | None = None
-) -> Answer:
-    x = cp.Variable(len(program.c))
-    objective, constraints = in_cvxpy(standard_form(program), x)
-    if integers is not None and len(integers):
-        constraints.append(x[integers] == cp.Variable(len(integers), integer=True))
-    problem = _Problem(cp.Minimize(objective), constraints)
-    chosen = merged_options(solver, options)
-    try:
-        # The answer is checked later, which makes cvxpy's doubts about it redundant.
-        with warnings.catch_warnings(action="ignore", category=UserWarning):
-            interruptible(lambda _: problem.solve(solver=solver, **chosen), long=True)
-    except _clock.OutOfTimeError:
-        raise
-    except cp.SolverError:
-        return Answer("it failed")
-    except Exception as cause:  # Each solver has its own errors for licences and options.
-        raise SolverError(f"{solver} stopped with an error: {cause}") from cause
-    found = np.zeros(0) if x.value is None or not np.isfinite(x.value).all() else x.value
-    return Answer(problem.status.removesuffix("_inaccurate").replace("optimal", "solved"), found)
+) -> Generator[Answer, None, None]:
+    """One answer or more, of ever more iterations. Close it to stop the solver."""
+    record(solver)
+    here = partial(_answers, program, options, solver, integers)
+    yield from answers_apart(here) if is_large(program, options, _LARGE) else here()
+
+
+def _answers(
+    program: ConeProgram, options: Mapping[str, Any], solver: str, integers: Array | None
+) -> Iterator[Answer]:
+    call, size = _Call(program, solver, integers), len(program.slack.values)
+    if solver == "SCS":
+        yield from _in_legs(call, options, max(_LEG, _LEG_WORK // max(size, 1)))
+    elif solver == "ECOS" and size > LONG and _clock.allowance() < np.inf:
+        yield from _within_time(call, options)
+    else:
+        yield call.run(options)
+
+
+def _in_legs(call: _Call, options: Mapping[str, Any], leg: int) -> Iterator[Answer]:
+    """SCS does not improve steadily, so it shows its iterates. Each leg goes on from the last."""
+    left, own = options.get("max_iters", _SCS_LIMIT), dict(options)
+    if not isinstance(left, int | np.integer):
+        yield call.run(options)
+        return
+    while True:
+        answer = call.run(own | {"max_iters": min(leg, left)})
+        yield answer
+        raw, left = call.problem.raw, left - leg
+        if left <= 0 or raw is None or raw["info"]["iter"] < leg or answer.is_solved:
+            return
+        if seconds := own.get("time_limit_secs"):
+            own["time_limit_secs"] = seconds - raw["info"]["solve_time"] / 1000
+        if _clock.expired() or (seconds and own["time_limit_secs"] <= 0):
+            return
+        if not answer.has_point:
+            # There is nothing to go on from, so start again and go further.
+            leg *= 2
+            continue
+        # cvxpy itself keeps only a solved program's iterate.
+        call.problem._solver_cache["SCS"] = raw  # noqa: SLF001
+        own |= {"warm_start": True, "scale": raw["info"]["scale"]}
+
+
+def _within_time(call: _Call, options: Mapping[str, Any]) -> Iterator[Answer]:
+    """ECOS has no time limit and cannot resume. A short run shows how many iterations will fit."""
+    most, count = options.get("max_iters", _ECOS_LIMIT), _TRIAL
+    while True:
+        began = time.perf_counter()
+        answer = call.run({**options, "max_iters": min(count, most)})
+        seconds = time.perf_counter() - began
+        yield answer
+        fitting = int(count * _clock.remaining() / (_SLOWING * seconds))
+        has_ended = call.problem.raw is None or call.problem.raw["info"]["iter"] < count
+        if has_ended or count >= most or fitting <= count:
+            return
+        count = fitting
 
 
 def merged_options(solver: str, options: Mapping[str, Any]) -> dict[str, Any]:
