@@ -31,8 +31,8 @@ Settings = Mapping[str, Any]
 _MANY_CONES = 3000
 # Coefficients for each column.
 _THIN = 12
-# Among many cones, the decision's value is hundreds of times as exact as Clarabel's own values.
-_HEAD_START = 100
+# Among many cones, the decision's value is far more exact than Clarabel's own values.
+_HEAD_START = 50
 # A solver that shows its iterates is stopped after so many that leave over this share of the gap.
 _IDLE, _PROGRESS = 8, 0.7
 # Further attempts are centred on the best decision: a factor on the units, and Clarabel's settings.
@@ -108,8 +108,10 @@ class ConeSolve:
         # Exponential cones need scaling from the start. Otherwise a guess can only do harm.
         if not program.has("exp"):
             yield compiled, unscaled(program), {}
-        is_quick = self._has_bound and self._is_crowded(program)
-        yield compiled, in_units(compiled), clarabel.QUICK if is_quick else {}
+        if self._has_bound and self._is_crowded(program):
+            yield compiled, _balanced(compiled), clarabel.QUICK
+        else:
+            yield compiled, in_units(compiled), {}
         if program.has("exp") and not (self._is_crowded(program) and certificate.incumbent):
             yield compiled, unscaled(program), {}
         for zoom, settings in _RETRIES if self._solver == CLARABEL else ():
@@ -218,6 +220,17 @@ class ConeSolve:
 def in_units(compiled: Compiled) -> Scaled:
     assembled = compiled.assembled
     return scaled(assembled.program, assembled.origin, assembled.unit, compiled.cost_unit)
+
+
+def _balanced(compiled: Compiled) -> Scaled:
+    """In units in which each decision's column has length 1.
+
+    A decision enters every scenario's rows, which would drown its own bounds and constraints.
+    """
+    assembled, slack = compiled.assembled, in_units(compiled).program.slack
+    size, unit = compiled.sample.model.x.size, assembled.unit.copy()
+    unit[:size] /= np.sqrt(np.bincount(slack.columns, slack.values**2, size)[:size]).clip(min=1)
+    return scaled(assembled.program, assembled.origin, unit, compiled.cost_unit)
 
 
 def _is_dense_qp(program: ConeProgram) -> bool:

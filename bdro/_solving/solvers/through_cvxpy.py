@@ -23,7 +23,7 @@ from reformulations.cones.standard_form import in_cvxpy, standard_form
 _LARGE = 200_000
 # These solvers' defaults stop well short of a gap of 1e-6.
 _ACCURATE: dict[str, dict[str, Any]] = {
-    "SCS": {"eps_abs": 1e-9, "eps_rel": 1e-9},
+    "SCS": {"eps_abs": 1e-9, "eps_rel": 1e-9, "scale": 1.0},
     "OSQP": {"eps_abs": 1e-9, "eps_rel": 1e-9},
     "GUROBI": {"MIPGap": 1e-8},
 }
