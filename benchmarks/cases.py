@@ -1,7 +1,7 @@
 """Synthetic problems for the speed benchmarks, each declared in bdro and written by hand."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import cvxpy as cp
@@ -40,6 +40,17 @@ def newsvendor(items: int, budget: float | None = None) -> Case:
         np.random.default_rng(items).exponential(np.linspace(12, 18, items), (20, items)),
         by_hand,
     )
+
+
+def readme_newsvendor(seed: int) -> Case:
+    """Twelve observations under `Normal`, as in the README."""
+    data = np.random.default_rng(seed).normal(25, 9, (12, 1)).round().clip(min=1)
+    return replace(newsvendor(1), name="newsvendor, normal", family=bdro.Normal(), data=data)
+
+
+def counted_newsvendor(seed: int) -> Case:
+    data = np.random.default_rng(seed).poisson(6, (12, 1)).astype(float)
+    return replace(newsvendor(1), name="newsvendor, counts", family=bdro.Poisson(), data=data)
 
 
 def _returns(assets: int) -> np.ndarray:
@@ -89,7 +100,7 @@ def regression(loss: str, features: int = 10) -> Case:
 
 
 def textbook_program(
-    case: Case, outcomes: np.ndarray, radius: float
+    case: Case, outcomes: np.ndarray, radius: float | np.ndarray
 ) -> tuple[cp.Problem, cp.Variable]:
     """KL Bayesian-DRO as a careful cvxpy user writes it: one vectorised exponential cone."""
     blocks, count = outcomes.shape[:2]
@@ -102,4 +113,6 @@ def textbook_program(
         cp.ExpCone(t - level[block], multiplier[block], u),
         cp.sum(cp.reshape(u, (blocks, count), order="C"), axis=1) / count <= multiplier,
     ]
-    return cp.Problem(cp.Minimize(cp.sum(radius * multiplier + level) / blocks), limits), x
+    return cp.Problem(
+        cp.Minimize(cp.sum(cp.multiply(radius, multiplier) + level) / blocks), limits
+    ), x

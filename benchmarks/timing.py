@@ -28,7 +28,7 @@ def fresh_solve(case: Case, method: Any, repeats: int = REPEATS) -> tuple[float,
     return float(np.median([seconds for seconds, _ in runs])), runs[0][1]
 
 
-def by_hand(case: Case, solution: bdro.Solution, radius: float) -> tuple[float, str]:
+def by_hand(case: Case, solution: bdro.Solution, radius: Any) -> tuple[float, str]:
     """The textbook program on default Clarabel, for the same scenarios: its time and accuracy."""
 
     def run() -> str:

@@ -17,6 +17,7 @@ from bdro._solving.certificate.rays import contradiction, descent_ray
 from bdro._solving.certificate.runaways import unbounded
 from bdro._solving.negligible import repriced
 from bdro._solving.objectives.base import Objective
+from bdro._solving.objectives.repeats import without_repeats
 from bdro._solving.programs.compiling import Compiled, compile_objective
 from bdro._solving.programs.scaling import Scaled, cost_unit, scaled, unscaled
 from bdro._solving.programs.units import Units, guess_units
@@ -63,7 +64,9 @@ class ConeSolve:
         self._solver, self._options = solver or CLARABEL, dict(options or {})
         self._free_choice, self.solver = not (solver or options or compiled), self._solver
         self._given, self._fixed = compiled, fixed
-        self._has_bound = has_bound
+        # Among few cones, exact multipliers and a decision to many digits cost little.
+        self._needs_duals = not has_bound or objective.size <= _MANY_CONES
+        self._stated = objective if self._needs_duals else without_repeats(objective)
         # A solver is not stopped short of tolerances that the user gave it.
         self._may_stop = not any(name.startswith(("tol_", "eps")) for name in self._options)
         self._latest: tuple[Array, Bound] | None = None
@@ -95,7 +98,7 @@ class ConeSolve:
 
     def _compile(self, squares: str, units: Units | None = None) -> Compiled:
         if self._given is None:
-            return compile_objective(self._objective, squares, units)
+            return compile_objective(self._stated, squares, units)
         compiled = (
             self._given if units is None else compile_objective(self._objective, "cones", units)
         )
@@ -106,13 +109,15 @@ class ConeSolve:
         if self._solver != CLARABEL:
             check_solver(self._solver, needs(program))
         # Exponential cones need scaling from the start. Otherwise a guess can only do harm.
-        if not program.has("exp"):
+        is_balanced_first = not self._needs_duals and self._solver in (CLARABEL, "SCS")
+        is_plain_first = not (program.has("exp") or is_balanced_first)
+        if is_plain_first:
             yield compiled, unscaled(program), {}
-        if self._has_bound and self._is_crowded(program):
-            yield compiled, _balanced(compiled), clarabel.QUICK
-        else:
+        if self._needs_duals:
             yield compiled, in_units(compiled), {}
-        if program.has("exp") and not (self._is_crowded(program) and certificate.incumbent):
+        else:
+            yield compiled, _balanced(compiled), clarabel.QUICK
+        if not is_plain_first and (self._needs_duals or not certificate.incumbent):
             yield compiled, unscaled(program), {}
         for zoom, settings in _RETRIES if self._solver == CLARABEL else ():
             if self._latest and self._latest[1].value < certificate.value - 1e3 * certificate.aim:
@@ -124,9 +129,6 @@ class ConeSolve:
                 units = units.around(best.point, best.recourse).zoomed(zoom)
             compiled, self._latest = self._compile("lifted", units), None
             yield compiled, in_units(compiled), settings
-
-    def _is_crowded(self, program: ConeProgram) -> bool:
-        return program.has("exp") and self._objective.size > _MANY_CONES
 
     def _follow(self, compiled: Compiled, form: Scaled) -> None:
         """Judge each of the solver's answers, until one is proven or they no longer improve."""
@@ -143,7 +145,7 @@ class ConeSolve:
 
     def _goal(self, form: Scaled, settings: Settings) -> tuple[float, float] | None:
         """The values, in the solver's units, at which its decision is likely to be proven."""
-        if not (self._has_bound and self._may_stop and self._is_crowded(form.program)):
+        if self._needs_duals or not self._may_stop:
             return None
         certificate, bound = self._certificate, self._certificate.bound
         size = min(abs(bound), abs(bound + certificate.sample.model.offset))
@@ -156,8 +158,8 @@ class ConeSolve:
         program = form.program
         if self._solver == HIGHS:
             return highs.solve(program, self._options)
-        is_loose = self._is_crowded(program) and self._certificate.tol >= 1e-7
-        tight = {} if is_loose else clarabel.TIGHT
+        crowded = program.has("exp") and self._objective.size > _MANY_CONES
+        tight = {} if crowded and self._certificate.tol >= 1e-7 else clarabel.TIGHT
         careful: dict[str, Any] = clarabel.CAREFUL if program.has("exp") else {}
         # A counterpart's many small blocks gain nothing from a supernodal factorisation.
         thin = len(program.slack.values) <= _THIN * len(program.c) and not program.has("psd")
@@ -182,7 +184,7 @@ class ConeSolve:
         if not answer.has_point:
             return
         offer_answer(self._objective, certificate, compiled, answer.x)
-        if answer.has_duals and not (self._has_bound and self._is_crowded(program)):
+        if answer.has_duals and self._needs_duals:
             value = certificate.value if certificate.incumbent else program.value(answer.x)
             aim = certificate.aim / 2 if certificate.incumbent else certificate.tol * abs(value)
             bound = lower_bound(program, answer.x, answer.z, value, aim)

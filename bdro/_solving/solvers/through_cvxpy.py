@@ -21,11 +21,12 @@ from reformulations.cones.standard_form import in_cvxpy, standard_form
 
 # Coefficients. Some of these solvers factorise the whole program while they set up.
 _LARGE = 200_000
-# These solvers' defaults stop well short of a gap of 1e-6.
+# These solvers' defaults stop well short of a gap of 1e-6, or withhold the last iterate.
 _ACCURATE: dict[str, dict[str, Any]] = {
     "SCS": {"eps_abs": 1e-9, "eps_rel": 1e-9, "scale": 1.0},
     "OSQP": {"eps_abs": 1e-9, "eps_rel": 1e-9},
     "GUROBI": {"MIPGap": 1e-8},
+    "MOSEK": {"accept_unknown": True},
 }
 # These solvers catch Ctrl-C themselves, and cvxpy would pass it on as a mere failure.
 _INTERRUPTED: dict[str, Callable[[Any], bool]] = {
@@ -58,6 +59,9 @@ class _Problem(cp.Problem):
             if solution["info"][field] in codes:
                 solution = solution | {"info": solution["info"] | {field: inaccurate}}
         super().unpack_results(solution, chain, inverse_data)
+        if name == "SCS" and self.status in cp.settings.SOLUTION_PRESENT:
+            # cvxpy itself warm-starts only from a solved program.
+            self._solver_cache[name] = solution
 
 
 class _Call:
@@ -140,8 +144,6 @@ def _in_legs(call: _Call, options: Mapping[str, Any], leg: int) -> Iterator[Answ
             # There is nothing to go on from, so start again and go further.
             leg *= 2
             continue
-        # cvxpy itself keeps only a solved program's iterate.
-        call.problem._solver_cache["SCS"] = raw  # noqa: SLF001
         own |= {"warm_start": True, "scale": raw["info"]["scale"]}
 
 
