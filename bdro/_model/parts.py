@@ -24,7 +24,7 @@ def parts(roots: Iterable[Any]) -> list[Any]:
             order[id(part)] = part
         elif id(part) not in order:
             pending.append((part, True))
-            pending.extend((arg, False) for arg in _arguments(part))
+            pending += [(arg, False) for arg in _arguments(part)]
     return list(order.values())
 
 
@@ -32,9 +32,10 @@ def extent(root: Any) -> Extent:
     depth: dict[int, int] = {}
     written: dict[int, int] = {}
     for part in parts([root]):
-        below = [id(arg) for arg in _arguments(part)]
-        depth[id(part)] = 1 + max((depth[key] for key in below), default=0)
-        written[id(part)] = 1 + sum(written[key] for key in below)
+        deepest = count = 0
+        for key in map(id, _arguments(part)):
+            deepest, count = max(deepest, depth[key]), count + written[key]
+        depth[id(part)], written[id(part)] = deepest + 1, count + 1
     return Extent(depth[id(root)], written[id(root)], len(depth))
 
 

@@ -1,5 +1,6 @@
 """Vectors of affine functions of a program's columns."""
 
+import itertools
 from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
@@ -48,9 +49,8 @@ class Affine:
             return self
         times = size // self.size
         rows = (np.arange(times)[:, None] * self.size + self.rows).ravel()
-        return Affine(
-            rows, *(np.tile(a, times) for a in (self.columns, self.values, self.constant))
-        )
+        arrays = self.columns, self.values, self.constant
+        return Affine(rows, *(_tiled(array, times) for array in arrays))
 
     def __add__(self, other: "Affine | Array | float") -> "Affine":
         right = Affine.of(other)
@@ -66,7 +66,7 @@ class Affine:
         )
 
     def __mul__(self, factors: Array | float) -> "Affine":
-        if np.ndim(factors) == 0:
+        if isinstance(factors, float) or np.ndim(factors) == 0:
             return Affine(self.rows, self.columns, self.values * factors, self.constant * factors)
         wide = self.tiled(np.size(factors)) if self.size else self
         values = wide.values * np.asarray(factors)[wide.rows]
@@ -89,14 +89,16 @@ class Affine:
     @cached_property
     def _by_row(self) -> tuple[Array, Array, Array]:
         counts = np.bincount(self.rows, minlength=self.size)
-        return np.argsort(self.rows, kind="stable"), np.cumsum(counts) - counts, counts
+        return self.rows.argsort(kind="stable"), counts.cumsum() - counts, counts
 
     def __getitem__(self, chosen: Array | slice) -> "Affine":
         picks = np.arange(self.size)[chosen]
+        if not (len(picks) and len(self.rows)):
+            return Affine.of(self.constant[picks])
         order, starts, counts = self._by_row
         counts = counts[picks]
-        rows = np.repeat(np.arange(len(picks)), counts)
-        places = order[np.arange(len(rows)) + (starts[picks] - np.cumsum(counts) + counts)[rows]]
+        rows = np.arange(len(picks)).repeat(counts)
+        places = order[np.arange(len(rows)) + (starts[picks] - counts.cumsum() + counts)[rows]]
         return Affine(rows, self.columns[places], self.values[places], self.constant[picks])
 
     def summed(self, into: Array, size: int) -> "Affine":
@@ -118,7 +120,7 @@ class Affine:
             return self * values
         runs = np.arange(self.size // width)[:, None]
         rows, columns = (runs * height + rows).ravel(), (runs * width + columns).ravel()
-        values, size = np.tile(values, len(runs)), len(runs) * height
+        values, size = _tiled(values, len(runs)), len(runs) * height
         if len(rows) * (len(self.rows) / self.size - 1) < _MANY_PRODUCTS:
             return (self[columns] * values).summed(rows, size) if len(rows) else zeros(size)
         sparse = sp.csr_array((values, (rows, columns)), shape=(size, self.size))
@@ -138,9 +140,13 @@ class Affine:
         if not len(self.rows):
             return self
         keys = self.rows * (int(self.columns.max()) + 1) + self.columns
-        order = np.argsort(keys, kind="stable")
-        (starts,) = np.nonzero(np.diff(keys[order], prepend=-1))
-        terms = self.values[order]
+        order = keys.argsort(kind="stable")
+        keys, terms, is_first = keys[order], self.values[order], np.ones(len(keys), bool)
+        is_first[1:] = keys[1:] != keys[:-1]
+        if is_first.all():
+            places = order[terms != 0]
+            return Affine(self.rows[places], self.columns[places], terms[terms != 0], self.constant)
+        (starts,) = is_first.nonzero()
         sums = np.add.reduceat(terms, starts)
         nonzero = ~(np.abs(sums) <= 1e-14 * np.add.reduceat(np.abs(terms), starts)) | np.isinf(sums)
         places = order[starts[nonzero]]
@@ -166,6 +172,11 @@ class Affine:
         return self.constant + np.bincount(self.rows, self.values * x[self.columns], self.size)
 
 
+def _tiled(vector: Array, times: int) -> Array:
+    """As `np.tile`, which spends longer on its arguments than on a short vector."""
+    return vector[None].repeat(times, axis=0).ravel()
+
+
 def zeros(size: int) -> Affine:
     return Affine.of(np.zeros(size))
 
@@ -180,7 +191,7 @@ def nonzeros(matrix: Any) -> tuple[Array, Array, Array]:
 
 def stacked(vectors: Sequence[Affine]) -> Affine:
     vectors = [zeros(0), *vectors]
-    starts = np.cumsum([0, *(vector.size for vector in vectors)])
+    starts = itertools.accumulate((vector.size for vector in vectors), initial=0)
     return Affine(
         np.concatenate([v.rows + start for v, start in zip(vectors, starts, strict=False)]),
         np.concatenate([v.columns for v in vectors]),

@@ -6,11 +6,16 @@ from reformulations.cones.builder import Array
 from reformulations.divergences.base import Shift
 from reformulations.divergences.smooth import SmoothDivergence, Tilt, started
 
+Moments = tuple[Array, Array, Array, Array, Array]
 _QUICK_PASSES = 5
 # A step in log β beyond this is left to the guarded search.
 _FAR = 4.0
 # The largest step in β that is taken to first order.
 _NUDGE = 1e-3
+# Single precision finds β where the radii are well above its rounding, and exp is most of the work.
+_ROUGH_RADIUS, _ROUGH_SIZE, _ROUGH_PASSES = 2e-3, 2000, 8
+# After a step in log β below this, Halley's method is within the usual accuracy of the root.
+_NEAR = 0.1
 
 
 class KullbackLeibler(SmoothDivergence):
@@ -35,6 +40,8 @@ class KullbackLeibler(SmoothDivergence):
         # The second term allows for the rounding in a divergence.
         strictness = 1 / (accuracy * radii + 4e-30 / radii)
         with np.errstate(all="ignore"):
+            if z.size >= _ROUGH_SIZE and radii.min() >= _ROUGH_RADIUS:
+                beta = _approached(z, p, radii, beta)
             for _ in range(_QUICK_PASSES):
                 mass, total, moment, mean, variance = _moments(z, p, beta)
                 divergence, rate = beta * mean - np.log(total), beta * variance
@@ -49,19 +56,39 @@ class KullbackLeibler(SmoothDivergence):
                     mass += moment
                     shift = Shift(mass, mean + rise, radii + apart, 1 / beta, apart / beta)
                     return shift, np.log(beta + step)
-                moment *= z
-                skew = np.vecdot(moment, z) / total - mean * (3 * variance + mean * mean)
-                error, slope = np.log(divergence / radii), beta * rate / divergence
-                # Halley's correction, kept modest where the root is still far.
-                correction = error * ((1 + 0.5 * beta * skew / variance) / slope - 0.5)
-                move = error / (slope * (np.minimum(np.maximum(correction, -0.5), 0.5) - 1))
+                move = _halley(z, radii, beta, (mass, total, moment, mean, variance))
                 if not np.abs(move).max() < _FAR:
                     break
                 beta = beta * np.exp(np.minimum(np.maximum(move, -1), 1))
         return super().within(z, p, radii, np.log(beta), accuracy)
 
 
-def _moments(z: Array, p: Array, beta: Array) -> tuple[Array, Array, Array, Array, Array]:
+def _approached(z: Array, p: Array, radii: Array, beta: Array) -> Array:
+    """A better guess at β, from single precision. No value or bound rests on it."""
+    z, p, radii, rough = (each.astype(np.float32) for each in (z, p, radii, beta))
+    for _ in range(_ROUGH_PASSES):
+        move = _halley(z, radii, rough, _moments(z, p, rough))
+        if not (largest := np.abs(move).max()) < np.inf:
+            return beta
+        rough *= np.exp(move if largest < 1 else move.clip(-1, 1))
+        if largest < _NEAR:
+            break
+    return rough.astype(float)
+
+
+def _halley(z: Array, radii: Array, beta: Array, moments: Moments) -> Array:
+    """The step in log β towards the radii. It overwrites mass × z."""
+    _, total, moment, mean, variance = moments
+    moment *= z
+    skew = np.vecdot(moment, z) / total - mean * (3 * variance + mean * mean)
+    divergence = beta * mean - np.log(total)
+    error, slope = np.log(divergence / radii), beta * beta * variance / divergence
+    # Halley's correction, kept modest where the root is still far.
+    correction = error * ((1 + 0.5 * beta * skew / variance) / slope - 0.5)
+    return error / (slope * (np.minimum(np.maximum(correction, -0.5), 0.5) - 1))
+
+
+def _moments(z: Array, p: Array, beta: Array) -> Moments:
     """The mass p·exp(βz), its total, mass × z, and the mean and variance of z under it."""
     # z ≤ 0 with equality somewhere, so nothing overflows and the total stays positive.
     mass = z * beta[:, None]

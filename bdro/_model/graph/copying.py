@@ -62,6 +62,6 @@ def rebuilt(node: Node, children: Sequence[Node], size: int | None = None) -> No
 
 def _padded(matrix: Matrix, width: int) -> Matrix:
     if isinstance(matrix, np.ndarray) and len(matrix) * width <= 4 * matrix.size + DENSE_LIMIT:
-        return stored(np.pad(matrix, ((0, 0), (0, width - matrix.shape[1]))))
+        return stored(np.hstack([matrix, np.zeros((len(matrix), width - matrix.shape[1]))]))
     rows = sp.csr_array(matrix)
     return stored(sp.csr_array((rows.data, rows.indices, rows.indptr), (matrix.shape[0], width)))

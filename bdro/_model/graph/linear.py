@@ -37,7 +37,7 @@ class Linear(Node):
 
     @cached_property
     def _is_alias(self) -> bool:
-        if len(self.terms) != 1 or self.constant.any():
+        if len(self.terms) != 1 or self.children[0].size != self.size or self.constant.any():
             return False
         diagonal = self._factors[0][1]
         return diagonal is not None and bool((diagonal == 1).all())
@@ -134,8 +134,9 @@ def zeros(size: int) -> Linear:
 def linear(node: Node) -> Linear:
     if isinstance(node, Linear):
         return node
-    steps = np.arange(node.size)
-    return Linear({node: entries(steps, steps, 1.0, (node.size, node.size))}, np.zeros(node.size))
+    size = node.size
+    identity = np.eye(size) if size * size <= DENSE_LIMIT else sp.eye_array(size, format="csr")
+    return Linear({node: identity}, np.zeros(size))
 
 
 def _rebuilt(terms: Iterable[tuple[Node, Matrix]], offset: Array) -> Linear:

@@ -55,8 +55,10 @@ class Node:
     def __init__(self, size: int, children: Iterable["Node"] = ()) -> None:
         self.size = size
         self.children = tuple(children)
-        self.decides: bool = any(child.decides for child in self.children)
-        self.varies: bool = any(child.varies for child in self.children)
+        self.decides = self.varies = False
+        for child in self.children:
+            self.decides |= child.decides
+            self.varies |= child.varies
         self.affine: bool = not self.decides
         # The user's expression, for error messages.
         self.source: cp.Expression | None = None
@@ -145,8 +147,8 @@ def in_order(roots: Iterable[Node], stop: Callable[[Node], bool] | None = None) 
             order[node] = None
         elif node not in order:
             pending.append((node, True))
-            if stop is None or not stop(node):
-                pending.extend((child, False) for child in reversed(node.children))
+            if node.children and (stop is None or not stop(node)):
+                pending += [(child, False) for child in node.children[::-1] if child not in order]
     return list(order)
 
 

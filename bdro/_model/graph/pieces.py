@@ -5,18 +5,20 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-import scipy.sparse as sp
 
 from bdro._arrays import Array
-from bdro._model.graph.linear import Linear, constant, entries, mapped, picked, stacked
+from bdro._model.graph.linear import Linear, Matrix, constant, entries, mapped, picked, stacked
 from bdro._model.graph.maxima import ONE, Expansion, Piece, Term, combined, coordinates, simplified
 from bdro._model.graph.maximum import Maximum
 from bdro._model.graph.node import Node, Outcome, in_order
 from bdro._model.graph.product import Product
 from bdro._model.graph.reductions import Largest
+from reformulations.cones.affine import nonzeros
 
 # Coefficients by row and feature.
 Entries = dict[tuple[int, int], float]
+# Where each row starts, and the columns and values of a matrix. scipy is slow to make small ones.
+Rows = tuple[Array, Array, Array]
 
 
 class NotPiecewiseAffineError(Exception):
@@ -107,7 +109,7 @@ class Structure:
         self._maximum_of: dict[tuple[Node, int], Term] = {}
         self.features = Features()
         self._moves: dict[Node, bool] = {}
-        self._rows: dict[Linear, list[tuple[Node, sp.csr_array]]] = {}
+        self._rows: dict[Linear, list[tuple[Node, Rows]]] = {}
 
     @cached_property
     def _split(self) -> tuple[Piece, list[Term]]:
@@ -243,8 +245,14 @@ class Structure:
 
     def _entries(self, node: Linear, row: int) -> Iterator[tuple[Node, int, float]]:
         if node not in self._rows:
-            self._rows[node] = [(child, sp.csr_array(m)) for child, m in node.terms.items()]
-        for child, matrix in self._rows[node]:
-            for at in range(matrix.indptr[row], matrix.indptr[row + 1]):
-                if matrix.data[at]:
-                    yield child, int(matrix.indices[at]), float(matrix.data[at])
+            self._rows[node] = [(child, _by_rows(m)) for child, m in node.terms.items()]
+        for child, (starts, columns, values) in self._rows[node]:
+            span = slice(starts[row], starts[row + 1])
+            for column, value in zip(columns[span].tolist(), values[span].tolist(), strict=True):
+                if value:
+                    yield child, column, float(value)
+
+
+def _by_rows(matrix: Matrix) -> Rows:
+    rows, columns, values = nonzeros(matrix if isinstance(matrix, np.ndarray) else matrix.tocsr())
+    return rows.searchsorted(np.arange(matrix.shape[0] + 1)), columns, values

@@ -25,6 +25,8 @@ class Reach(Norm):
         self.decides, self.affine = True, False
 
     def gradient(self, x: Array, value: Array) -> Array:
+        if self.norm == 2:
+            return super().gradient(x, value)
         return np.apply_along_axis(steepest_direction, 1, x, self.norm)
 
     def express(self, args: Sequence[Affine], site: Site) -> Affine:

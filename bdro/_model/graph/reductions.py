@@ -36,7 +36,7 @@ class Reduction(Node):
         return self.function(self._runs(args[0]))
 
     def pull(self, index: int, adjoint: Array, value: Array, args: Sequence[Array]) -> Array:
-        return np.repeat(adjoint, self.run, axis=0) * self._flat_gradient(args[0], value)
+        return adjoint.repeat(self.run, axis=0) * self._flat_gradient(args[0], value)
 
     def derivative(
         self, moves: Sequence[Node], args: Sequence[Array], blur: Callable[[Node], Array]
@@ -82,7 +82,7 @@ class Norm(Reduction):
         self.p = p
 
     def function(self, x: Array) -> Array:
-        return np.linalg.norm(x, self.p, axis=1)
+        return np.sqrt((x * x).sum(axis=1)) if self.p == 2 else np.linalg.norm(x, self.p, axis=1)
 
     def gradient(self, x: Array, value: Array) -> Array:
         unit = x / np.where(value > 0, value, 1)

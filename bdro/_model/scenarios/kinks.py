@@ -6,6 +6,8 @@ import numpy as np
 
 from bdro._arrays import Array
 from bdro._model.graph.evaluation import Evaluator
+from bdro._model.graph.folding import Absolute, folded
+from bdro._model.graph.linear import zeros
 from bdro._model.graph.maximum import Maximum
 from bdro._model.graph.node import Node, in_order
 from bdro._model.scenarios.sample import Sample
@@ -17,7 +19,7 @@ _MOST = 200_000
 def kinks(sample: Sample) -> Array:
     """In rising order, the decisions at which two affine pieces of a maximum meet."""
     model = sample.model
-    pairs = model.cache.get(_pieces, model.cost)
+    pairs = model.cache.get(_pieces, model.cache.get(folded, model.cost))
     if model.has_recourse or not 0 < sample.count * sum(one.size for one, _ in pairs) <= _MOST:
         return np.zeros(0)
     evaluator = Evaluator([node for pair in pairs for node in pair], sample.outcomes)
@@ -34,9 +36,10 @@ def kinks(sample: Sample) -> Array:
 
 
 def _pieces(cost: Node) -> list[tuple[Node, Node]]:
-    return [
+    nodes = in_order([cost])
+    return [(node.children[0], zeros(node.size)) for node in nodes if isinstance(node, Absolute)] + [
         (one, other)
-        for node in in_order([cost])
+        for node in nodes
         if isinstance(node, Maximum) and node.decides and len(node.children) <= 20
         for one, other in itertools.combinations(node.children, 2)
         if all(piece.affine or not piece.decides for piece in (one, other))

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -53,7 +53,8 @@ class Evaluation:
             if self.worst_case is None or self.worst_case.size > _LARGEST_WORST_CASE
             else self.worst_case
         )
-        return replace(self, detail=None, recourse=None, worst_case=worst_case)
+        cut = self.point, self.value, self.floor, self.gradient
+        return Evaluation(*cut, prices=self.prices, worst_case=worst_case)
 
 
 class Certificate:

@@ -206,7 +206,7 @@ class Bundle:
         self._add(cut)
         if gained > 0:
             self._centre = cut
-            if self._rise(cut) < 1e-3 * self._rise(centre) and gained > 10 * abs(cut.value):
+            if gained > 10 * abs(cut.value) and self._rise(cut) < 1e-3 * self._rise(centre):
                 # The centre has left a steep penalty or a pole, whose curvature is useless here.
                 self._restart()
                 return True
@@ -215,7 +215,7 @@ class Bundle:
 
     def _add(self, cut: Evaluation) -> None:
         self._cuts.add(cut)
-        self._idle = np.append(self._idle, 0)
+        self._idle = np.concatenate([self._idle, [0]])
         room = 20 + 4 * len(self._unit)
         if len(self._cuts) > room:
             recent = np.sort(np.argsort(self._idle, kind="stable")[: room - 5])

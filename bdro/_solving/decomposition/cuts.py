@@ -26,7 +26,7 @@ class Cuts:
         assert cut.gradient is not None
         self.gradients = np.concatenate([self.gradients, cut.gradient[None]])
         self.points = np.concatenate([self.points, cut.point[None]])
-        self._floors = np.append(self._floors, cut.floor)
+        self._floors = np.concatenate([self._floors, [cut.floor]])
         self.sources.append(cut.light())
         if (
             cut.worst_case is not None
@@ -41,4 +41,4 @@ class Cuts:
     def at(self, x: Array) -> Array:
         """Each cut's value at x, less the rounding that a distant point could bring."""
         terms = self.gradients * (x - self.points)
-        return self._floors + terms.sum(axis=1) - 1e-15 * np.abs(terms).sum(axis=1)
+        return self._floors + (terms - 1e-15 * np.abs(terms)).sum(axis=1)

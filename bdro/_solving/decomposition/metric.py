@@ -20,7 +20,7 @@ def updated(metric: Array, step: Array, change: Array, learnt: bool) -> tuple[Ar
     allowed = min(max(seen, expected / _DAMPING), expected * _DAMPING)
     if allowed != seen:
         change = pushed + (allowed - expected) / (seen - expected) * (change - pushed)
-    result = metric - np.outer(pushed, pushed / expected) + np.outer(change, change / allowed)
+    result = metric - pushed[:, None] * (pushed / expected) + change[:, None] * (change / allowed)
     result.flat[:: len(step) + 1] *= 1 + 1e-7
     sound = np.isfinite(result).all() and (result.diagonal() > 0).all()
     return result if sound else metric, learnt

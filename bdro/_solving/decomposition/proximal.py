@@ -116,19 +116,20 @@ class ProximalMaster:
 
     def _by_daqp(self, local: Local, metric: Array, depth: float) -> tuple[int, Array | None]:
         n, program, cuts = self._size, self.program, len(local.shortfalls)
-        centre, scale, size = local.centre, np.append(local.scale, local.size), local.size
+        centre, size = local.centre, local.size
+        scale = np.concatenate([local.scale, [size]])
         rows = np.empty((cuts + len(self._matrix), n + 1))
         rows[:cuts, :n], rows[:cuts, n], rows[cuts:] = local.gradients, -1, self._matrix
         rows *= scale
         lengths = np.abs(rows).max(axis=1, initial=1e-300)
-        limits = np.append(local.shortfalls, self._rows.at(centre)) / lengths
+        limits = np.concatenate([local.shortfalls, self._rows.at(centre)]) / lengths
         upper = np.concatenate([(program.upper - centre) / scale[:n], [-depth / size], limits])
         lower = np.full(len(upper), -np.inf)
         lower[:n] = (program.lower - centre) / scale[:n]
         equal = slice(n + 1 + cuts, n + 1 + cuts + program.equalities)
         lower[equal] = upper[equal]
         hessian, slope = np.zeros((n + 1, n + 1)), np.zeros(n + 1)
-        hessian[:n, :n] = metric * np.outer(scale[:n] / size, scale[:n])
+        hessian[:n, :n] = metric * ((scale[:n] / size)[:, None] * scale[:n])
         hessian[n, n], slope[n] = _CURVATURE, 1
         status, w, prices = daqp.solve(hessian, slope, rows / lengths[:, None], lower, upper)
         if w is None:

@@ -125,8 +125,9 @@ def _bounds(slack: Affine, single: Array, edges: Array) -> tuple[Array, Array, A
         # Of equal bounds the last owns it: a stated constraint rather than an attribute.
         best = limits == edges[side, columns]
         owners[side, columns[best]], rates[side, columns[best]] = rows[best], values[best]
-    rounded = (edges[0] > edges[1]) & np.isclose(edges[0], edges[1], rtol=1e-12, atol=NOISE)
-    edges[0, rounded] = edges[1, rounded]
+    if (crossed := edges[0] > edges[1]).any():
+        rounded = crossed & np.isclose(edges[0], edges[1], rtol=1e-12, atol=NOISE)
+        edges[0, rounded] = edges[1, rounded]
     return edges, owners, rates
 
 

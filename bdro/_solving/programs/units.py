@@ -17,6 +17,7 @@ from reformulations.cones.affine import Affine, stacked, zeros
 
 # A number below this share of its row's largest coefficient is taken for rounding.
 _NOISE = 1e-13
+_HUGE = np.finfo(float).max
 # Something bends or binds where the first node equals the second, or else 0.
 Bend = tuple[Node, Node | None]
 
@@ -59,12 +60,14 @@ def guess_units(sample: Sample) -> Units:
 
     def matched(unit: Array) -> Array:
         for _ in range(3):
-            if not np.isnan(unit).any():
-                break
             known = ~np.isnan(unit[rows.columns])
+            if known.all() or not known.any():
+                break
             terms = (rates * unit[rows.columns])[known]
-            others = np.nan_to_num(_medians(rows.rows[known], terms, rows.size))
-            unit = np.where(np.isnan(unit), votes(others, ~known), unit)
+            found = votes(np.minimum(_medians(rows.rows[known], terms, rows.size, 0), _HUGE), ~known)
+            if np.isnan(found).all():
+                break
+            unit = np.where(np.isnan(unit), found, unit)
         return unit
 
     by_data, by_limits = votes(spread), votes(level * is_limit)
@@ -72,7 +75,7 @@ def guess_units(sample: Sample) -> Units:
     for sizes in (level * is_limit * (lengths > 1), level, np.ones(rows.size)):
         if np.isnan(unit).any():
             unit = matched(np.where(np.isnan(unit), votes(sizes), unit))
-    unit = np.nan_to_num(unit, nan=1.0)
+    unit = np.where(np.isnan(unit), 1.0, np.minimum(unit, _HUGE))
     alone = ((lengths == 1) & (spread > 0))[rows.rows]
     crossings = -rows.constant[rows.rows[alone]] / rows.values[alone]
     origin = np.nan_to_num(_medians(rows.columns[alone], crossings, width))
@@ -149,8 +152,11 @@ def _slopes(model: Model, bends: Sequence[Bend], at_zero: Values) -> tuple[Affin
     return Affine(rows.rows[real], rows.columns[real], rows.values[real], rows.constant), largest
 
 
-def _medians(groups: Array, values: Array, size: int) -> Array:
-    """The lower median of each group's values; NaN for a group that has none."""
-    counts = np.bincount(groups, minlength=size)
-    ordered = np.append(values[np.lexsort((values, groups))], np.nan)
-    return ordered[np.where(counts > 0, np.cumsum(counts) - counts + (counts - 1) // 2, -1)]
+def _medians(groups: Array, values: Array, size: int, empty: float = np.nan) -> Array:
+    """The lower median of each group's values, or `empty` for a group that has none."""
+    medians = np.full(size, empty, float)
+    if len(values):
+        counts = np.bincount(groups, minlength=size)
+        middles, filled = counts.cumsum() - counts // 2 - 1, counts > 0
+        medians[filled] = values[np.lexsort((values, groups))[middles[filled]]]
+    return medians
