@@ -37,7 +37,9 @@ def kinks(sample: Sample) -> Array:
 
 def _pieces(cost: Node) -> list[tuple[Node, Node]]:
     nodes = in_order([cost])
-    return [(node.children[0], zeros(node.size)) for node in nodes if isinstance(node, Absolute)] + [
+    return [
+        (node.children[0], zeros(node.size)) for node in nodes if isinstance(node, Absolute)
+    ] + [
         (one, other)
         for node in nodes
         if isinstance(node, Maximum) and node.decides and len(node.children) <= 20

@@ -64,7 +64,9 @@ def guess_units(sample: Sample) -> Units:
             if known.all() or not known.any():
                 break
             terms = (rates * unit[rows.columns])[known]
-            found = votes(np.minimum(_medians(rows.rows[known], terms, rows.size, 0), _HUGE), ~known)
+            found = votes(
+                np.minimum(_medians(rows.rows[known], terms, rows.size, 0), _HUGE), ~known
+            )
             if np.isnan(found).all():
                 break
             unit = np.where(np.isnan(unit), found, unit)
