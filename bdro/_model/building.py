@@ -1,5 +1,6 @@
 """From a declaration to a model, at the current values of its parameters."""
 
+import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import Any
@@ -13,7 +14,7 @@ from bdro._model.declaration import Declaration
 from bdro._model.graph import atoms
 from bdro._model.graph.copying import trimmed
 from bdro._model.graph.elementwise import Elementwise
-from bdro._model.graph.linear import Linear, picked, scaled
+from bdro._model.graph.linear import Linear, linear, picked, scaled
 from bdro._model.graph.lowering import Lowering
 from bdro._model.graph.node import Input, Node, Outcome, in_order
 from bdro._model.graph.opaque import Opaque
@@ -97,11 +98,10 @@ def _has_subgradients(minimised: Sequence[Node], nodes: Sequence[Node], y: Input
 
 
 def slices(node: Node, leaves: Sequence[Any], first: int = 0) -> dict[int, Linear]:
-    ends = first + np.cumsum([leaf.size for leaf in leaves], dtype=int)
-    return {
-        leaf.id: picked(node, np.arange(end - leaf.size, end))
-        for leaf, end in zip(leaves, ends, strict=True)
-    }
+    found, whole = {}, linear(node) if leaves else node
+    for leaf in leaves:
+        found[leaf.id] = picked(whole, np.arange(first, first := first + leaf.size))
+    return found
 
 
 def _limits(conditions: Iterable[Condition]) -> Iterator[Condition]:
@@ -138,10 +138,9 @@ def coefficients(roots: Sequence[Node]) -> int:
 
 def check_finite(nodes: Sequence[Node]) -> None:
     for node in nodes:
-        if isinstance(node, Linear):
-            sums = [node.constant.sum(), *(matrix.sum() for matrix in node.terms.values())]
-            if not np.isfinite(sums).all():
-                raise ModelError(
-                    "The problem holds a NaN or infinite number, or divides by zero. "
-                    "Check its constants and parameters."
-                )
+        numbers = [node.constant, *node.terms.values()] if isinstance(node, Linear) else []
+        if not all(math.isfinite(each.sum()) for each in numbers):
+            raise ModelError(
+                "The problem holds a NaN or infinite number, or divides by zero. "
+                "Check its constants and parameters."
+            )

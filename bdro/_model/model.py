@@ -67,6 +67,8 @@ class Model:
     depth: int
     coefficients: int
     cache: Cache = field(default_factory=Cache, init=False, repr=False)
+    # For what the declaration and its parameters settle. A changed model shares it.
+    lasting: Cache = field(default_factory=Cache, repr=False)
 
     def __post_init__(self) -> None:
         self.integers.setflags(write=False)

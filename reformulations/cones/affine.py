@@ -56,6 +56,8 @@ class Affine:
         right = Affine.of(other)
         size = max(self.size, right.size) if self.size and right.size else 0
         left, right = self.tiled(size), right.tiled(size)
+        if not len(left.rows):
+            left, right = right, left
         if not len(right.rows):
             return Affine(left.rows, left.columns, left.values, left.constant + right.constant)
         return Affine(
@@ -118,9 +120,11 @@ class Affine:
         (height, width), (rows, columns, values) = matrix.shape, nonzeros(matrix)
         if len(rows) == height == width == self.size and (rows == columns).all():
             return self * values
-        runs = np.arange(self.size // width)[:, None]
-        rows, columns = (runs * height + rows).ravel(), (runs * width + columns).ravel()
-        values, size = _tiled(values, len(runs)), len(runs) * height
+        size = self.size // width * height
+        if self.size != width:
+            runs = np.arange(self.size // width)[:, None]
+            rows, columns = (runs * height + rows).ravel(), (runs * width + columns).ravel()
+            values = _tiled(values, len(runs))
         if len(rows) * (len(self.rows) / self.size - 1) < _MANY_PRODUCTS:
             return (self[columns] * values).summed(rows, size) if len(rows) else zeros(size)
         sparse = sp.csr_array((values, (rows, columns)), shape=(size, self.size))

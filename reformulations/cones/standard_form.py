@@ -157,7 +157,7 @@ def plain_multipliers(program: ConeProgram, z: Array) -> Array:
 
 def _rotated_heads(program: ConeProgram) -> Array:
     heads = [rows[:, :2] for cone, rows in program.runs() if cone.exponents == ROTATED]
-    return np.vstack([np.zeros((0, 2), int), *heads]).T
+    return np.concatenate([np.zeros((0, 2), int), *heads]).T
 
 
 def _places(program: ConeProgram, fixed: int, edges: int) -> Array:

@@ -42,7 +42,7 @@ _BATCH = 500
 
 
 def region_of(model: Model, over: Sequence[cp.Constraint] = ()) -> "Region":
-    regions = model.cache.get(_regions)
+    regions = model.lasting.get(_regions)
     if (key := tuple(constraint.id for constraint in over)) not in regions:
         regions[key] = Region(model, over)
     return regions[key]

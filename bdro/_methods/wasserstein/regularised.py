@@ -92,6 +92,7 @@ class Regularised(ScenarioObjective):
         observed, score, ball = loss.observed, loss.score, loss.ball
         self._loss, self._observed, self._score, self._ball = loss, observed, score, ball
         self._reach, model = Reach(score.slope, 1, ball.norm), observed.model
+        self._evaluators: dict[Node, Evaluator] = {}
         rest = model.cost.only(lambda child: child not in score.loss.terms)
         cost, conditions = total([self._worst_loss(), rest]), self._added_conditions()
         model = replace(model, cost=cost, conditions=model.conditions + conditions)
@@ -115,7 +116,9 @@ class Regularised(ScenarioObjective):
 
     def _at(self, root: Node, x: Array, more: Values | None = None) -> Array:
         inputs = {self.sample.model.x: x[:, None], **(more or {})}
-        return Evaluator([root], self.sample.outcomes).forward(inputs)[root]
+        if root not in self._evaluators:
+            self._evaluators[root] = Evaluator([root], self.sample.outcomes)
+        return self._evaluators[root].forward(inputs)[root]
 
     def _loss_after(self, shifts: Array, x: Array) -> Array:
         shift, loss = self._score.probe

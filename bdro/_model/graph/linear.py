@@ -25,26 +25,14 @@ class Linear(Node):
         self.affine = all(child.affine for child in terms)
 
     @cached_property
-    def _factors(self) -> list[tuple[Matrix, Array | None]]:
-        """Each matrix, with its diagonal as a column where it has nothing else."""
-        found = []
-        for matrix in self.terms.values():
-            diagonal = matrix.diagonal()
-            square = matrix.shape[0] == matrix.shape[1]
-            plain = square and np.count_nonzero(diagonal) == _count_nonzero(matrix)
-            found.append((matrix, diagonal[:, None] if plain else None))
-        return found
-
-    @cached_property
-    def _is_alias(self) -> bool:
-        if len(self.terms) != 1 or self.children[0].size != self.size or self.constant.any():
-            return False
-        diagonal = self._factors[0][1]
-        return diagonal is not None and bool((diagonal == 1).all())
+    def _factors(self) -> list[tuple[Matrix | None, Array | None]]:
+        return [_as_factor(matrix) for matrix in self.terms.values()]
 
     def term(self, index: int, value: Array) -> Array:
         matrix, diagonal = self._factors[index]
-        return matrix @ value if diagonal is None else diagonal * value
+        if matrix is not None:
+            return matrix @ value
+        return value if diagonal is None else diagonal * value
 
     def known_part(self, args: Sequence[Array | None]) -> Array | None:
         """The sum of all that no variable affects, or None if there is nothing."""
@@ -56,8 +44,6 @@ class Linear(Node):
         return total
 
     def completed(self, known: Array | None, args: Sequence[Array]) -> Array:
-        if self._is_alias:
-            return args[0]
         total = known
         for index, child in enumerate(self.children):
             if child.decides:
@@ -70,10 +56,10 @@ class Linear(Node):
         return self.completed(self.known_part(args), args)
 
     def pull(self, index: int, adjoint: Array, value: Array, args: Sequence[Array]) -> Array:
-        if self._is_alias:
-            return adjoint
         matrix, diagonal = self._factors[index]
-        return matrix.T @ adjoint if diagonal is None else diagonal * adjoint
+        if matrix is not None:
+            return matrix.T @ adjoint
+        return adjoint if diagonal is None else diagonal * adjoint
 
     def pull_summed(
         self, index: int, adjoint: Array, value: Array, args: Sequence[Array], weights: Array
@@ -94,6 +80,16 @@ class Linear(Node):
         """The chosen terms, without the constant."""
         terms = {child: matrix for child, matrix in self.terms.items() if keep(child)}
         return Linear(terms, np.zeros(self.size))
+
+
+def _as_factor(matrix: Matrix) -> tuple[Matrix | None, Array | None]:
+    """The matrix; or its diagonal as a column, if it has nothing else; or neither, if it is I."""
+    if matrix.shape[0] != matrix.shape[1]:
+        return matrix, None
+    diagonal = matrix.diagonal()
+    if np.count_nonzero(diagonal) != _count_nonzero(matrix):
+        return matrix, None
+    return None, diagonal[:, None] if np.count_nonzero(diagonal != 1) else None
 
 
 def _count_nonzero(matrix: Any) -> int:

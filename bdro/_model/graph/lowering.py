@@ -1,5 +1,6 @@
 """From a cvxpy expression to a graph, with one rule for each kind of atom."""
 
+import itertools
 import math
 from collections.abc import Callable, Sequence
 from functools import cache
@@ -107,7 +108,7 @@ def _broadcast(atom: Any, args: Sequence[Linear]) -> list[Linear]:
 
 def _rearrange(atom: Any, args: Sequence[Linear]) -> Node:
     """An atom that only moves entries about: run it on their positions."""
-    starts = np.cumsum([0, *(node.size for node in args)])
+    starts = itertools.accumulate((node.size for node in args), initial=0)
     places = [start + _places(arg.shape) for start, arg in zip(starts, atom.args, strict=False)]
     source = args[0] if len(args) == 1 else stacked(args)
     return picked(source, np.asarray(atom.numeric(places)).astype(int).ravel())
@@ -146,7 +147,8 @@ def _matmul(atom: Any, args: Sequence[Linear]) -> Node | None:
     if not (1 <= left.ndim <= 2 and 1 <= right.ndim <= 2):
         return None
     left, right = np.atleast_2d(left), right.reshape(len(right), -1)
-    first, second = (a.ravel() for a in np.broadcast_arrays(left[:, None], right.T[None]))
+    first = left.repeat(right.shape[1], axis=0).ravel()
+    second = right.T[None].repeat(len(left), axis=0).ravel()
     rows = np.arange(len(first)) // len(right)
     for known, at, other, where in ((0, first, 1, second), (1, second, 0, first)):
         if not args[known].terms:
@@ -167,11 +169,10 @@ def _divide(atom: Any, args: Sequence[Linear]) -> Node:
 
 def _runs(atom: Any, node: Node) -> Linear:
     """The argument, ordered so that the entries behind each result are adjacent."""
-    places = _places(atom.args[0].shape)
-    if atom.axis is not None:
-        axes = np.atleast_1d(atom.axis)
-        places = np.moveaxis(places, axes, np.arange(-len(axes), 0))
-    return picked(node, places.ravel())
+    if atom.axis is None:
+        return linear(node)
+    places, axes = _places(atom.args[0].shape), np.atleast_1d(atom.axis)
+    return picked(node, np.moveaxis(places, axes, np.arange(-len(axes), 0)).ravel())
 
 
 def _sum(atom: Any, node: Node) -> Linear:
@@ -184,7 +185,7 @@ def _negated(node: Node) -> Linear:
 
 def _maximum(nodes: list[Linear]) -> Node:
     """An entry of −∞ never counts, so another argument's entry takes its place."""
-    absent = np.isneginf([node.constant for node in nodes])
+    absent = np.array([node.constant for node in nodes]) == -np.inf
     if absent.any():
         joined, size = stacked(nodes), nodes[0].size
         sources = np.where(absent, absent.argmin(axis=0), np.arange(len(nodes))[:, None])

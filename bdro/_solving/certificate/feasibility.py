@@ -32,16 +32,19 @@ class Feasibility:
         self, x: Array, y: Array | None = None, share: float = FEASIBILITY
     ) -> Iterator[tuple[Condition, Array]]:
         """Each constraint that fails, and in which scenarios. Without y, the first stage's only."""
+        if not (conditions := self._first_stage if y is None else self._conditions):
+            return
         inputs: Values = {self._model.x: x[:, None]}
         inputs[self._model.y] = np.zeros((self._model.y.size, 1)) if y is None else y
         values = self._evaluator.forward(inputs)
-        swing = Swing(
-            values, {node: share * np.abs(v) + NOISE for node, v in inputs.items()}, share
-        )
-        for condition in self._first_stage if y is None else self._conditions:
+        swing = None
+        for condition in conditions:
             node = condition.node
             excess = condition.excess(values[node])
             if not excess.max() <= 0:
+                swing = swing or Swing(
+                    values, {each: share * np.abs(v) + NOISE for each, v in inputs.items()}, share
+                )
                 allowed = swing(node) if node.decides else _rounding(node, values, share)
                 if (failing := ~(excess <= allowed).all(axis=0)).any():
                     yield condition, np.asarray(failing)

@@ -29,22 +29,22 @@ def least_change(equations: Affine, size: int) -> Array:
         with suppress(np.linalg.LinAlgError):
             change[used] = np.linalg.lstsq(matrix.reshape(height, width), goal, _WEAK / 100)[0]
             return change
-    entries = (equations.values, (equations.rows, columns))
-    change[used] = _sparse(sp.csc_array(entries, shape=(height, width)), goal)
+    change[used] = _sparse(Affine(equations.rows, columns, equations.values, -goal), width)
     return change
 
 
-def _sparse(matrix: sp.csc_array, goal: Array) -> Array:
+def _sparse(equations: Affine, width: int) -> Array:
     import qdldl
 
-    height, width = matrix.shape
-    damping = 10 * _WEAK
-    blocks = [[damping * sp.eye_array(width), matrix.T], [None, -damping * sp.eye_array(height)]]
+    # The upper triangle of [[d·I, Aᵀ], [A, −d·I]], for a small damping d.
+    diagonal = np.arange(width + equations.size)
+    values = np.append(np.where(diagonal < width, 10 * _WEAK, -10 * _WEAK), equations.values)
+    places = np.append(diagonal, equations.columns), np.append(diagonal, width + equations.rows)
     change = np.zeros(width)
     try:
-        factors = qdldl.Solver(sp.csc_matrix(sp.block_array(blocks)), upper=True)
+        factors = qdldl.Solver(sp.csc_matrix((values, places)), upper=True)
     except (ValueError, RuntimeError):
         return change
     for _ in range(4):
-        change += factors.solve(np.append(np.zeros(width), goal - matrix @ change))[:width]
+        change += factors.solve(np.append(np.zeros(width), -equations.at(change)))[:width]
     return np.nan_to_num(change)
