@@ -1,6 +1,5 @@
 """Any other solver that cvxpy has."""
 
-import time
 import warnings
 from collections.abc import Callable, Generator, Iterator, Mapping
 from functools import partial
@@ -42,7 +41,7 @@ _LEG, _LEG_WORK = 100, 5_000_000
 # The solvers' own limits on iterations.
 _SCS_LIMIT, _ECOS_LIMIT = 100_000, 100
 # ECOS is timed on so many iterations. Later ones take up to so many times as long.
-_TRIAL, _SLOWING = 4, 1.5
+_TRIAL, _SLOWING = 4, 1.2
 
 
 class _Problem(cp.Problem):
@@ -127,37 +126,40 @@ def _answers(
 def _in_legs(call: _Call, options: Mapping[str, Any], leg: int) -> Iterator[Answer]:
     """SCS does not improve steadily, so it shows its iterates. Each leg goes on from the last."""
     left, own = options.get("max_iters", _SCS_LIMIT), dict(options)
-    if not isinstance(left, int | np.integer):
+    if not isinstance(left, int | np.integer) or left <= 0:
+        # SCS says what is wrong with it.
         yield call.run(options)
         return
-    while True:
-        answer = call.run(own | {"max_iters": min(leg, left)})
+    # SCS's clock leaves out the set-up, which is unknown until one leg has run.
+    seconds, allowed = _clock.allowance() / 2, options.get("time_limit_secs") or np.inf
+    while left > 0 and (limit := min(seconds, allowed)) > 0:
+        timed = {"time_limit_secs": limit} if limit < np.inf else {}
+        answer = call.run(own | timed | {"max_iters": min(leg, left)})
         yield answer
-        raw, left = call.problem.raw, left - leg
-        if left <= 0 or raw is None or raw["info"]["iter"] < leg or answer.is_solved:
+        if (
+            call.problem.raw is None
+            or "reached" not in (info := call.problem.raw["info"])["status"]
+        ):
             return
-        if seconds := own.get("time_limit_secs"):
-            own["time_limit_secs"] = seconds - raw["info"]["solve_time"] / 1000
-        if _clock.expired() or (seconds and own["time_limit_secs"] <= 0):
-            return
-        if not answer.has_point:
+        left, allowed = left - max(info["iter"], 1), allowed - info["solve_time"] / 1000
+        seconds = _clock.remaining() - info["setup_time"] / 1000
+        if answer.has_point:
+            own |= {"warm_start": True, "scale": info["scale"]}
+        else:
             # There is nothing to go on from, so start again and go further.
             leg *= 2
-            continue
-        own |= {"warm_start": True, "scale": raw["info"]["scale"]}
 
 
 def _within_time(call: _Call, options: Mapping[str, Any]) -> Iterator[Answer]:
     """ECOS has no time limit and cannot resume. A short run shows how many iterations will fit."""
     most, count = options.get("max_iters", _ECOS_LIMIT), _TRIAL
     while True:
-        began = time.perf_counter()
-        answer = call.run({**options, "max_iters": min(count, most)})
-        seconds = time.perf_counter() - began
-        yield answer
-        fitting = int(count * _clock.remaining() / (_SLOWING * seconds))
-        has_ended = call.problem.raw is None or call.problem.raw["info"]["iter"] < count
-        if has_ended or count >= most or fitting <= count:
+        yield call.run({**options, "max_iters": min(count, most)})
+        if call.problem.raw is None or (info := call.problem.raw["info"])["iter"] < count:
+            return
+        setup, each = info["timing"]["tsetup"], info["timing"]["tsolve"] / count
+        fitting = int((_clock.remaining() - setup) / (_SLOWING * each))
+        if count >= most or fitting <= count:
             return
         count = fitting
 

@@ -9,7 +9,8 @@ _used: ContextVar[set[str] | None] = ContextVar("used", default=None)
 
 @contextmanager
 def recording() -> Iterator[set[str]]:
-    token = _used.set(names := set())
+    names: set[str] = set()
+    token = _used.set(names)
     try:
         yield names
     finally:

@@ -56,7 +56,7 @@ def test_an_absurd_guess_costs_no_truth(monkeypatch, factor, algorithm):
 
 @pytest.mark.parametrize("claim", ["infeasible", "unbounded"])
 def test_a_solver_that_lies_is_not_believed(monkeypatch, claim):
-    def lie(program, options):
+    def lie(program, options, **_):
         return Answer(
             claim,
             np.ones(len(program.c) * (claim == "unbounded")),
