@@ -4,6 +4,7 @@ a few linear pieces."""
 from typing import NamedTuple
 
 import numpy as np
+import scipy.sparse as sp
 
 from reformulations.cones.builder import Array
 from reformulations.min_kl import covering_radii
@@ -98,16 +99,69 @@ class _Kinked(_Linear):
         self.gradients = (self.shares[:, :, None] @ self.pieces)[:, :, 0]
 
 
-def radii(pieces: Array, weights: Array, inequalities: Array, ridge: Array) -> Radii:
+class _Hinged(_Linear):
+    """One block, where t = g·d + Σ max(0, k·d) over the kinks k that the outcome owns.
+
+    Each maximum is the larger of two pieces, with their slacks and shares as in `_Kinked`.
+    """
+
+    def __init__(self, gradients: Array, kinks: Array, owners: Array) -> None:
+        self._smooth, self._kinks, self._owners = gradients, kinks, owners
+        places = (owners, np.arange(len(owners)))
+        self._sums = sp.csr_array((np.ones(len(owners)), places), (gradients.shape[1], len(owners)))
+        self.slack, self.shares = np.full((2, len(owners)), 0.3), np.full((2, len(owners)), 0.5)
+        self.count = 2 * max(len(owners) // gradients.shape[1], 1)
+        self._mix()
+
+    def _mix(self) -> None:
+        self.gradients = self._smooth + self._sums @ (self.shares[1, :, None] * self._kinks)
+
+    def at(self, d: Array) -> Array:
+        return (self._smooth @ d)[..., 0] + self._sums @ self.slack[0]
+
+    def complementarity(self, q: Array) -> Array:
+        return q[:, self._owners] @ (self.shares * self.slack).sum(axis=0)
+
+    def curve(self, q: Array, centred: Array, aim: Array, hessian: Array, pull: Array) -> None:
+        self._rates = rates = self.shares / self.slack
+        self._misses = misses = aim / self.slack - self.shares
+        total, own = rates.sum(axis=0), q[0, self._owners]
+        self._rise = misses.sum(axis=0) / total
+        self._offsets = offsets = np.array([-rates[1], rates[0]]) / total
+        hessian += (self._kinks.T * (own * rates[0] * rates[1] / total)) @ self._kinks
+        pull += self._kinks.T @ (own * (offsets * misses).sum(axis=0))[:, None]
+        pull += centred.mT @ (q * (self._sums @ self._rise))[..., None]
+
+    def shrink(self, step: Array) -> float:
+        self._slack_step = self._rise - self._offsets * (self._kinks @ step[0, :, 0])
+        self._share_step = self._misses - self._rates * self._slack_step
+        falls = np.minimum(self._slack_step / self.slack, self._share_step / self.shares)
+        return -falls.min() / 0.99
+
+    def advance(self, length: Array) -> None:
+        self.slack = self.slack + length.item() * self._slack_step
+        self.shares = self.shares + length.item() * self._share_step
+        self._mix()
+
+
+def radii(
+    pieces: Array,
+    weights: Array,
+    inequalities: Array,
+    ridge: Array,
+    kinks: tuple[Array, Array] | None = None,
+) -> Radii:
     """−min (log Σ p exp(max g·d) + dᵀ·ridge·d/2) with inequalities·d ≤ 0.
 
     It is a primal-dual interior-point method. `pieces` is (blocks, outcomes, pieces, directions),
     scaled to about 1. The result is inf where the minimum is unbounded, and NaN where the iteration
-    did not converge.
+    did not converge. A single block may have `kinks`, as their rows and their owners.
     """
     blocks, _, count, size = pieces.shape
     slopes = _Kinked(pieces) if count > 1 else _Linear(pieces[:, :, 0])
-    tolerance = _TOLERANCE * (1 if count == 1 else 100)
+    if kinks is not None and len(kinks[0]):
+        slopes = _Hinged(pieces[:, :, 0], *kinks)
+    tolerance = _TOLERANCE * (100 if slopes.count else 1)
     result, best = np.full(blocks, np.nan), np.zeros((blocks, size))
     noise, hessian = np.zeros(blocks), np.broadcast_to(np.eye(size), (blocks, size, size))
     live, diagonal = np.arange(blocks), np.arange(size)
@@ -166,7 +220,7 @@ def radii(pieces: Array, weights: Array, inequalities: Array, ridge: Array) -> R
         pull = (aim[:, None, None] + price * violation) / slack - price
         step = np.linalg.solve(hessian, -stationarity - inequalities.T @ pull)
         price_step = pull + price / slack * (inequalities @ step)
-        if steps >= _REDUCED_STEPS and count == 1:
+        if steps >= _REDUCED_STEPS and not slopes.count:
             roots = centred * np.sqrt(q)[..., None]
             step, price_step = _unreduced_step(
                 roots, ridge, inequalities, price / slack, stationarity, pull

@@ -1,5 +1,7 @@
 """The min-kl radii by Newton's method, where the directional derivative is linear."""
 
+import contextlib
+
 import numpy as np
 import scipy.linalg
 
@@ -19,6 +21,8 @@ from reformulations.min_kl.newton import Radii
 # Gradients are read this far from the decision, in its units: past its own error, and no further.
 _STEP = 2e-6
 _ROUNDS = 12
+# Newton's method takes blocks in batches of about this many numbers, which stay in the cache.
+_BATCH = 200_000
 
 
 def on_a_line(tangent: Tangent, blocks: Blocks) -> Array:
@@ -33,17 +37,22 @@ def on_a_line(tangent: Tangent, blocks: Blocks) -> Array:
 
 
 def by_newton(
-    tangent: Tangent, blocks: Blocks, pieces: Array | None = None, chance: float = 0.0
+    tangent: Tangent,
+    blocks: Blocks,
+    pieces: Array | None = None,
+    chance: float = 0.0,
+    kinked: bool = False,
 ) -> Radii:
     """Each block's radius, or NaN where this fails, and the direction that proves it.
 
     `pieces`, as (scenarios, pieces, decisions), are more subgradients, in the tangent's units.
+    A single block may be `kinked`: its outcomes may lie on any number of kinks.
     """
-    count, linearised = len(blocks.weights), tangent.linearised(chance)
+    count, linearised = len(blocks.weights), tangent.linearised(chance, kinked)
     failed = Radii(np.full(count, np.nan), np.zeros((count, 0)), np.zeros(count))
     if linearised is None:
         return failed
-    gradients, inequalities, equalities, ridge, sizes = linearised
+    gradients, kinks, owners, inequalities, equalities, ridge, sizes, kept = linearised
     gradients = gradients[:, None]
     if pieces is not None:
         gradients = np.concatenate([gradients, pieces / sizes], axis=1)
@@ -56,21 +65,26 @@ def by_newton(
     basis = np.eye(len(sizes))
     if len(equalities):
         basis = scipy.linalg.null_space(equalities, rcond=1e-9)
-        gradients, inequalities, ridge = (
-            gradients @ basis,
-            inequalities @ basis,
-            basis.T @ ridge @ basis,
-        )
+        gradients = np.tensordot(gradients, basis, 1)
+        kinks, inequalities, ridge = kinks @ basis, inequalities @ basis, basis.T @ ridge @ basis
         inequalities = inequalities[np.abs(inequalities).max(axis=1, initial=0) > 1e-9]
+    directions = np.zeros((count, len(kept)))
     if not gradients.any():
-        return Radii(np.zeros(count), np.zeros((count, len(sizes))), np.zeros(count))
+        return Radii(np.zeros(count), directions, np.zeros(count))
     table = gradients.reshape(len(blocks.outcomes), -1, *gradients.shape[1:])
     table = np.broadcast_to(table, (*blocks.weights.shape, *table.shape[2:]))
-    try:
-        found = min_kl_newton.radii(table, blocks.weights, inequalities, ridge)
-    except np.linalg.LinAlgError:
-        return failed
-    return found._replace(directions=found.directions @ basis.T / sizes)
+    radii, _, noise = failed
+    step = max(_BATCH // (table[0].size + inequalities.size + ridge.size), 1)
+    for start in range(0, count, step):
+        if start and _clock.expired():
+            break
+        batch = slice(start, start + step)
+        with contextlib.suppress(np.linalg.LinAlgError):
+            radii[batch], found, noise[batch] = min_kl_newton.radii(
+                table[batch], blocks.weights[batch], inequalities, ridge, (kinks, owners)
+            )
+            directions[batch, kept] = found @ basis.T / sizes
+    return Radii(radii, directions, noise)
 
 
 def with_fixed_recourse(observed: Sample, x: Array, blocks: Blocks, drift: Array | None) -> Radii:

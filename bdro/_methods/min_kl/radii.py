@@ -103,9 +103,12 @@ def calibrate(
             radii[chosen], _, noise[chosen] = by_newton(tangent, single, chance=chance)
         elif not dense:
             radii[block] = rays.radius(tangent, single.weights[0])
+        by_solver += int(np.isnan(radii[block]))
+        if np.isnan(radii[block]) and dense and not observed.model.has_recourse:
+            radii[chosen] = by_newton(tangent, single, kinked=True).radii
         if np.isnan(radii[block]):
             check_size(observed, single.weights.size)
-            radii[block], by_solver = _by_cones(tangent, single.weights), by_solver + 1
+            radii[block] = _by_cones(tangent, single.weights)
     quick = dense and not observed.model.has_recourse and by_solver <= max(len(radii) / 10, 1)
     covered = int((radii > covering + 1e-3).sum())
     radii = np.where(radii < _ROUNDING, 0.0, np.minimum(radii, covering))

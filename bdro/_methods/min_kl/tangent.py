@@ -1,11 +1,13 @@
 """The problem to first order at one decision: directional derivatives and feasible directions."""
 
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
 from bdro._arrays import Array
 from bdro._errors import ModelError
+from bdro._methods.min_kl.directions import presolved, unit_rows
 from bdro._model.conditions import Condition
 from bdro._model.graph.evaluation import Evaluator, Values
 from bdro._model.graph.expression import Canonicalizer
@@ -26,6 +28,25 @@ from reformulations.cones.program import ROTATED, at_most, equal, power_cones
 _NEARNESS = 2e-6
 # On a curved problem a direction costs this × its square, so that noise in a gradient buys nothing.
 _RIDGE = 1e-9
+# Presolving the cone of directions pays from this many variables that the cost does not feel.
+_IDLE = 10
+
+
+class Linearised(NamedTuple):
+    """In scenario j the derivative is gradients[j]·z + Σ max(0, kink·z) over the kinks it owns.
+
+    z has the entries `kept` of the direction and of a bound on each kink that all scenarios
+    share, times their `sizes`. It must meet inequalities·z ≤ 0 and equalities·z = 0.
+    """
+
+    gradients: Array
+    kinks: Array
+    owners: Array
+    inequalities: Array
+    equalities: Array
+    ridge: Array
+    sizes: Array
+    kept: Array
 
 
 class Tangent:
@@ -45,6 +66,7 @@ class Tangent:
     ) -> None:
         model, units = observed.model, observed.cached(guess_units)
         self._blocks, self._count = blocks, blocks.columns.shape[1]
+        self._cache, self._presolves = model.cache, gradients is None
         self._d, self._dy = Input(model.x.size), Input(model.y.size, varies=True)
         inputs: Values = {model.x: x[:, None]}
         conditions = [c for c in (*model.conditions, *model.domains) if c.node.decides]
@@ -164,36 +186,44 @@ class Tangent:
         sizes = np.abs(slopes)
         return slopes * (sizes > max(1e-13 * sizes.max(), 1e-8)), allowed, self._ridge
 
-    def linearised(self, chance: float = 0.0) -> tuple[Array, Array, Array, Array, Array] | None:
-        """If linear: gradients by scenario, the rows of Az ≤ 0 and Bz = 0, the ridge, z's units.
+    def linearised(self, chance: float = 0.0, kinked: bool = False) -> Linearised | None:
+        """The derivative as matrices, if it is linear but for kinks that all scenarios share.
 
-        z is the direction, followed by a bound on each kink that is the same in all scenarios.
         A share `chance` of the scenarios may lie on kinks of their own, and take one side's slope.
+        If `kinked`, any number may, and those kinks are listed.
         """
         curved = [node for node in in_order([self._slope]) if node.decides and not node.affine]
-        hinges = [
-            n for n in curved if isinstance(n, Hinge) and not n.varies and n.children[0].affine
-        ]
-        bends = [n for n in curved if not isinstance(n, Linear | Product) and n not in hinges]
+        simple = [n for n in curved if isinstance(n, Hinge) and n.children[0].affine]
+        hinges = [n for n in simple if not n.varies]
+        own = [n for n in simple if n.varies and kinked]
+        bends = [n for n in curved if not isinstance(n, Linear | Product) and n not in hinges + own]
         if bends and not (chance and all(node.varies for node in bends)):
             return None
         if any(limit.node.varies or not limit.node.affine for limit in self._limits):
             return None
-        evaluator = Evaluator([self._slope], self._blocks.columns, given=hinges)
-        inputs: Values = {node: np.zeros((node.size, 1)) for node in (self._d, *hinges)}
+        evaluator = Evaluator([self._slope], self._blocks.columns, given=hinges + own)
+        inputs: Values = {node: np.zeros((node.size, 1)) for node in (self._d, *hinges, *own)}
         if bends:
             inputs = {node: _uneven(node) for node in inputs}
             back = {node: -move for node, move in inputs.items()}
             rise, fall = (evaluator.forward(moves)[self._slope] for moves in (inputs, back))
             if np.mean(~np.isclose(rise, -fall, rtol=1e-12, atol=0)) > chance:
                 return None
-        pulled = evaluator.backward(evaluator.forward(inputs), {self._slope: np.ones((1, 1))}, None)
-        columns = [
-            np.broadcast_to(pulled.get(node, 0.0), (node.size, self._count)) for node in inputs
-        ]
-        felt = [column.any(axis=1) for column in columns[1:]]
-        gradients = np.vstack([columns[0], *(c[f] for c, f in zip(columns[1:], felt, strict=True))])
+        values = evaluator.forward(inputs)
+        pulled = evaluator.backward(values, {self._slope: np.ones((1, 1))}, None)
+        rates = {n: np.broadcast_to(pulled.get(n, 0.0), (n.size, self._count)) for n in inputs}
+        felt = [rates[hinge].any(axis=1) for hinge in hinges]
+        shared = (rates[hinge][f] for hinge, f in zip(hinges, felt, strict=True))
+        gradients = np.vstack([rates[self._d], *shared])
         n, lifted = self._d.size, len(gradients) - self._d.size
+        slopes, owners = [np.zeros((0, n))], [np.zeros(0, int)]
+        for hinge in own:
+            for entry in np.flatnonzero(rates[hinge].any(axis=1)):
+                seed = rates[hinge] * (np.arange(hinge.size) == entry)[:, None]
+                pulled = evaluator.backward(values, {hinge.children[0]: seed}, None)
+                owners.append(np.flatnonzero(seed[entry]))
+                slopes.append(pulled.get(self._d, np.zeros((n, self._count))).T[owners[-1]])
+        own_kinks = np.pad(np.vstack(slopes), ((0, 0), (0, lifted)))
         kinks = [self._matrix(h.children[0])[f] for h, f in zip(hinges, felt, strict=True)]
         kink = np.vstack([np.zeros((0, n)), *kinks])
         inequalities = [np.hstack([kink, -np.eye(lifted)]), -np.eye(lifted, n + lifted, n)]
@@ -201,18 +231,25 @@ class Tangent:
         for limit in self._limits:
             rows = np.pad(self._matrix(limit.node), ((0, 0), (0, lifted)))
             (equalities if limit.equality else inequalities).append(rows)
-        sizes = np.abs(gradients).max(axis=1)
+        sizes = np.maximum(np.abs(gradients).max(axis=1), np.abs(own_kinks).max(axis=0, initial=0))
         real = sizes > 1e-8 * self.scale
         # A variable outside the cost moves about as far as the others, in their units.
         usual = np.median(sizes[real]) if real.any() else self.scale
-        gradients, sizes = gradients * real[:, None], np.where(real, sizes, usual)
-        ridge = np.diag(2 * self._ridge * (self.scale / sizes) ** 2)
-        return (
-            gradients.T / sizes,
-            _unit_rows(inequalities, sizes),
-            _unit_rows(equalities, sizes),
-            ridge,
+        cone = np.vstack(inequalities), np.vstack(equalities), np.ones(len(real), bool)
+        if self._presolves and (~real).sum() >= _IDLE:
+            key = (cone[0].tobytes(), cone[1].tobytes(), real.tobytes())
+            cone = self._cache.get(presolved, *cone[:2], real, key=key)
+        kept = cone[2]
+        sizes = np.where(real, sizes, usual)[kept]
+        return Linearised(
+            gradients[kept].T * (real[kept] / sizes),
+            own_kinks[:, kept] * (real[kept] / sizes),
+            np.concatenate(owners),
+            unit_rows(cone[0] / sizes),
+            unit_rows(cone[1] / sizes),
+            np.diag(2 * self._ridge * (self.scale / sizes) ** 2),
             sizes,
+            kept,
         )
 
     def gradients(self) -> Array | None:
@@ -250,12 +287,6 @@ class Tangent:
 
 def _uneven(node: Node) -> Array:
     return 0.5 + np.arange(node.size)[:, None] * 0.618 % 1
-
-
-def _unit_rows(groups: list[Array], sizes: Array) -> Array:
-    rows = np.vstack(groups) / sizes
-    lengths = np.linalg.norm(rows, axis=1)
-    return rows[lengths > 0] / lengths[lengths > 0, None]
 
 
 def _recourse(observed: Sample, x: Array, blocks: Blocks) -> Array:
