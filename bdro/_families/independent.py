@@ -33,6 +33,22 @@ def _is_discrete(marginal: Any) -> bool:
     return hasattr(getattr(marginal, "dist", marginal), "logpmf")
 
 
+def _tabulated(marginal: Any, levels: Array) -> Array | None:
+    """Quantiles from a table of the distribution function, if counts take few values."""
+    if not _is_discrete(marginal) or not hasattr(marginal, "cdf"):
+        return None
+    low, high = marginal.ppf(levels.min(axis=0)).min(), marginal.ppf(levels.max(axis=0)).max()
+    if not high - low < 4 * len(levels):
+        return None
+    _clock.check()
+    values = np.arange(low, high + 1)
+    table = np.broadcast_to(marginal.cdf(values[:, None]), (len(values), levels.shape[1]))
+    if not np.allclose(np.diff(table, axis=0), np.exp(marginal.logpmf(values[1:, None])), 0, 1e-9):
+        return None
+    places = [own[:-1].searchsorted(u) for own, u in zip(table.T, levels.T, strict=True)]
+    return values[np.array(places).T]
+
+
 class Independent(Law):
     """Each marginal has parameters of shape (size,), so its arrays end in that axis."""
 
@@ -50,6 +66,9 @@ class Independent(Law):
     def quantiles(self, uniforms: Array) -> Array:
         outcomes, step = np.empty(uniforms.T.shape), max(_SLICE // self.size, 1)
         for marginal, own, levels in zip(self.marginals, outcomes, uniforms.T, strict=True):
+            if (counts := _tabulated(marginal, levels)) is not None:
+                own[:] = counts
+                continue
             for start in range(0, len(own), step):
                 _clock.check()
                 own[start : start + step] = marginal.ppf(levels[start : start + step])
@@ -63,6 +82,14 @@ class Independent(Law):
             else:
                 total -= marginal.logpdf(column[:, None]).mean(axis=0) + continuous_entropy(column)
         return total
+
+    def tails(self, points: Array) -> tuple[Array, Array] | None:
+        (marginal,) = self.marginals
+        if not hasattr(marginal, "cdf") or not hasattr(marginal, "sf"):
+            return None
+        shape = (len(points), self.size)
+        below, above = marginal.cdf(points[:, None]), marginal.sf(points[:, None])
+        return np.broadcast_to(below, shape).T, np.broadcast_to(above, shape).T
 
     def nodes(self, reach: float) -> Blocks:
         if self.width > 1:

@@ -12,6 +12,10 @@ from bdro._model.scenarios.blocks import Blocks, check_size
 
 SAMPLINGS = ("random", "sobol", "quadrature")
 _EDGE = 1e-12
+# Strata in a tail lie this deep on average, in −log(probability), and at most so deep.
+_DEPTH, _DEEPEST = 6.0, 34.0
+# A cell around a point reaches this share of the points' range to each side.
+_CELL = 1e-10
 
 
 @dataclass(frozen=True)
@@ -79,6 +83,42 @@ class Law(ABC):
             'sampling="quadrature" needs a one-dimensional family and one uncertain entry. '
             'Use sampling="sobol" for a vector.'
         )
+
+    def tails(self, points: Array) -> tuple[Array, Array] | None:
+        """For one entry, P(ξ ≤ point) and P(ξ > point) as (size, points), if they are known."""
+        return None
+
+    def cells(self, points: Array) -> Blocks | None:
+        """For one entry: the points and one outcome in each gap, with their exact probabilities."""
+        half = _CELL * max(np.ptp(points), 1e-4 * np.abs(points).max())
+        edges = np.sort([points - half, points + half], axis=None)
+        if (tails := self.tails(edges)) is None:
+            return None
+        below = np.pad(tails[0], ((0, 0), (1, 1)), constant_values=(0, 1))
+        above = np.pad(tails[1], ((0, 0), (1, 1)), constant_values=(1, 0))
+        weights = np.where(below[:, 1:] < 0.5, np.diff(below), -np.diff(above))
+        weights = np.where(weights > 1e-300, weights, 0.0)
+        ends = np.array([2 * edges[0] - edges[2], *edges, 2 * edges[-1] - edges[-3]])
+        used = weights.any(axis=0)
+        outcomes = (ends[:-1] + ends[1:])[None, used, None] / 2
+        return Blocks(outcomes, weights[:, used] / weights.sum(axis=1, keepdims=True))
+
+    def into_tails(self, strata: int, rng: np.random.Generator) -> Blocks:
+        """Importance sampling: for each entry, `strata` outcomes in each tail and in the body."""
+        entries = np.arange(self.width)
+        uniforms = rng.random((self.size, self.width, 3, strata, self.width)).clip(_EDGE, 1 - _EDGE)
+        for entry in entries:
+            own = uniforms[:, entry, :, :, entry]
+            own[:] = (np.arange(strata) + own) / strata
+            depths = -_DEPTH * np.log1p(own[:, :2] * np.expm1(-_DEEPEST / _DEPTH))
+            own[:, 0], own[:, 1] = np.exp(-depths[:, 0]) / 2, 1 - np.exp(-depths[:, 1]) / 2
+        uniforms = uniforms.reshape(self.size, -1, self.width)
+        # How much more often than by chance the strata reach each outcome.
+        ratios = (2 * np.minimum(uniforms, 1 - uniforms)) ** (1 / _DEPTH - 1) / _DEPTH
+        weights = 1 / (1 + 2 * ratios.mean(axis=2))
+        outcomes = self.quantiles(uniforms)
+        weights *= np.isfinite(outcomes).all(axis=2)
+        return Blocks(outcomes, weights / weights.sum(axis=1, keepdims=True))
 
     def sample(self, count: int, sampling: str, rng: np.random.Generator) -> Blocks:
         check_size(self.size, count, self.width)

@@ -70,14 +70,13 @@ class BayesianDRO(Bayesian):
 
     def _formulate(self, setting: Setting) -> Formulation:
         draws = self._draws(setting)
-        radii, warnings = self._radii(draws)
+        if self.radius == "min-kl":
+            radii, warnings, reason = self._min_kl(draws)
+        else:
+            radii, warnings, reason = self._radii(draws), (), ""
         drawn = draws.drawn(float(radii.sum() if self.shared_multiplier else radii.max()))
         blocks, divergence = drawn.sample.blocks, DIVERGENCES[self.divergence]
         risk = (SharedBalls if self.shared_multiplier else Balls)(divergence, blocks.weights, radii)
-        reason = ""
-        if self.radius == "min-kl" and (calibration := draws.min_kl[1]):
-            reason = cause(calibration, draws.observed, drawn.sampling.outcomes)
-            warnings += covered_warning(calibration, reason)
         return Formulation(
             ScenarioObjective(drawn.sample, risk),
             radii,
@@ -89,23 +88,30 @@ class BayesianDRO(Bayesian):
             radius_cause=reason,
         )
 
-    def _radii(self, draws: Draws) -> tuple[Array, tuple[str, ...]]:
-        if not isinstance(self.radius, str):
-            return np.broadcast_to(self.radius, draws.size).astype(float), ()
-        if self.radius == "min-kl":
-            if draws.setting.rows is None:
-                raise DataError(
-                    'The radius "min-kl" needs data, for the sample-average decision that it '
-                    "starts from. Pass the observations, or give the radius as a number."
-                )
-            if not has_integers(draws.setting.model.declaration.variables):
-                return draws.min_kl[0].copy(), ()
+    def _min_kl(self, draws: Draws) -> tuple[Array, tuple[str, ...], str]:
+        """The radii, their warnings, and why they are large if they are."""
+        if draws.setting.rows is None:
+            raise DataError(
+                'The radius "min-kl" needs data, for the sample-average decision that it '
+                "starts from. Pass the observations, or give the radius as a number."
+            )
+        warnings: tuple[str, ...] = ()
+        if has_integers(draws.setting.model.declaration.variables):
             if RELAXED_MIN_KL not in self._rules:
                 raise ModelError(
                     'The release that began this checkpoint had no "min-kl" for integer decisions. '
                     "Name another checkpoint file to use it."
                 )
-            return draws.min_kl[0].copy(), (_RELAXED,)
+            warnings = (_RELAXED,)
+        found, reason = draws.min_kl(), ""
+        if found.calibration is not None:
+            reason = cause(found.calibration, draws.observed, draws.is_sampled)
+            warnings += covered_warning(found.calibration, reason)
+        return found.radii.copy(), warnings + found.notes, reason
+
+    def _radii(self, draws: Draws) -> Array:
+        if not isinstance(self.radius, str):
+            return np.broadcast_to(self.radius, draws.size).astype(float)
         if isinstance(draws.source, Scenarios):
             raise ModelError(
                 f'The radius {self.radius!r} needs a density, which Scenarios lack. Use "min-kl" '
@@ -117,7 +123,7 @@ class BayesianDRO(Bayesian):
                 f"The radius {self.radius!r} is infinite: some posterior draw gives an observation "
                 'a density of 0 or infinity. Use "min-kl" or a number.'
             )
-        return np.maximum(estimates, 0) / (1 if self.radius == "kl" else 2), ()
+        return np.maximum(estimates, 0) / (1 if self.radius == "kl" else 2)
 
 
 @dataclass(frozen=True, repr=False)

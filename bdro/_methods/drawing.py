@@ -1,6 +1,5 @@
 """From a family and data to blocks of outcomes: the step that all Bayesian methods share."""
 
-import contextlib
 import copy
 from collections.abc import Callable, Hashable
 from dataclasses import KW_ONLY, dataclass, replace
@@ -12,7 +11,7 @@ import numpy as np
 from bdro._arguments import choice, count
 from bdro._arrays import Array
 from bdro._data.labels import listed
-from bdro._errors import ModelError, UnboundedError
+from bdro._errors import ModelError
 from bdro._families.base import Likelihood
 from bdro._families.law import SAMPLINGS, Design, Law
 from bdro._families.quadrature import reach_for
@@ -20,16 +19,15 @@ from bdro._families.regression.family import Regression
 from bdro._families.regression.law import Fitted
 from bdro._families.scenarios import Scenarios
 from bdro._methods.base import Method, Sampling, Setting
-from bdro._methods.min_kl.limits import OUTCOMES, limit_radii
-from bdro._methods.min_kl.radii import Calibration, calibrate
-from bdro._methods.min_kl.sampling import calibrate_drawn
+from bdro._methods.min_kl.calibrator import Calibrator, MinKL
+from bdro._methods.min_kl.radii import Calibration
 from bdro._methods.robust.region import region_of
-from bdro._methods.rules import CORRECTED_MIN_KL, CURRENT, Rules
-from bdro._model.scenarios.blocks import MAX_NUMBERS, Blocks, check_size
+from bdro._methods.rules import CORRECTED_MIN_KL, CURRENT, THOROUGH_MIN_KL, Rules
+from bdro._model.scenarios.blocks import Blocks, check_size
 from bdro._model.scenarios.sample import Sample
 from bdro._model.support import Support
 
-_POSTERIOR, _OUTCOMES, _CALIBRATION = range(3)
+_POSTERIOR, _OUTCOMES, _CALIBRATION, _TAILS = range(4)
 # Clipping more than this share of the draws changes the family noticeably.
 _CLIPPED = 0.05
 
@@ -125,6 +123,10 @@ class Drawn:
 class Draws:
     """The distributions drawn for one data set and seed, and the outcomes drawn from them."""
 
+    # What a pickle from a release lacks.
+    _thorough = False
+    _min_kl: MinKL | None = None
+
     def __init__(
         self,
         setting: Setting,
@@ -136,6 +138,7 @@ class Draws:
         self.source = source = draw()
         self._sampling, self._samples = method.sampling, samples or method.n_samples
         self._corrected = CORRECTED_MIN_KL in method._rules
+        self._thorough = THOROUGH_MIN_KL in method._rules
         self.size = len(source.weights) if isinstance(source, Scenarios) else source.size
 
     def drawn(self, radius: float) -> Drawn:
@@ -145,6 +148,10 @@ class Draws:
     @cached_property
     def _sampled(self) -> Drawn:
         return self._draw(0.0)
+
+    @property
+    def is_sampled(self) -> bool:
+        return self._sampling != "quadrature" and bool(self._sampled.sampling.outcomes)
 
     def _draw(self, radius: float) -> Drawn:
         blocks, sampled, clipped = self._blocks(_OUTCOMES, radius, self._samples)
@@ -178,34 +185,32 @@ class Draws:
             return sample
         return Sample(replace(sample.model, limits=()), sample.blocks)
 
-    @cached_property
-    def min_kl(self) -> tuple[Array, Calibration | None]:
-        """The radii, and the cost's own calibration if it has one."""
-        model = self.setting.model
-        if not model.limits:
-            return self.calibration.radii, self.calibration
-        count = max(
-            min(OUTCOMES, MAX_NUMBERS // (4 * self.size * model.support.size)), self._samples
-        )
-        radii = np.zeros(self.size) + limit_radii(
-            self._with_limits, lambda: self._blocks(_CALIBRATION, 1.0, count)[0]
-        )
-        # Without its limits, a problem may have no optimum.
-        with contextlib.suppress(UnboundedError):
-            if model.cost.varies or model.has_recourse:
-                return np.maximum(radii, self.calibration.radii), self.calibration
-        return radii, None
+    def min_kl(self) -> MinKL:
+        """What was cut short by a time limit is not kept for the next solve."""
+        if self._min_kl is not None:
+            return self._min_kl
+        found = Calibrator(
+            self.observed,
+            self._with_limits,
+            draw=lambda count: self._blocks(_CALIBRATION, 1.0, count)[0],
+            admit=lambda blocks: self._admitted(blocks)[0],
+            rng=lambda: self.setting.rng(_TAILS),
+            law=self.source if self.is_sampled and isinstance(self.source, Law) else None,
+            size=self.size,
+            samples=self._samples,
+            independent=self.is_sampled and self._sampling == "random",
+            corrected=self._corrected,
+            thorough=self._thorough,
+        ).run()
+        self._min_kl = None if found.hurried else found
+        return found
 
     @cached_property
     def calibration(self) -> Calibration:
-        def draw(count: int) -> Blocks:
-            return self._blocks(_CALIBRATION, 1.0, count)[0]
-
-        enumerated = self._sampling == "quadrature" or not self._sampled.sampling.outcomes
-        if enumerated or not self._corrected:
-            return calibrate(self.observed, draw(self._samples))
-        independent = self._sampling == "random"
-        return calibrate_drawn(self.observed, draw, self.size, self._samples, independent)
+        found = self.min_kl()
+        if found.calibration is None:
+            raise ModelError(" ".join(['"min-kl" has no calibration program here.', *found.notes]))
+        return found.calibration
 
     def _blocks(self, stream: int, radius: float, count: int) -> tuple[Blocks, bool, float]:
         """The blocks, whether their outcomes are random, and the share that was clipped."""
@@ -222,6 +227,12 @@ class Draws:
         blocks = blocks or source.sample(count, self._sampling, self.setting.rng(stream))
         if not np.isfinite(blocks.outcomes.sum()):
             raise ModelError("The family drew infinite outcomes. Give it a more informative prior.")
+        blocks, clipped = self._admitted(blocks)
+        return blocks, sampled, clipped
+
+    def _admitted(self, blocks: Blocks) -> tuple[Blocks, float]:
+        """With the outcomes moved into the support, and the share that had to be."""
+        support = self.setting.model.support
         clipped = _clip(blocks, support)
         if self.setting.model.declaration.within:
             rows = blocks.outcomes.reshape(-1, support.size)
@@ -231,7 +242,7 @@ class Draws:
                 Blocks(rows.reshape(blocks.outcomes.shape), blocks.weights),
                 max(clipped, share),
             )
-        return blocks, sampled, clipped
+        return blocks, clipped
 
 
 def _clip(blocks: Blocks, support: Support) -> float:

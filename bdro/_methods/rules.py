@@ -10,7 +10,9 @@ Rules = frozenset[str]
 CORRECTED_MIN_KL = "corrected-min-kl"
 # With integer decisions, "min-kl" is calibrated on the relaxation, and not refused.
 RELAXED_MIN_KL = "relaxed-min-kl"
+# "min-kl" measures again where it saw too few outcomes, and falls back where it is undefined.
+THOROUGH_MIN_KL = "thorough-min-kl"
 
 FIRST_RELEASE: Rules = frozenset()
 SECOND_RELEASE: Rules = frozenset({CORRECTED_MIN_KL, RELAXED_MIN_KL})
-CURRENT: Rules = SECOND_RELEASE
+CURRENT: Rules = SECOND_RELEASE | {THOROUGH_MIN_KL}

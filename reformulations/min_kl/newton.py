@@ -192,7 +192,9 @@ def radii(
             result[live[done]] = np.where(unbounded, np.inf, -value)[done]
             best[live[done]] = d[done, :, 0]
             centred = slopes.gradients[settled] - mean[settled].mT
-            noise[live[settled]] = _noise(q[settled], centred, hessian[settled])
+            noise[live[settled]] = _noise(
+                q[settled], weights[live[settled]], centred, hessian[settled]
+            )
             if done.all():
                 break
             state = (live, log_p, floor, d, slack, price, q, mean, complementarity)
@@ -269,11 +271,11 @@ def _unreduced_step(
     return np.split(np.array(steps), [inequalities.shape[1]], axis=1)
 
 
-def _noise(q: Array, centred: Array, hessian: Array) -> Array:
+def _noise(q: Array, p: Array, centred: Array, hessian: Array) -> Array:
     """Takeuchi's tr(H⁻¹V)/2 for fitting d, and Jensen's gap for the logarithm of a mean.
 
     The barrier in H leaves out the directions that constraints and kinks hold fixed.
     """
     scores = centred * q[..., None]
     fitting = np.linalg.solve(hessian, scores.mT @ scores).trace(axis1=1, axis2=2)
-    return (fitting + np.vecdot(q, q) - 1 / q.shape[1]).clip(min=0) / 2
+    return (fitting + np.vecdot(q - p, q - p)).clip(min=0) / 2

@@ -16,6 +16,8 @@ from bdro._model.support import Support
 
 # Posterior draws from which the centre of kind="expected" is worked out.
 _CENTRE_DRAWS = 4096
+# So many deviations out, a normal tail is 0 in floating point. So many halvings leave no gap.
+_FAR, _BISECTIONS = 40, 60
 
 
 class Fitted(Likelihood):
@@ -109,6 +111,21 @@ class Hurdle(Law):
 
     def isf(self, above: Array) -> Array:
         return self._at(1 - above.T[None], above.T[None])[..., 0].T
+
+    def tails(self, points: Array) -> tuple[Array, Array]:
+        """Bisection finds where the model's scale passes each point, whatever its rounding."""
+        reach = _FAR * self.deviation
+        low = np.full(len(points), (self.mean - reach).min())
+        high = np.full(len(points), (self.mean + reach).max())
+        for _ in range(_BISECTIONS):
+            middle = (low + high) / 2
+            past = self.outlook.scale.outcomes(middle[None])[0] > points
+            low, high = np.where(past, low, middle), np.where(past, middle, high)
+        scores, nothing = (low - self.mean.T) / self.deviation.T.clip(min=1e-300), self.nothing.T
+        return (
+            (1 - nothing) * special.ndtr(scores) + nothing * (points >= 0),
+            (1 - nothing) * special.ndtr(-scores) + nothing * (points < 0),
+        )
 
     def nodes(self, reach: float) -> Blocks:
         return super().nodes(reach) if self.width > 1 else continuous_nodes(self, self.size, reach)

@@ -5,9 +5,12 @@ On n outcomes, k decisions find a radius of about k/2n in the noise alone.
 
 from collections.abc import Callable
 
+import numpy as np
+
 from bdro._arrays import Array
-from bdro._methods.min_kl.radii import Calibration, anchor, calibrate
+from bdro._methods.min_kl.radii import Calibration, calibrate
 from bdro._methods.min_kl.tangent import Tangent
+from bdro._model.model import Model
 from bdro._model.scenarios.blocks import Blocks
 from bdro._model.scenarios.sample import Sample
 
@@ -27,27 +30,50 @@ _TRIAL = 20
 _LARGE = 0.5
 
 
+def most_outcomes(model: Model, blocks: int) -> int:
+    return _MOST_NUMBERS // (blocks * max(model.decisions, model.support.size))
+
+
+def first_count(model: Model, blocks: int, least: int) -> int:
+    """How many outcomes each block is first measured on."""
+    if model.decisions == 1:
+        return least
+    each = _EACH_WITH_RECOURSE if model.has_recourse else _EACH
+    return max(least, min(model.decisions * each, most_outcomes(model, blocks)))
+
+
 def calibrate_drawn(
-    observed: Sample, draw: Callable[[int], Blocks], blocks: int, least: int, independent: bool
+    observed: Sample,
+    x: Array,
+    draw: Callable[[int], Blocks],
+    blocks: int,
+    least: int,
+    independent: bool,
+    kinks: bool,
 ) -> Calibration:
-    """`draw(n)` gives n outcomes for each block. The noise of `independent` ones is taken off."""
-    model = observed.model
-    size = model.decisions
+    """`draw(n)` gives n outcomes for each block. The noise of `independent` ones is taken off.
+
+    With `kinks`, outcomes on kinks are no reason to measure on too few.
+    """
+    model, count = observed.model, first_count(observed.model, blocks, least)
+    size, drawn = model.decisions, draw(count)
     if size == 1:
-        return calibrate(observed, draw(least))
-    most = max(_MOST_NUMBERS // (blocks * max(size, model.support.size)), least)
-    count = min(max(least, size * (_EACH_WITH_RECOURSE if model.has_recourse else _EACH)), most)
-    x, drawn, fewer = anchor(observed), draw(count), max(_MOST_FOR_SOLVER // size, least)
-    crowded = count > fewer and not model.has_recourse
-    if (
-        crowded
-        and Tangent(observed, x, drawn.part(slice(1))).linearised(_chance(observed, drawn)) is None
-    ):
-        return calibrate(observed, draw(fewer), x, independent)
+        return calibrate(observed, drawn, x)
+    most, fewer = most_outcomes(model, blocks), max(_MOST_FOR_SOLVER // size, least)
+    if count > fewer and not model.has_recourse:
+        tangent = Tangent(observed, x, drawn.part(slice(1)))
+        if tangent.linearised(_chance(observed, drawn)) is None:
+            if kinks and fewer < _EACH_WITH_RECOURSE * size and tangent.linearised(kinked=True):
+                return calibrate(observed, drawn, x, independent, kinked=True)
+            return calibrate(observed, draw(fewer), x, independent)
     found = _measure(observed, drawn, x, independent)
-    if found.quick and most >= 2 * count and not _is_settled(found, observed, independent):
-        return _measure(observed, draw(min(_GROWTH * count, most)), x, independent)
-    return found
+    if np.isnan(found.radii).any() or not found.quick or most < 2 * count:
+        return found
+    if _is_settled(found, observed, independent):
+        return found
+    again = _measure(observed, draw(min(_GROWTH * count, most)), x, independent)
+    # Where time ran out, a part of the better measurement says more than the whole of the first.
+    return found if np.isnan(again.radii).all() else again
 
 
 def _measure(observed: Sample, blocks: Blocks, x: Array, independent: bool) -> Calibration:
@@ -61,7 +87,7 @@ def _chance(observed: Sample, blocks: Blocks) -> float:
 
 def _is_settled(found: Calibration, observed: Sample, independent: bool) -> bool:
     """The correction is of first order, and falls short where few outcomes carry the gradient."""
-    if found.covered:
+    if found.covers.any():
         return False
     outcomes = found.blocks.outcomes
     half = Blocks.uniform(outcomes[:_TRIAL, : outcomes.shape[1] // 2])
@@ -71,7 +97,7 @@ def _is_settled(found: Calibration, observed: Sample, independent: bool) -> bool
 
 def cause(found: Calibration, observed: Sample, drawn: bool) -> str:
     """Why the radii are large, and what to do about it. Empty if they are not."""
-    if not found.covered and found.radii.mean() < _LARGE:
+    if not found.covers.any() and found.radii.mean() < _LARGE:
         return ""
     size, seen, count = observed.model.decisions, observed.count, found.blocks.weights.shape[1]
     if size > 1 and count < _EACH_WITH_RECOURSE * size:
@@ -94,10 +120,10 @@ def cause(found: Calibration, observed: Sample, drawn: bool) -> str:
 
 
 def covered_warning(found: Calibration, reason: str) -> tuple[str, ...]:
-    if not found.covered:
+    if not found.covers.any():
         return ()
     return (
-        f"For {found.covered} of {len(found.radii)} posterior draws, no reweighting of the "
+        f"For {found.covers.sum()} of {len(found.radii)} posterior draws, no reweighting of the "
         "outcomes makes the sample-average decision optimal, so their radius covers the whole "
         f"block. {reason}",
     )

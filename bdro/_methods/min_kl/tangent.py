@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 
 from bdro._arrays import Array
-from bdro._errors import ModelError
 from bdro._methods.min_kl.directions import presolved, unit_rows
 from bdro._model.conditions import Condition
 from bdro._model.graph.evaluation import Evaluator, Values
@@ -30,6 +29,10 @@ _NEARNESS = 2e-6
 _RIDGE = 1e-9
 # Presolving the cone of directions pays from this many variables that the cost does not feel.
 _IDLE = 10
+
+
+class UnfitError(Exception):
+    """Says how the decision fails in some scenario, such as "has no finite cost"."""
 
 
 class Linearised(NamedTuple):
@@ -79,7 +82,7 @@ class Tangent:
         evaluator = Evaluator([cost, *(c.node for c in conditions)], blocks.columns)
         values = evaluator.forward(inputs)
         if not np.isfinite(values[cost]).all():
-            raise _no_anchor("has no finite cost")
+            raise UnfitError("has no finite cost")
         units = units.around(x, inputs.get(model.y))
         near = {model.x: units.unit[:, None], model.y: units.recourse[:, None]}
         blur = Swing(values, {node: _NEARNESS * unit for node, unit in near.items()})
@@ -109,7 +112,7 @@ class Tangent:
         for condition in conditions:
             active = values[condition.node] >= -blur(condition.node)
             if (values[condition.node] > blur(condition.node)).any() and condition.node.varies:
-                raise _no_anchor(f"breaks {condition}")
+                raise UnfitError(f"breaks {condition}")
             if condition.equality or active.any():
                 move = moves[condition.node]
                 node = linear(move) if condition.equality else times(active, move)
@@ -293,14 +296,20 @@ def _recourse(observed: Sample, x: Array, blocks: Blocks) -> Array:
     try:
         recourse = best_costs(Sample(observed.model, blocks), x).recourse
     except NoRecourseError:
-        raise _no_anchor("has no feasible recourse") from None
+        raise UnfitError("has no feasible recourse") from None
     if recourse is None:
-        raise _no_anchor("has no finite cost")
+        raise UnfitError("has no finite cost")
     return recourse
 
 
-def _no_anchor(fault: str) -> ModelError:
-    return ModelError(
-        f'The sample-average decision {fault} in some drawn scenario, so "min-kl" is undefined. '
-        'Give the radius as a number, "kl" or "half-kl".'
-    )
+def broken_by(observed: Sample, x: Array, outcomes: Array) -> Array:
+    """Flags the outcomes in which x breaks a constraint that holds no recourse."""
+    model, unit = observed.model, observed.cached(guess_units).around(x).unit
+    stage = model.first_stage
+    conditions = [c for c in (*stage.conditions, *stage.domains) if c.node.varies]
+    values = Evaluator([c.node for c in conditions], outcomes).forward({model.x: x[:, None]})
+    blur = Swing(values, {model.x: _NEARNESS * unit[:, None]})
+    broken = np.zeros(outcomes.shape[1], bool)
+    for condition in conditions:
+        broken |= ~(condition.excess(values[condition.node]) <= blur(condition.node)).all(axis=0)
+    return broken
