@@ -105,11 +105,12 @@ class Law(ABC):
 
     def into_tails(self, strata: int, rng: np.random.Generator) -> Blocks:
         """Importance sampling: for each entry, `strata` outcomes in each tail and in the body."""
-        entries = np.arange(self.width)
-        uniforms = rng.random((self.size, self.width, 3, strata, self.width)).clip(_EDGE, 1 - _EDGE)
-        for entry in entries:
+        shape = (self.size, self.width, 3, strata, self.width)
+        # Each group is a Latin hypercube, so that the other entries are spread evenly too.
+        ranks = rng.permuted(np.broadcast_to(np.arange(strata)[:, None], shape), axis=3)
+        uniforms = ((ranks + rng.random(shape)) / strata).clip(_EDGE, 1 - _EDGE)
+        for entry in range(self.width):
             own = uniforms[:, entry, :, :, entry]
-            own[:] = (np.arange(strata) + own) / strata
             depths = -_DEPTH * np.log1p(own[:, :2] * np.expm1(-_DEEPEST / _DEPTH))
             own[:, 0], own[:, 1] = np.exp(-depths[:, 0]) / 2, 1 - np.exp(-depths[:, 1]) / 2
         uniforms = uniforms.reshape(self.size, -1, self.width)

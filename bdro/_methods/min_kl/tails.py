@@ -26,7 +26,9 @@ _FEW = 6
 # So many of the drawn outcomes show the sizes of the slopes.
 _PROBES = 2000
 # Each tail of each entry gets so many strata if there is room, and must get the least.
-_STRATA, _LEAST_STRATA, _LEAST_OUTCOMES = 64, 3, 768
+_STRATA, _LEAST_STRATA = 64, 3
+# Few entries share so many outcomes. Where a block needs a solver, all entries share the second.
+_OUTCOMES, _OUTCOMES_FOR_SOLVER = 3000, 768
 # With more recourse than this, several times the outcomes would cost more than the solve.
 _MOST_RECOURSE = 50
 # Slopes by differences take a solve for each decision, at this share of its unit.
@@ -59,7 +61,9 @@ def with_tails(
         return kept
     blocks = law.cells(_points(found, observed)) if law.width == 1 else None
     if blocks is None:
-        wanted = max(3 * _STRATA * law.width, _LEAST_OUTCOMES) if found.direct else _LEAST_OUTCOMES
+        wanted = max(3 * _STRATA * law.width, _OUTCOMES)
+        if not found.direct or observed.model.has_recourse:
+            wanted = _OUTCOMES_FOR_SOLVER
         strata = min(wanted, most_outcomes(observed.model, law.size)) // (3 * law.width)
         if strata < _LEAST_STRATA or (not thin and 3 * law.width * strata < 2 * count):
             return kept

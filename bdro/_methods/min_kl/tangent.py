@@ -10,8 +10,8 @@ from bdro._methods.min_kl.directions import presolved, unit_rows
 from bdro._model.conditions import Condition
 from bdro._model.graph.evaluation import Evaluator, Values
 from bdro._model.graph.expression import Canonicalizer
-from bdro._model.graph.linear import Linear, dense, difference, linear, mapped, scaled, zeros
-from bdro._model.graph.maximum import Hinge
+from bdro._model.graph.linear import Linear, dense, difference, linear, mapped, scaled, total, zeros
+from bdro._model.graph.maximum import Hinge, Maximum
 from bdro._model.graph.node import Input, Node, in_order, magnitude
 from bdro._model.graph.product import Product, times
 from bdro._model.graph.sensitivity import Swing
@@ -96,7 +96,7 @@ class Tangent:
                 elif node not in moves:
                     children = node.children
                     args = [values[child] for child in children]
-                    moves[node] = node.derivative([moves[c] for c in children], args, blur)
+                    moves[node] = _derivative(node, [moves[c] for c in children], args, blur)
         self._slope = linear(moves[cost])
         self._ridge = 0.0 if drift is None else _RIDGE
         if drift is not None:
@@ -286,6 +286,17 @@ class Tangent:
 
     def _matrix(self, node: Node) -> Array:
         return dense(linear(node).terms.get(self._d, np.zeros((node.size, self._d.size))))
+
+
+def _derivative(node: Node, moves: list[Node], args: list[Array], blur: Swing) -> Node:
+    """Where no more than two pieces of a maximum meet, it is a hinge, as Newton's method needs."""
+    if isinstance(node, Maximum) and node.varies and len(moves) > 2:
+        active = np.array([arg >= node.forward(args) - blur(node) for arg in args])
+        ranks = active * active.cumsum(axis=0)
+        if ranks.max() == 2 and all(move.affine for move in moves):
+            first, second = (total(map(times, ranks == rank, moves)) for rank in (1, 2))
+            return total([first, times(ranks.max(axis=0) == 2, Hinge(difference(second, first)))])
+    return node.derivative(moves, args, blur)
 
 
 def _uneven(node: Node) -> Array:

@@ -113,3 +113,15 @@ def test_radii_cut_short_by_the_clock_are_said_to_be_and_not_reused(monkeypatch)
     hurried = problem.solve(method, [3, 9, 7, 12], seed=0, time_limit=60)
     assert hurried.status == "optimal" and said(hurried, "share of time_limit")
     assert np.ptp(problem.solve(method, [3, 9, 7, 12], seed=0).radii) > 0
+
+
+def test_a_maximum_of_three_pieces_agrees_with_the_cone_program(monkeypatch):
+    rng, x, u = np.random.default_rng(2), cp.Variable(2), bdro.Uncertain(2)
+    cost = cp.sum(cp.maximum(x - u, 3 * (u - x), 6 * (u - x) - 6))
+    problem, data = bdro.Problem(cp.Minimize(cost)), rng.poisson(6, (15, 2))
+    method = bdro.BayesianDRO(bdro.Scenarios(rng.poisson(7, (4, 60, 2))))
+    monkeypatch.setattr(radii, "_by_cones", None)
+    found = problem.solve(method, data).radii
+    monkeypatch.setattr("bdro._methods.min_kl.tangent.Maximum", type(None))
+    program = problem.compile(method, data).calibration.cvxpy
+    assert program.solve("CLARABEL") == pytest.approx(found.mean(), abs=1e-5) and found.any()
