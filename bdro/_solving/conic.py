@@ -128,7 +128,10 @@ class ConeSolve:
             elif best:
                 units = units.around(best.point, best.recourse).zoomed(zoom)
             compiled, self._latest = self._compile("lifted", units), None
-            yield compiled, in_units(compiled), settings
+            if zoom == 1 and not self._needs_duals:
+                yield compiled, _balanced(compiled), clarabel.QUICK
+            else:
+                yield compiled, in_units(compiled), settings
 
     def _follow(self, compiled: Compiled, form: Scaled) -> None:
         """Judge each of the solver's answers, until one is proven or they no longer improve."""
@@ -143,14 +146,14 @@ class ConeSolve:
                 if idle == _IDLE or (certificate.proven and self._may_stop):
                     return
 
-    def _goal(self, form: Scaled, settings: Settings) -> tuple[float, float] | None:
+    def _goal(self, form: Scaled) -> tuple[float, float] | None:
         """The values, in the solver's units, at which its decision is likely to be proven."""
         if self._needs_duals or not self._may_stop:
             return None
         certificate, bound = self._certificate, self._certificate.bound
         size = min(abs(bound), abs(bound + certificate.sample.model.offset))
         reach = certificate.tol * certificate.effort * size
-        if settings is clarabel.QUICK:
+        if certificate.incumbent is None:
             reach = min(_HEAD_START * reach, max(reach, size / _HEAD_START))
         return (bound - reach) / form.cost_unit, (bound + reach) / form.cost_unit
 
@@ -166,7 +169,7 @@ class ConeSolve:
         if thin and self._objective.sample.model.auxiliary:
             careful = careful | {"direct_solve_method": "qdldl"}
         options = {**tight, **careful, **settings, **self._options}
-        return clarabel.solve(program, options, is_route=True, goal=self._goal(form, settings))
+        return clarabel.solve(program, options, is_route=True, goal=self._goal(form))
 
     def _judge(self, compiled: Compiled, answer: Answer, unit: Array) -> None:
         certificate, program = self._certificate, compiled.assembled.program

@@ -25,9 +25,12 @@ PATIENT = CAREFUL | {"min_switch_step_length": 1e-3, "max_iter": 400}
 # Enough for a good decision, though not for multipliers that would prove it.
 QUICK = PATIENT | {
     "max_step_fraction": 0.9,
+    "max_iter": 80,
     "iterative_refinement_enable": False,
     "direct_solve_method": "qdldl",
 }
+# Steps this short no longer move the decision.
+_CRAWL = 0.05
 TIGHT = {"tol_gap_abs": 1e-10, "tol_gap_rel": 1e-10, "tol_feas": 1e-10}
 
 
@@ -39,7 +42,7 @@ def solve(
 ) -> Answer:
     """The iterations count as progress only where this program `is_route` to the answer.
 
-    They stop once the primal and the dual value both lie between the two ends of the `goal`.
+    They stop early at a `goal`, which is a range of values.
     """
     record("CLARABEL")
     here = partial(_solve, program, options, is_route, goal)
@@ -66,9 +69,7 @@ def _solve(
         def watch(info: Any) -> bool:
             if is_route:
                 turn.note(id(solver), max(info.gap_rel, info.res_primal, info.res_dual))
-            values = (info.cost_primal + form.offset, info.cost_dual + form.offset)
-            is_there = goal is not None and all(goal[0] <= value <= goal[1] for value in values)
-            return is_there or stopped()
+            return (goal is not None and _has_arrived(info, form.offset, *goal)) or stopped()
 
         if stopped is not None:
             solver.set_termination_callback(watch)
@@ -91,6 +92,13 @@ def _solve(
     return Answer(
         "solved" if status == "Solved" else status, x, plain_multipliers(program, z), True
     )
+
+
+def _has_arrived(info: Any, offset: float, low: float, high: float) -> bool:
+    """Whether the primal and dual values are in the range, or as close together and stuck."""
+    least, most = sorted([info.cost_primal + offset, info.cost_dual + offset])
+    is_stuck = info.iterations > 0 and info.step_length < _CRAWL and most - least <= high - low
+    return (low <= least and most <= high) or is_stuck
 
 
 def _settings(options: Mapping[str, Any]) -> Any:
