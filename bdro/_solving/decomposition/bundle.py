@@ -227,4 +227,4 @@ def _next_depth(depth: float, predicted: float, gained: float) -> float:
     """A deeper level only where the level bound an excellent step, and else a shallower one."""
     if gained > _EXCELLENT * predicted:
         return 2 * max(depth, gained) if predicted < 1.1 * depth else gained / 8
-    return min(depth, gained / 2) if gained > _FAIR * predicted else 0.6 * min(depth, predicted)
+    return min(depth, gained / 6) if gained > _FAIR * predicted else 0.3 * min(depth, predicted)
