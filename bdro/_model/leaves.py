@@ -16,6 +16,27 @@ from bdro._errors import ModelError
 from bdro._model.definiteness import check_quadratic_forms
 from bdro._model.parts import parts
 
+_CONTINUOUS = (
+    "The second stage must be convex. Leave it continuous, which bounds the cost from below, or "
+    "decide it before the outcome, as a cp.Variable."
+)
+_REAL = "Declare its real and imaginary parts as two of them."
+# What to do in place of each attribute of a cvxpy variable.
+_REMEDIES = {
+    "integer": _CONTINUOUS,
+    "boolean": f"{_CONTINUOUS} A continuous one takes the constraints y >= 0 and y <= 1.",
+    "bounds": "Write the constraints y >= lower and y <= upper.",
+    "pos": "Pass nonneg=True.",
+    **dict.fromkeys(["nonpos", "neg"], "Write the constraint y <= 0."),
+    "symmetric": "Write the constraint y == y.T.",
+    "PSD": "Write the constraints y == y.T and y >> 0.",
+    "NSD": "Write the constraints y == y.T and y << 0.",
+    "diag": "Declare a vector, and use cp.diag of it.",
+    "sparsity": "Declare a vector of the entries that may be other than 0.",
+    **dict.fromkeys(["complex", "imag", "hermitian"], _REAL),
+    "value": "It has one value for each outcome: problem.recourse(outcomes) gives them.",
+}
+
 
 class Uncertain(cp.Parameter):
     """The random quantity, usable wherever a `cvxpy.Parameter` is.
@@ -142,8 +163,18 @@ class Recourse(cp.Variable):
     """
 
     def __init__(
-        self, shape: int | tuple[int, ...] = (), *, name: str | None = None, nonneg: bool = False
+        self,
+        shape: int | tuple[int, ...] = (),
+        *,
+        name: str | None = None,
+        nonneg: bool = False,
+        **attributes: Any,
     ) -> None:
+        for attribute, value in attributes.items():
+            if attribute not in _REMEDIES:
+                raise TypeError(f"Recourse() got an unexpected keyword argument {attribute!r}")
+            if value is not None and value is not False:
+                raise ModelError(f"A Recourse cannot take {attribute}=. {_REMEDIES[attribute]}")
         super().__init__(_shape(shape), name=name, nonneg=nonneg)
 
     def __repr__(self) -> str:

@@ -19,6 +19,7 @@ from bdro._model.graph.node import in_order
 from bdro._model.model import Model
 from bdro._results.diagnosis import diagnose
 from bdro._results.prices import Duals, duals
+from bdro._results.proof import Proof
 from bdro._results.solution import Context, Solution
 from bdro._results.tails import check_tail
 from bdro._results.worst_case import worst_case
@@ -41,7 +42,7 @@ def solution_from(
     best, support = certificate.incumbent, model.support
     assert best is not None
     status, doubts = _status(certificate)
-    found = diagnose(formulation, best)
+    found, proof = diagnose(formulation, best), Proof(formulation.objective, certificate)
 
     def users(value: float) -> float:
         return float(model.sign * (value + model.offset)) + 0.0
@@ -59,8 +60,8 @@ def solution_from(
         nominal=users(found.nominal) if formulation.has_nominal else np.nan,
         standard_error=found.standard_error,
         scenarios=Scenarios._viewing(nominal.outcomes, nominal.weights, support),
-        worst_case=worst_case(formulation, certificate) if explain else None,
-        radius_price=_radius_price(method, setting, formulation, certificate) if explain else None,
+        worst_case=worst_case(formulation, proof) if explain else None,
+        radius_price=_radius_price(method, setting, proof) if explain else None,
         method=method,
         algorithm=result.algorithm,
         solver=result.solver,
@@ -81,7 +82,7 @@ def solution_from(
             paired,
             setting.past,
             _fitted(method, setting) if explain else None,
-            duals(formulation.objective, certificate) if explain else Duals(),
+            duals(proof) if explain else Duals(),
         ),
         seconds=time.perf_counter() - started,
     )
@@ -113,13 +114,12 @@ def _status(certificate: Certificate) -> tuple[str, tuple[str, ...]]:
     return "inaccurate", (f"The decision is feasible but not proven optimal: {fact}. {remedy}",)
 
 
-def _radius_price(
-    method: Method, setting: Setting, formulation: Formulation, certificate: Certificate
-) -> float | None:
+def _radius_price(method: Method, setting: Setting, proof: Proof) -> float | None:
     # At radius 0 a transport ball is solved as the sample average, which knows no distances.
     if not hasattr(method, "radius") or (isinstance(method, WassersteinDRO) and not method.radius):
         return None
-    price = formulation.objective.proven_price(certificate)
+    objective, certificate = proof.objective, proof.certificate
+    price = objective.proven_price(proof.continuous)
     if price is None and certificate.proven and isinstance(method, WassersteinDRO):
         # The radius moves the scenarios themselves, so the slope is taken from a second solve.
         with contextlib.suppress(Error, _clock.OutOfTimeError):
@@ -129,7 +129,7 @@ def _radius_price(
             below = optimise(narrower.objective, Settings(tol=certificate.tol)).certificate
             if below.proven:
                 price = max(certificate.value - below.value, 0) / (_STEP * method.radius)
-    return None if price is None else formulation.objective.sample.model.sign * price + 0.0
+    return None if price is None else objective.sample.model.sign * price + 0.0
 
 
 def _paired(model: Model) -> dict[int, int]:

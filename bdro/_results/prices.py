@@ -1,6 +1,5 @@
 """Shadow prices: the multipliers of the proof, for each constraint as the user wrote it."""
 
-import contextlib
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -8,23 +7,17 @@ import cvxpy as cp
 import numpy as np
 
 from bdro._arrays import Array
-from bdro._clock import OutOfTimeError
-from bdro._errors import Error
 from bdro._model.conditions import Condition
 from bdro._model.convexity import shown
 from bdro._model.graph.evaluation import Evaluator, Values
-from bdro._model.graph.linear import constant, difference, picked, scaled
 from bdro._model.graph.sensitivity import Swing
 from bdro._model.risks import Threshold
 from bdro._model.scenarios.sample import Sample
-from bdro._solving.certificate.certificate import Certificate, Evaluation
+from bdro._results.proof import WIDEST_GAP, Proof
+from bdro._solving.certificate.certificate import Evaluation
 from bdro._solving.certificate.multipliers import Prices
-from bdro._solving.objectives.base import Objective
 from bdro._solving.programs.units import guess_units
-from bdro._solving.routes import Settings, optimise
 
-# The multipliers of a looser bound than this say little about the optimum.
-_WIDEST_GAP = 1e-4
 # A price is noise if it is worth less than this share of the value, over a typical move.
 _NOISE = 1e-5
 
@@ -52,7 +45,8 @@ class Duals:
                 variable.save_value(None if own is None else own[place].copy()[()])
 
 
-def duals(objective: Objective, certificate: Certificate) -> Duals:
+def duals(proof: Proof) -> Duals:
+    objective, certificate = proof.objective, proof.certificate
     model, best = objective.sample.model, certificate.incumbent
     constraints = {c.id: c for c in model.declaration.constraints}
     stated = [
@@ -63,10 +57,9 @@ def duals(objective: Objective, certificate: Certificate) -> Duals:
     if certificate.integer:
         stated = _continuous(stated, objective.sample)
         constraints = {c.origin.id: c.origin for c in stated}
-    if best is None or not constraints or certificate.gap > max(certificate.tol, _WIDEST_GAP):
+    if best is None or not constraints or certificate.gap > max(certificate.tol, WIDEST_GAP):
         return Duals()
-    proof = _with_integers_fixed(objective, certificate) if certificate.integer else certificate
-    if proof is None or (multipliers := proof.multipliers()) is None:
+    if (multipliers := proof.continuous.multipliers()) is None:
         return Duals()
     prices = {c: multipliers.prices[c] for c in stated if c in multipliers.prices}
     felt = _felt(prices, objective.sample, best, _NOISE * certificate.scale)
@@ -118,15 +111,3 @@ def _continuous(conditions: list[Condition], sample: Sample) -> list[Condition]:
             v.id not in integer_ids and not isinstance(v, Threshold) for v in c.origin.variables()
         )
     ]
-
-
-def _with_integers_fixed(objective: Objective, certificate: Certificate) -> Certificate | None:
-    model, best = objective.sample.model, certificate.incumbent
-    assert best is not None
-    (integers,) = np.nonzero(model.integers)
-    change = difference(picked(model.x, integers), constant(best.point[integers]))
-    held = [Condition(scaled(change, sign), False, "the integers are fixed") for sign in (1, -1)]
-    with contextlib.suppress(Error, OutOfTimeError):
-        found = optimise(objective.restricted(held), Settings(relaxed=True)).certificate
-        return found if found.gap <= _WIDEST_GAP else None
-    return None

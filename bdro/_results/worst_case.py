@@ -10,9 +10,10 @@ from bdro._families.scenarios import Scenarios
 from bdro._methods.base import Formulation
 from bdro._model.scenarios.blocks import Blocks
 from bdro._model.scenarios.sample import Sample
+from bdro._results.proof import Proof
 from bdro._results.solution import WorstCaseDistribution
-from bdro._solving.certificate.certificate import Certificate
-from bdro._solving.objectives.base import Distribution
+from bdro._solving.certificate.certificate import Certificate, Evaluation
+from bdro._solving.objectives.base import Distribution, Objective
 from bdro._solving.objectives.scenario import mean_objective
 from bdro._solving.recourse.costs import NoRecourseError
 from bdro._solving.routes import Settings, optimise
@@ -20,12 +21,16 @@ from bdro._solving.routes import Settings, optimise
 _LEAST_TOL = 1e-7
 
 
-def worst_case(formulation: Formulation, certificate: Certificate) -> WorstCaseDistribution | None:
+def worst_case(formulation: Formulation, proof: Proof) -> WorstCaseDistribution | None:
+    objective, certificate = proof.objective, proof.certificate
     best, proven = certificate.incumbent, certificate.proven
     assert best is not None
-    proof = certificate.multipliers() if proven else None
+    is_mean = getattr(objective, "is_mean", False)
+    multipliers = proof.continuous.multipliers() if proven and not is_mean else None
     with contextlib.suppress(NoRecourseError, OutOfTimeError):
-        for found in formulation.objective.worst_cases(best, proof):
+        if multipliers is None and not is_mean:
+            best = _with_best_recourse(objective, best, certificate.accuracy)
+        for found in objective.worst_cases(best, multipliers):
             slack = 2 * max(certificate.tol, _LEAST_TOL) * certificate.scale
             slack += 1e-11 * float(np.vdot(found.weights, np.abs(found.costs)))
             if not abs(np.vdot(found.weights, found.costs) - best.value) <= slack:
@@ -35,6 +40,18 @@ def worst_case(formulation: Formulation, certificate: Certificate) -> WorstCaseD
             if found.sure or excused or _least_cost(found, certificate) >= best.value - slack:
                 return _laid_out(formulation, found)
     return None
+
+
+def _with_best_recourse(objective: Objective, best: Evaluation, accuracy: float) -> Evaluation:
+    """A solver leaves the recourse slack in scenarios of no weight, which then look as costly."""
+    if best.recourse is None or best.usable:
+        return best
+    with contextlib.suppress(Error), np.errstate(all="ignore"):
+        again = objective.evaluate(best.point, accuracy)
+        # Infinite if a risk limit ties the scenarios together, and so holds the recourse back.
+        if np.isfinite(again.value):
+            return again
+    return best
 
 
 def _least_cost(found: Distribution, certificate: Certificate) -> float:
