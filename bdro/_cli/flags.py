@@ -153,7 +153,7 @@ def export(parser: argparse.ArgumentParser) -> None:
     form = parser.add_mutually_exclusive_group().add_argument
     plain = "write the model as declared, with named rows and columns (default for .lp, .mps, .txt)"
     form("--plain", dest="scaled", action="store_false", default=None, help=plain)
-    scaled = "write it in numbers near 1, as solvers like them (default for .cbf, .json)"
+    scaled = "scale any numbers that are far from 1, for a solver (default for .cbf, .json)"
     form("--scaled", action="store_true", default=None, help=scaled)
     method(parser)
 

@@ -33,25 +33,24 @@ Facts = Sequence[tuple[str, str]]
 
 
 def compiled(method: Method, setting: Setting, formulation: Formulation) -> Program:
-    # The model's support is replaced by the next solve, so it is read now.
     facts, objective, support = (
         _facts(method, setting, formulation),
         formulation.objective,
         setting.model.support,
     )
-    source, radii = partial(_main_source, facts, objective, support), None
+    radii = None
     # With risk limits, no one program gives the radii.
     if isinstance(method, BayesianDRO) and method.radius == "min-kl" and not setting.model.limits:
         radii = Later(partial(_calibration_source, facts, method._draws(setting), support))
-    return Program(source(False), Later(partial(source, True)), radii)
+    return Program(_main_source(facts, objective, support), radii)
 
 
-def _main_source(facts: Facts, objective: Objective, support: Support, readable: bool) -> Source:
+def _main_source(facts: Facts, objective: Objective, support: Support) -> Source:
     model, count = objective.sample.model, objective.sample.count
     with room_to_compile(model.depth):
         declared, assembled = (
             model.declaration,
-            compile_objective(objective, readable=readable).assembled,
+            compile_objective(objective, readable=True).assembled,
         )
     program = replace(assembled.program, offset=assembled.program.offset + model.offset)
     variables = [NamedShape(v.name(), v.shape) for v in declared.variables]
@@ -103,16 +102,8 @@ def _calibration_source(facts: Facts, draws: Draws, support: Support) -> Source:
 def _source(
     title: str, facts: Facts, assembled: Assembled, name: Callable[[], Named], **more: Any
 ) -> Source:
-    sizes = [(own.name, own.size) for own in assembled.builder.columns]
     return Source(
-        title,
-        facts,
-        assembled.program,
-        assembled.origin,
-        assembled.unit,
-        sizes,
-        Later(name),
-        **more,
+        title, facts, assembled.program, assembled.origin, assembled.unit, Later(name), **more
     )
 
 

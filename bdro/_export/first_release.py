@@ -40,7 +40,6 @@ def converted(old: Any) -> Source:
         ConeProgram(form.c, slack, -free, free, form.cones.zero, nonlinear, offset=form.offset),
         origin=np.zeros(width),
         unit=np.ones(width),
-        sizes=[("aux", width)],
         named=Later(lambda: Named(layout, np.ones(width))),
         maximize=old.maximize,
         variables=variables,

@@ -37,7 +37,7 @@ def listing(source: Source, is_scaled: bool) -> str:
         (g.pattern, f"{len(g.places):,}", (g.cone or NONNEG).name, g.meaning) for g in layout.rows
     ]
     form = (
-        "Scaled form: each variable is shifted and divided to be near 1, and so is each constraint."
+        "Scaled form: auxiliary variables and constraints are divided if they are far from 1."
         if is_scaled
         else "Plain form: the model as declared."
     )
@@ -100,11 +100,10 @@ def _bounds(group: Group, program: ConeProgram, integers: Array) -> list[str]:
 
 
 def _scaling(source: Source) -> Iterator[str]:
-    named = source.named()
+    named, factors = source.named(), source.scaled()[1]
     for first, rest in map(_first_block, _ends(named.layout.columns)):
         for name, j in zip(first.names(), first.places, strict=True):
-            shift = named.signs[j] * source.origin[j]
-            plain = _expression(np.array([name]), source.unit[[j]], shift)
+            plain = _expression(np.array([name]), factors[[j]], 0.0)
             yield f"  plain {name.decode()} = {plain}"
         yield from rest
 

@@ -7,14 +7,13 @@ import cvxpy as cp
 import numpy as np
 
 from bdro._arrays import Array
+from bdro._export.conditioning import DISTANT, conditioned
 from bdro._export.groups import Group, Layout
 from bdro._export.later import Later
 from bdro._export.model import ExportModel, NamedShape
-from bdro._export.names import stems
 from bdro._export.naming import Named
-from bdro._solving.programs.scaling import scaled
 from bdro._solving.solvers import clarabel
-from reformulations.cones.affine import Affine, stacked
+from reformulations.cones.affine import Affine
 from reformulations.cones.program import NONNEG, ZERO, ConeProgram
 from reformulations.cones.standard_form import ConeForm, in_cvxpy, standard_form
 
@@ -23,8 +22,8 @@ from reformulations.cones.standard_form import ConeForm, in_cvxpy, standard_form
 class Source:
     """`program` minimises the user's objective, negated if `maximize`.
 
-    Its columns are guessed to lie within a few `unit`s of `origin`, and `sizes` lists them by
-    name. `shown` gives the `variables` in terms of them, and then any other integer column.
+    Its columns are guessed to lie within a few `unit`s of `origin`. `shown` gives the `variables`
+    in terms of them, and then any other integer column: the scaled form leaves these as they are.
     `declared` are the cvxpy variables that come first.
     """
 
@@ -33,7 +32,6 @@ class Source:
     program: ConeProgram
     origin: Array
     unit: Array
-    sizes: Sequence[tuple[str, int]]
     named: Later[Named]
     maximize: bool
     variables: Sequence[NamedShape]
@@ -41,11 +39,15 @@ class Source:
     declared: Sequence[cp.Variable] = ()
     integers: Array = field(default_factory=lambda: np.zeros(0, int))
 
+    def scaled(self) -> tuple[ConeProgram, Array]:
+        """The scaled program, and the factors that turn its columns into the plain ones."""
+        return conditioned(self.program, self.origin, self.unit, self.shown.columns)
+
     def as_named(self, is_scaled: bool) -> ConeProgram:
         """The program with the signs of `named`, so that each column holds what its name says."""
         signs, program = self.named().signs, self.program
         if is_scaled:
-            program = scaled(program, self.origin, self.unit, 1.0).program
+            program = self.scaled()[0]
         edges = np.array([program.lower, program.upper])
         lower, upper = np.where(signs < 0, -edges[::-1], edges)
         slack = program.slack
@@ -57,16 +59,9 @@ class Source:
     def problem(self, is_scaled: bool) -> cp.Problem:
         vectors = [cp.vec(variable, order="C") for variable in self.declared]
         first = sum(vector.size for vector in vectors)
-        if is_scaled:
-            form, integers = standard_form(self._scaled()), self._scaled_integers()
-            own = [variable.name() for variable in self.declared]
-            names, lengths = zip(("shown", self.shown.size - first), *self.sizes, strict=True)
-            # No name may hide one of the user's in the problem's var_dict.
-            sizes = list(zip(stems([*own, *names])[len(own) :], lengths, strict=True))
-        else:
-            program, layout, integers = self._plain()
-            form = standard_form(program, distant=np.inf)
-            sizes = [(group.stem, group.length) for group in layout.columns[len(vectors) :]]
+        program, layout, integers = self._ordered(is_scaled)
+        form = standard_form(program, distant=DISTANT if is_scaled else np.inf)
+        sizes = [(group.stem, group.length) for group in layout.columns[len(vectors) :]]
         for name, size in sizes:
             integer = integers[(integers >= first) & (integers < first + size)] - first
             if size:
@@ -79,9 +74,9 @@ class Source:
         return cp.Problem(objective, constraints)
 
     def export_model(self, is_scaled: bool, holds_bounds: bool) -> ExportModel:
+        program, layout, integers = self._ordered(is_scaled)
         if is_scaled:
-            return self._model(standard_form(self._scaled()), self._scaled_integers())
-        program, layout, integers = self._plain()
+            return self._model(standard_form(program, distant=DISTANT), integers)
         if holds_bounds:
             free, bounds = np.full(len(program.c), np.inf), np.array([program.lower, program.upper])
             form = standard_form(replace(program, lower=-free, upper=free))
@@ -99,9 +94,9 @@ class Source:
             clarabel.PATIENT if form.cones.exp else {},
         )
 
-    def _plain(self) -> tuple[ConeProgram, Layout, Array]:
+    def _ordered(self, is_scaled: bool) -> tuple[ConeProgram, Layout, Array]:
         """The program, its layout and its integer columns, with the groups one after another."""
-        program, layout = self.as_named(False), self.named().layout
+        program, layout = self.as_named(is_scaled), self.named().layout
         order = np.concatenate([group.places for group in layout.columns])
         places, slack = np.argsort(order, kind="stable"), program.slack
         program = replace(
@@ -113,29 +108,6 @@ class Source:
         )
         columns = tuple(replace(group, places=places[group.places]) for group in layout.columns)
         return program, replace(layout, columns=columns), places[self.integers]
-
-    def _scaled(self) -> ConeProgram:
-        """Columns for `shown` in the user's units, linked to the scaled ones that follow."""
-        count = self.shown.size
-        inner = scaled(self.program, self.origin, self.unit, 1.0).program
-        own = self.shown.shifted(self.origin, self.unit)
-        rows = stacked([own / np.abs(own.values), inner.slack])
-        moved = Affine(rows.rows, rows.columns + count, rows.values, rows.constant)
-        ties = (Affine.of_columns(0, count) / np.abs(own.values)).summed(
-            np.arange(count), rows.size
-        )
-        free = np.full(count, np.inf)
-        return replace(
-            inner,
-            c=np.append(np.zeros(count), inner.c),
-            slack=moved - ties,
-            lower=np.append(-free, inner.lower),
-            upper=np.append(free, inner.upper),
-            equalities=inner.equalities + count,
-        )
-
-    def _scaled_integers(self) -> Array:
-        return self.shown.rows[np.isin(self.shown.columns, self.integers)]
 
 
 def _with_bound_rows(layout: Layout, program: ConeProgram, form: ConeForm) -> Layout:
