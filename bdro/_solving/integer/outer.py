@@ -1,8 +1,9 @@
 """The entire program by outer approximation: what is linear stays exact, and cones become planes.
 
 Each choice of the integers that HiGHS makes is completed by Clarabel, whose multipliers give the
-planes that make the master exact for that choice. A linear program needs one round. A choice that
-comes back shows that rounding has blunted its planes: it is left out, and its own bound counts.
+planes that make the master exact for that choice. A linear program needs one round. Planes are
+valid whatever the multipliers, so a choice's own bound, which costs more to check than to find,
+waits until the choice comes back. If rounding has blunted its planes, it is then left out.
 """
 
 import contextlib
@@ -19,10 +20,11 @@ from bdro._solving.certificate.certificate import Certificate
 from bdro._solving.conic import ConeSolve, offer_answer
 from bdro._solving.integer.branching import BranchAndBound, is_tame
 from bdro._solving.integer.cross_check import cross_checked
+from bdro._solving.integer.tree import explore, solved_once
 from bdro._solving.objectives.base import Objective
 from bdro._solving.programs.compiling import compile_objective
 from bdro._solving.programs.units import guess_units
-from bdro._solving.solvers import through_cvxpy
+from bdro._solving.solvers import clarabel, through_cvxpy
 from bdro._solving.solvers.installed import HIGHS, check_solver, needs
 from reformulations.cones.affine import Affine
 
@@ -84,6 +86,11 @@ class OuterApproximation:
         if best := relaxed.incumbent:
             units = sample.cached(guess_units).around(best.point, best.recourse)
             self._compiled = compile_objective(self._objective, "cones", units)
+            if self._compiled.assembled.program.has("psd"):
+                choice, leaves = explore(self._compiled, self._integers, certificate.value)
+                self._multipliers += leaves
+                if choice is not None:
+                    self._complete(choice, certificate)
 
     def _search(self, certificate: Certificate, scaling: bool) -> bool:
         assembled, offset = self._compiled.assembled, certificate.sample.model.offset
@@ -94,10 +101,12 @@ class OuterApproximation:
         )
         for z in self._multipliers:
             master.add_planes(z)
-        seen: dict[bytes, float] = {}
+        # The choices that were completed, and the checked bounds of some.
+        seen: set[bytes] = set()
+        bounds: dict[bytes, float] = {}
         stalled, aimless = 0, not program.c.any()
         for _ in range(_MAX_ROUNDS):
-            before = master.bound, len(seen)
+            before = master.bound, len(seen) + len(bounds)
             best, gap = certificate.incumbent, certificate.tol / 2 * certificate.tightening
             points = master.solve(gap, best.point if best else None)
             self.status, planes, excluded = master.status, 0, False
@@ -107,22 +116,45 @@ class OuterApproximation:
                 planes = 1
             certificate.prove(master.bound - offset)
             for place, point in enumerate(points):
-                self._offer(point, certificate)
+                if program.cones and certificate.proven:
+                    return False
+                values, outside = point[self._integers], master.separate(point)
+                choice, found = values.tobytes(), None
+                # Mending a point that is outside its cones costs more than completing it.
+                if not outside or aimless or (choice in bounds and not place):
+                    self._offer(point, certificate)
                 if certificate.proven or (aimless and certificate.incumbent):
                     return False
-                planes += master.separate(point)
-                if (choice := point[self._integers].tobytes()) not in seen:
-                    seen[choice], found = self._complete(point[self._integers], certificate)
-                    planes += 0 if found is None else master.add_planes(found)
-                elif not place and certificate.value - seen[choice] < certificate.aim:
-                    excluded = master.exclude(point[self._integers], seen[choice] + offset)
+                if choice not in seen and program.cones:
+                    found = self._complete_once(values, certificate)
+                if found is None and choice not in bounds and not (place and choice in seen):
+                    bounds[choice], found = self._complete(values, certificate)
+                elif (
+                    found is None
+                    and not place
+                    and certificate.value - bounds[choice] < certificate.aim
+                ):
+                    excluded = master.exclude(values, bounds[choice] + offset)
+                seen.add(choice)
+                planes += outside + (0 if found is None else master.add_planes(found))
             # Planes that no longer raise the bound will not close the gap.
             rise = master.bound - before[0]
-            advanced = rise > certificate.tol * abs(master.bound) / 100 or len(seen) > before[1]
+            advanced = rise > certificate.tol * abs(master.bound) / 100
+            advanced = advanced or len(seen) + len(bounds) > before[1]
             stalled = 0 if advanced or excluded else stalled + 1
             if certificate.proven or not (planes or excluded) or stalled > 3 or _clock.expired():
                 break
         return master.status == "infeasible"
+
+    def _complete_once(self, integers: Array, certificate: Certificate) -> Array | None:
+        """The multipliers of a single solve with the integers fixed; None if that fails."""
+        compiled = self._compiled.with_integers(integers)
+        if (answer := solved_once(compiled, clarabel.TIGHT)) is None:
+            return None
+        if answer.has_point and compiled.assembled.program.value(answer.x) < certificate.value:
+            offer_answer(self._objective, certificate, compiled, answer.x)
+        self._multipliers.append(answer.z)
+        return answer.z
 
     def _complete(self, integers: Array, certificate: Certificate) -> tuple[float, Array | None]:
         """The bound and the multipliers with the integers fixed. The multipliers are kept."""
