@@ -71,7 +71,7 @@ def on_support(
     # A column that has a sign keeps it as a bound, so that its slope may be curved.
     signs, first = np.where(upper <= 0, -1.0, 1.0), builder.width
     least = np.where((lower >= 0) | (upper <= 0), 0, -np.inf)
-    units = np.pad(sizes, (0, region.width - len(sizes)), constant_values=1)[own.column]
+    units = sizes[own.column]
     factors = signs * units
     points = builder.variable("moment", len(signs), "mass × point", lower=least) * factors
     mass = builder.variable("mass", len(source), "a probability", lower=0)

@@ -45,7 +45,7 @@ class Ambiguity:
     restrict: Callable[[Atoms, ProgramBuilder], None]
     separable: bool
     rate: float | None = 0.0
-    # How far each entry typically strays, which only guides scaling.
+    # How far each entry typically strays, which only guides scaling. None for the support's size.
     sizes: Array | None = None
 
 
@@ -66,9 +66,11 @@ class WorstExpectation:
                 f"Observations × pieces × entries would be {size:,}; the limit is "
                 f"{MAX_COEFFICIENTS // 10:,}. Use fewer observations, or a box as the support."
             )
-        primal, sizes = ProgramBuilder(), np.ones(1) if ambiguity.sizes is None else ambiguity.sizes
+        primal, sizes = ProgramBuilder(), region.sizes.copy()
+        if ambiguity.sizes is not None:
+            sizes[: len(ambiguity.sizes)] = ambiguity.sizes
         self._atoms = atoms = on_support(
-            region, coordinates, group, ambiguity.weights, sizes, primal
+            region.in_units(sizes), coordinates, group, ambiguity.weights, sizes, primal
         )
         ambiguity.restrict(atoms, primal)
         self.count = atoms.mass.size

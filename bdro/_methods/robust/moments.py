@@ -15,7 +15,7 @@ from bdro._methods.robust.expectation import Ambiguity
 from bdro._methods.robust.region import region_of
 from bdro._methods.robust.worst_case import by_duality, on_whole_support
 from reformulations.cones.builder import ProgramBuilder
-from reformulations.robust.moments import Atoms, TooLargeError, with_moments
+from reformulations.robust.moments import MAX_ORDER, Atoms, TooLargeError, with_moments
 
 # Correlations may miss symmetry or semidefiniteness by this much, since they were rounded.
 _INPUT_ERROR = 1e-8
@@ -82,8 +82,9 @@ class MomentDRO(Method):
             except TooLargeError:
                 raise ModelError(
                     f"MomentDRO would need semidefinite matrices of order {root.shape[1]:,} for "
-                    f"{atoms.mass.size:,} pieces, which is past the limit. Declare a few factors "
-                    "as the uncertain quantity."
+                    f"{atoms.mass.size:,} pieces. For a covariance of rank r and k pieces, the "
+                    f"limit is k·r⁴ ≤ 4 × {MAX_ORDER}⁴, or else r ≤ {MAX_ORDER} with k ≤ r/2 + 2. "
+                    "Declare a few factors as the uncertain quantity."
                 ) from None
 
         sizes = np.linalg.norm(root, axis=1) + ~root.any(axis=1)

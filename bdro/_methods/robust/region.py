@@ -24,6 +24,7 @@ from bdro._solving.certificate import cones
 from bdro._solving.certificate.rays import contradiction
 from bdro._solving.programs.assembly import assemble
 from bdro._solving.programs.compiling import require
+from bdro._solving.programs.scaling import scaled
 from bdro._solving.solvers import clarabel
 from bdro._solving.solvers.answer import Answer
 from reformulations.cones.affine import Affine, zeros
@@ -39,6 +40,8 @@ _SMALLEST = 1e-2
 _CONE_ERROR = 1e-8
 # Points are projected this many to a program.
 _BATCH = 500
+# Sizes in this range need no scaling.
+_ORDINARY = (1e-2, 1e3)
 
 
 def region_of(model: Model, over: Sequence[cp.Constraint] = ()) -> "Region":
@@ -121,6 +124,33 @@ class Region(ConvexSet):
                 raise self._empty()
             if not answer.is_solved:
                 raise ModelError(f"{self._empty()} At least, Clarabel finds no such outcome.")
+
+    @cached_property
+    def sizes(self) -> Array:
+        """How large each column is, by the constants that limit it. It only guides scaling."""
+        program, slack = self.program, self.program.slack
+        found = np.zeros(self.width)
+        limits = np.abs(slack.constant[slack.rows] / slack.values)
+        edges = np.abs([program.lower, program.upper]).ravel()
+        limits = np.append(limits, edges)
+        columns = np.append(slack.columns, np.tile(np.arange(self.width), 2))
+        known = np.isfinite(limits) & (limits > 0)
+        # A geometric mean, so that one distant bound does not decide.
+        counts = np.bincount(columns[known], minlength=self.width)
+        logarithms = np.bincount(columns[known], np.log(limits[known]), self.width)
+        # A column without a constant of its own is like the others, or else like the radius.
+        others = np.append(limits[known], np.abs(slack.constant[slack.constant != 0]))
+        found[:] = np.median(others) if len(others) else 1.0
+        found[counts > 0] = np.exp(logarithms[counts > 0] / counts[counts > 0])
+        return np.where((found < _ORDINARY[0]) | (found > _ORDINARY[1]), found, 1.0)
+
+    def in_units(self, sizes: Array) -> ConvexSet:
+        """The same set, with rows of about 1 where its columns have these sizes."""
+        if (sizes == 1).all() or not self.program.slack.size:
+            return self
+        zero = np.zeros(self.width)
+        slack = scaled(self.program, zero, sizes, 1.0).program.slack.shifted(zero, 1 / sizes)
+        return ConvexSet(replace(self.program, slack=slack))
 
     @cached_property
     def _centre(self) -> Answer:

@@ -10,6 +10,7 @@ from bdro._errors import ModelError
 from bdro._methods.base import Formulation, Method, Setting
 from bdro._methods.robust.counterpart import with_counterparts
 from bdro._methods.robust.expectation import Ambiguity, DualObjective
+from bdro._methods.robust.region import region_of
 from bdro._model.model import Model
 from bdro._model.scenarios.sample import Sample
 from bdro._solving.objectives.scenario import ScenarioObjective
@@ -71,9 +72,10 @@ def transported(
         within_distance(atoms, seen.outcomes.T, units, radius, p, norm, builder)
 
     rate = None if p == math.inf else p * radius ** (p - 1)
-    formulation = by_duality(
-        setting, setting.model, Ambiguity(seen.weights, restrict, p == norm, rate)
-    )
+    # Its multipliers are prices of distance, which are counted in the user's units.
+    sizes = np.ones(region_of(setting.model).width)
+    ambiguity = Ambiguity(seen.weights, restrict, p == norm, rate, sizes)
+    formulation = by_duality(setting, setting.model, ambiguity)
     return replace(formulation, radii=np.array([radius]))
 
 
