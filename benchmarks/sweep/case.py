@@ -53,9 +53,14 @@ class Case:
         sense = cp.Minimize if model.objective_unit > 0 else cp.Maximize
         return bdro.Problem(sense(model.objective_unit * cost), limits)
 
-    def solve(self, time_limit: float = TIME_LIMIT, verbose: bool = False) -> bdro.Solution:
+    def solve(
+        self,
+        time_limit: float = TIME_LIMIT,
+        verbose: bool = False,
+        problem: bdro.Problem | None = None,
+    ) -> bdro.Solution:
         options = {"seed": self.seed, "tol": TOL, "time_limit": time_limit, "verbose": verbose}
-        return self.declare().solve(
+        return (problem or self.declare()).solve(
             self.setting.method, self.disguised.data, **options, **self.route
         )
 

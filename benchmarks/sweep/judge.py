@@ -2,13 +2,16 @@
 
 import traceback
 import warnings
-from dataclasses import dataclass
+from collections.abc import Iterator
 
 import numpy as np
 
 import bdro
 from benchmarks.sweep.case import TIME_LIMIT, TOL, Case
+from benchmarks.sweep.explanations import judge_explanations
+from benchmarks.sweep.exports import judge_exports
 from benchmarks.sweep.reference import FEASIBLE, Reference
+from benchmarks.sweep.verdict import Verdict
 
 # What two evaluations of the same number may differ by, relative to it.
 AGREEMENT = TOL / 10
@@ -17,24 +20,26 @@ NEAR_ZERO = 1.0
 CLAIMS = {bdro.InfeasibleError: "infeasible", bdro.UnboundedError: "unbounded"}
 
 
-@dataclass(frozen=True)
-class Verdict:
-    """`outcome` is "proven", "unproven", "fault", or "unchecked" where the twin failed."""
-
-    outcome: str
-    reason: str = ""
-
-
 def trial(case: Case, time_limit: float = TIME_LIMIT, verbose: bool = False) -> Verdict:
     with warnings.catch_warnings(action="ignore"):
-        try:
-            answer = case.solve(time_limit, verbose)
-        except Exception as error:
-            answer = error
-        if verbose:
-            failed = isinstance(answer, Exception)
-            print("".join(traceback.format_exception(answer)) if failed else answer)
-        return judge(case, answer)
+        return next(checks(case, time_limit, verbose))[1]
+
+
+def checks(case: Case, time_limit: float, verbose: bool = False) -> Iterator[tuple[str, Verdict]]:
+    """The verdict on the answer and then, for a confirmed optimum, on all that comes with it."""
+    try:
+        problem = case.declare()
+        answer = case.solve(time_limit, verbose, problem)
+    except Exception as error:
+        answer = error
+    failed = isinstance(answer, Exception)
+    if verbose:
+        print("".join(traceback.format_exception(answer)) if failed else answer)
+    yield "answer", (verdict := judge(case, answer))
+    if not failed and verdict.outcome == "proven":
+        yield from judge_explanations(case, answer, problem.constraints)
+        program = problem.compile(case.setting.method, case.disguised.data, seed=case.seed)
+        yield from judge_exports(program, answer.value, abs(case.disguised.objective_unit))
 
 
 def judge(case: Case, answer: bdro.Solution | Exception) -> Verdict:

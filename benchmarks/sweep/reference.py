@@ -77,6 +77,14 @@ class Reference:
             costs = costs + _second_stage_costs(stage, need.value, np.maximum(capacity.value, 0))
         return float(self.fixed.value + evaluate(self.risk, costs))
 
+    def costs_at(self, decision: np.ndarray, outcomes: np.ndarray) -> np.ndarray:
+        x = cp.Constant(decision)
+        costs = sum(term.cost(x, outcomes).value for term in self.model.terms)
+        if stage := self.model.second_stage:
+            need, capacity = stage.need.at(x, outcomes).value, stage.capacity.at(x).value
+            costs = costs + _second_stage_costs(stage, need, np.maximum(capacity, 0))
+        return costs
+
     def witness(self) -> Witness | None:
         """The twin's best decision, or `None` if no solver gave a feasible one."""
         model, x = self.model, self.x
