@@ -16,8 +16,8 @@ from reformulations.cones.program import ConeProgram
 _HARMLESS = (1e-3, 1e4)
 # Otherwise each size is brought just into its range here.
 _COLUMNS, _ROWS = (0.1, 1e4), (0.01, 100.0)
-# A larger bound is divided down to this, lest it set the solver's tolerances.
-DISTANT = 1e6
+# A power cone is left as it is unless a head is this many times their mean.
+_UNEVEN = 10.0
 
 
 def conditioned(
@@ -35,7 +35,9 @@ def conditioned(
     if ((every >= _HARMLESS[0]) & (every <= _HARMLESS[1])).all():
         return program, np.ones(len(unit))
     factors, zero = _excess(sizes, _COLUMNS), np.zeros(len(unit))
-    divisors = balance * _row_divisors(program, program.slack.shifted(zero, factors) / balance)
+    divisors = balance * _row_divisors(
+        program, program.slack.shifted(zero, factors) / balance, factors
+    )
     # Magnifying a small column would shrink its cost, which the solver's tolerances then hide.
     factors = factors.clip(min=1)
     factors[kept] = 1
@@ -122,13 +124,19 @@ def _balance(program: ConeProgram, origin: Array, unit: Array) -> Array:
             heads = rows[:, : len(cone.exponents)]
             # A small head is lost in the solver's absolute tolerances, however it is balanced.
             sizes = typical[heads].clip(min=1)
-            divisors[heads] = sizes / (sizes**cone.exponents).prod(axis=1, keepdims=True)
+            ratios = sizes / (sizes**cone.exponents).prod(axis=1, keepdims=True)
+            divisors[heads] = np.where(ratios.max(axis=1, keepdims=True) > _UNEVEN, ratios, 1.0)
     return divisors
 
 
-def _row_divisors(program: ConeProgram, slack: Affine) -> Array:
-    """The rows of a cone share one, so that it stays the same cone."""
-    sizes = _row_sizes(slack)
+def _row_divisors(program: ConeProgram, slack: Affine, factors: Array) -> Array:
+    """The rows of a cone share one, so that it stays the same cone.
+
+    Dividing a row loosens it, so that goes no further than to undo its columns' `factors`.
+    """
+    sizes, most = _row_sizes(slack), np.ones(slack.size)
+    np.maximum.at(most, slack.rows, factors[slack.columns])
     for _, rows in program.runs():
         sizes[rows] = sizes[rows].max(axis=1, keepdims=True)
-    return _excess(np.where(sizes > 0, sizes, 1.0), _ROWS)
+        most[rows] = most[rows].max(axis=1, keepdims=True)
+    return np.minimum(_excess(np.where(sizes > 0, sizes, 1.0), _ROWS), most)

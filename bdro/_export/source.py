@@ -7,7 +7,7 @@ import cvxpy as cp
 import numpy as np
 
 from bdro._arrays import Array
-from bdro._export.conditioning import DISTANT, conditioned
+from bdro._export.conditioning import conditioned
 from bdro._export.groups import Group, Layout
 from bdro._export.later import Later
 from bdro._export.model import ExportModel, NamedShape
@@ -60,7 +60,7 @@ class Source:
         vectors = [cp.vec(variable, order="C") for variable in self.declared]
         first = sum(vector.size for vector in vectors)
         program, layout, integers = self._ordered(is_scaled)
-        form = standard_form(program, distant=DISTANT if is_scaled else np.inf)
+        form = standard_form(program, distant=np.inf)
         sizes = [(group.stem, group.length) for group in layout.columns[len(vectors) :]]
         for name, size in sizes:
             integer = integers[(integers >= first) & (integers < first + size)] - first
@@ -76,7 +76,7 @@ class Source:
     def export_model(self, is_scaled: bool, holds_bounds: bool) -> ExportModel:
         program, layout, integers = self._ordered(is_scaled)
         if is_scaled:
-            return self._model(standard_form(program, distant=DISTANT), integers)
+            return self._model(standard_form(program, distant=np.inf), integers)
         if holds_bounds:
             free, bounds = np.full(len(program.c), np.inf), np.array([program.lower, program.upper])
             form = standard_form(replace(program, lower=-free, upper=free))
