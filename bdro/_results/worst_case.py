@@ -14,7 +14,7 @@ from bdro._results.proof import Proof
 from bdro._results.solution import WorstCaseDistribution
 from bdro._solving.certificate.certificate import Certificate, Evaluation
 from bdro._solving.objectives.base import Distribution, Objective
-from bdro._solving.objectives.scenario import mean_objective
+from bdro._solving.objectives.scenario import ScenarioObjective, mean_objective
 from bdro._solving.recourse.costs import NoRecourseError
 from bdro._solving.routes import Settings, optimise
 
@@ -25,7 +25,8 @@ def worst_case(formulation: Formulation, proof: Proof) -> WorstCaseDistribution 
     objective, certificate = proof.objective, proof.certificate
     best, proven = certificate.incumbent, certificate.proven
     assert best is not None
-    is_mean = getattr(objective, "is_mean", False)
+    # A plain mean is its own worst case. The dual of a set of distributions only looks like one.
+    is_mean = type(objective) is ScenarioObjective and objective.is_mean
     multipliers = proof.continuous.multipliers() if proven and not is_mean else None
     with contextlib.suppress(NoRecourseError, OutOfTimeError):
         if multipliers is None and not is_mean:
