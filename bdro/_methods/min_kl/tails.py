@@ -8,6 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from bdro import _clock
 from bdro._arrays import Array
 from bdro._errors import SolverError
 from bdro._families.law import Law
@@ -59,19 +60,12 @@ def with_tails(
     kept = replace(found, notes=(*found.notes, _THIN)) if thin else found
     if observed.model.y.size > _MOST_RECOURSE:
         return kept
-    blocks = law.cells(_points(found, observed)) if law.width == 1 else None
-    if blocks is None:
-        wanted = max(3 * _STRATA * law.width, _OUTCOMES)
-        if not found.direct or observed.model.has_recourse:
-            wanted = _OUTCOMES_FOR_SOLVER
-        strata = min(wanted, most_outcomes(observed.model, law.size)) // (3 * law.width)
-        if strata < _LEAST_STRATA or (not thin and 3 * law.width * strata < 2 * count):
-            return kept
-        blocks = law.into_tails(strata, rng())
-    blocks = admit(blocks)
     try:
+        if (blocks := _reaching_tails(found, observed, law, rng, thin)) is None:
+            return kept
+        blocks = admit(blocks)
         again = calibrate(observed, blocks.part(chosen), found.decision)
-    except UnfitError:
+    except (UnfitError, SolverError, _clock.OutOfTimeError):
         return kept
     if np.isnan(again.radii).any():
         return kept
@@ -90,6 +84,24 @@ def with_tails(
         rough=found.rough * (len(chosen) < law.size) + again.rough,
         blocks=blocks if len(better) == law.size else _mixed(found.blocks, blocks, better),
     )
+
+
+def _reaching_tails(
+    found: Calibration,
+    observed: Sample,
+    law: Law,
+    rng: Callable[[], np.random.Generator],
+    thin: bool,
+) -> Blocks | None:
+    """Weighted outcomes, unless there is no room for enough to improve on the first."""
+    if law.width == 1 and (cells := law.cells(_points(found, observed))):
+        return cells
+    wanted = max(3 * _STRATA * law.width, _OUTCOMES)
+    if not found.direct or observed.model.has_recourse:
+        wanted = _OUTCOMES_FOR_SOLVER
+    strata = min(wanted, most_outcomes(observed.model, law.size)) // (3 * law.width)
+    doubles = 3 * law.width * strata >= 2 * found.blocks.weights.shape[1]
+    return law.into_tails(strata, rng()) if strata >= _LEAST_STRATA and (thin or doubles) else None
 
 
 def _balancing_share(found: Calibration, observed: Sample) -> float:
