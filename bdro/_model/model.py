@@ -12,7 +12,10 @@ from bdro._model.cache import Cache
 from bdro._model.conditions import Condition
 from bdro._model.declaration import Declaration
 from bdro._model.graph.linear import Linear
+from bdro._model.graph.maximum import Maximum
 from bdro._model.graph.node import Input, Node, Outcome, in_order
+from bdro._model.graph.product import Product
+from bdro._model.graph.reductions import Largest
 from bdro._model.support import Support
 
 
@@ -100,6 +103,12 @@ class Model:
     @cached_property
     def holds_recourse(self) -> "Dependence":
         return Dependence(self.y)
+
+    @cached_property
+    def is_polyhedral(self) -> bool:
+        """Whether the cost and the constraints are piecewise linear in the decisions."""
+        nodes = in_order([self.cost, *(condition.node for condition in self.conditions)])
+        return all(n.affine or isinstance(n, Linear | Product | Maximum | Largest) for n in nodes)
 
     @property
     def decisions(self) -> int:

@@ -61,6 +61,8 @@ def duals(proof: Proof) -> Duals:
         return Duals()
     if (multipliers := proof.continuous.multipliers()) is None:
         return Duals()
+    if any(share > 0 and cut.is_estimate for share, cut in multipliers.cuts):
+        return Duals()
     prices = {c: multipliers.prices[c] for c in stated if c in multipliers.prices}
     felt = _felt(prices, objective.sample, best, _NOISE * certificate.scale)
     binding = {c.origin.id: c.origin for c in felt}

@@ -19,9 +19,11 @@ from bdro._solving.integer.cutting import CuttingPlanes
 from bdro._solving.integer.outer import OuterApproximation
 from bdro._solving.objectives.base import Objective
 from bdro._solving.objectives.limited import Limited
+from bdro._solving.objectives.scenario import ScenarioObjective
 from bdro._solving.penalty import search_within_limits
 from bdro._solving.programs.compiling import check_size, first_stage, size_fault
 from bdro._solving.recourse.costs import has_fixed_recourse
+from bdro._solving.reweighting import Reweighting, suits_reweighting
 from bdro._solving.solvers.installed import CLARABEL, HIGHS, own_options
 from bdro._solving.turns import Outcome, Route, take_turns
 from bdro._solving.verdicts import check_bounds, check_data, check_first_stage
@@ -31,6 +33,8 @@ CONIC, DECOMPOSITION = ALGORITHMS[1:]
 # Cuts need a dense master, and a number of steps that grows with the decisions.
 _MAX_DECOMPOSED, _MAX_SMOOTH, _MAX_MASTER = 400, 2000, 3000
 _EXACT = 3e-8
+# With so many recourse variables, and no more scenarios than this, the extensive form goes first.
+_LARGE_RECOURSE, _MAX_EXTENSIVE = 100, 1500
 
 
 @dataclass(frozen=True)
@@ -144,7 +148,13 @@ def _routes(
         Route(DECOMPOSITION, partial(_by_decomposition, objective)),
     ]
     others = [r for r in routes if r.algorithm != first and applies[r.algorithm]]
-    return [route for route in routes if route.algorithm == first] + others
+    routes = [route for route in routes if route.algorithm == first] + others
+    if not integer and isinstance(objective, ScenarioObjective) and suits_reweighting(objective):
+        sample, search = objective.sample, Reweighting(objective)
+        route = Route(CONIC if objective.is_mean else DECOMPOSITION, search.run, trust=10)
+        is_large = sample.model.y.size >= _LARGE_RECOURSE and sample.count <= _MAX_EXTENSIVE
+        routes.insert(0 if is_large and algorithm in ("auto", route.algorithm) else 1, route)
+    return routes
 
 
 def _by_choice(

@@ -28,6 +28,8 @@ class Route:
 
     algorithm: str
     run: Callable[[Certificate], tuple[str, str | None]]
+    # A route that cannot show its progress, but is sure to end, gets this many times the patience.
+    trust: float = 1.0
 
 
 @dataclass
@@ -55,9 +57,9 @@ def take_turns(
             ):
                 waiting = []
                 break
-            own = patience if route is waiting[0] else patience / _PREFERENCE
             # Under a time limit, a route that stalls leaves time for the others.
-            own = min(own, _clock.remaining() / 2)
+            own = patience * route.trust if route is waiting[0] else patience / _PREFERENCE
+            own = min(own, _clock.remaining() * route.trust / (1 + route.trust))
             is_last = len(waiting) == 1 and rounds == math.inf
             before = certificate.incumbent
             with _clock.limited(_clock.remaining(), math.inf if is_last else own):

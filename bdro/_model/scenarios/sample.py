@@ -33,8 +33,11 @@ class Sample:
 
     @cached_property
     def few(self) -> Array:
-        """A few outcomes that stand for all, as (entries, scenarios)."""
-        count = min(_FEW, self.count)
+        return self.representatives(_FEW)
+
+    def representatives(self, most: int) -> Array:
+        """Equally likely outcomes that stand for all, as (entries, scenarios)."""
+        count = min(most, self.count)
         # Irrational steps, so as not to fall in with the length of a block.
         shares = (np.arange(count) + np.arange(1, count + 1) * 0.618 % 1) / count
         picks = np.searchsorted(np.cumsum(self.weights), shares).clip(max=self.count - 1)

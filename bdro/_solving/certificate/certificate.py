@@ -41,6 +41,8 @@ class Evaluation:
     prices: Prices | None = None
     # The worst-case distribution that gave the cut. It has a `size`.
     worst_case: Any = None
+    # An estimate is good for its cut alone: `value` may be too low, and `prices` are not known.
+    is_estimate: bool = False
 
     @property
     def usable(self) -> bool:

@@ -13,16 +13,22 @@ from bdro._solving.certificate.runaways import unbounded
 from bdro._solving.decomposition.bundle import Bundle, WarmStart
 from bdro._solving.decomposition.cuts import Oracle
 from bdro._solving.decomposition.interval import nearest, search_interval
+from bdro._solving.decomposition.level import search_by_levels
 from bdro._solving.decomposition.proximal import ProximalMaster
 from bdro._solving.decomposition.smooth import QuasiNewton
 from bdro._solving.objectives.base import Objective
+from bdro._solving.objectives.scenario import ScenarioObjective
 from bdro._solving.programs.compiling import first_stage
 from bdro._solving.programs.units import guess_units
 from bdro._solving.repair import Repair
+from bdro._solving.reweighting import Reweighting, suits_reweighting
 
 # Below this many decisions the bundle method is as quick on smooth costs.
 _MANY_DECISIONS = 12
-_COARSE_TOL = 1e-4
+# A start comes from this share of the scenarios, if there are many, and is sought to this gap.
+_THINNING, _MANY_SCENARIOS, _COARSE_TOL = 12, 2400, 1e-4
+# The extensive form that gives the level method its start has at most this many scenarios.
+_EXTENSIVE = 150
 
 
 def decompose(objective: Objective, certificate: Certificate) -> None:
@@ -34,7 +40,9 @@ def decompose(objective: Objective, certificate: Certificate) -> None:
 
     start, warm = certificate.incumbent.point if certificate.incumbent else units.origin, None
     # With recourse, each evaluation solves a program for every scenario, so a good start pays.
-    is_costly = sample.model.has_recourse and len(start) > 1
+    is_costly = sample.model.has_recourse and len(start) > 1 and sample.count >= _MANY_SCENARIOS
+    if objective.has_estimates and len(start) > 1:
+        return _by_levels(objective, certificate, repair)
     if len(start) >= _MANY_DECISIONS and objective.is_smooth:
         master = ProximalMaster(repair, len(start), certificate.allows)
         if first := _first_cut(oracle, master, start, units.unit):
@@ -43,7 +51,11 @@ def decompose(objective: Objective, certificate: Certificate) -> None:
         if certificate.finished:
             return
         start = certificate.incumbent.point if certificate.incumbent else start
-    elif is_costly and not certificate.incumbent and (coarse := objective.coarse()):
+    elif (
+        is_costly
+        and not certificate.incumbent
+        and (coarse := objective.coarse(sample.count // _THINNING))
+    ):
         start, warm = _warm_start(coarse, repair, start, certificate)
     move = minimise(oracle, repair, start, certificate, warm)
     falls = partial(falls_for_ever, oracle, certificate)
@@ -51,6 +63,22 @@ def decompose(objective: Objective, certificate: Certificate) -> None:
         sizes = np.abs(move) / np.abs(move).max()
         for ray in filter(falls, (move * (sizes > 1e-9), move * (sizes == 1))):
             raise unbounded(sample.model, ray, falls)
+
+
+def _by_levels(objective: Objective, certificate: Certificate, repair: Repair) -> None:
+    sample, first = objective.sample, certificate.incumbent
+    units = sample.cached(guess_units)
+    coarse = objective.coarse(min(max(sample.count // _THINNING, 1), _EXTENSIVE))
+    if first is None and isinstance(coarse, ScenarioObjective) and suits_reweighting(coarse):
+        rough = Certificate(coarse.sample, max(certificate.tol, 1e-2), relaxed=True)
+        Reweighting(coarse).run(rough)
+        first = rough.incumbent
+    oracle = partial(objective.evaluate, accuracy=certificate.accuracy)
+    estimate = partial(objective.estimate, accuracy=certificate.accuracy)
+    master = ProximalMaster(repair, len(units.unit), certificate.allows)
+    if cut := _first_cut(oracle, master, first.point if first else units.origin, units.unit):
+        certificate.offer(cut)
+        search_by_levels(oracle, estimate, master, cut, units.around(cut.point).unit, certificate)
 
 
 def _warm_start(

@@ -58,9 +58,17 @@ class Objective(ABC):
     # Whether the radius moves its kinks, so that `radius_price` need not be the optimum's slope.
     moves_kinks = False
 
-    def coarse(self) -> "Objective | None":
-        """A similar objective on far fewer scenarios, whose optimum makes a good start."""
+    def coarse(self, count: int) -> "Objective | None":
+        """A similar objective on `count` scenarios, whose optimum makes a good start."""
         return None
+
+    @property
+    def has_estimates(self) -> bool:
+        return False
+
+    def estimate(self, x: Array, accuracy: float) -> Evaluation:
+        """A valid cut, far cheaper than that of `evaluate`, which must have been called before."""
+        raise NotImplementedError
 
     def restricted(self, conditions: Sequence[Condition]) -> "Objective":
         """The same function of the decisions, under further constraints on them."""

@@ -1,7 +1,7 @@
 """A risk measure of the scenarios' costs."""
 
 import copy
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
@@ -16,24 +16,22 @@ from bdro._model.graph.node import Node, in_order
 from bdro._model.graph.product import Product
 from bdro._model.graph.reductions import LogSumExp
 from bdro._model.model import Model
-from bdro._model.scenarios.blocks import Blocks
 from bdro._model.scenarios.costs import Costs
 from bdro._model.scenarios.sample import Sample
 from bdro._solving.certificate.certificate import Evaluation
 from bdro._solving.certificate.multipliers import Multipliers
 from bdro._solving.objectives.base import Distribution, Objective, assessed
-from bdro._solving.recourse.costs import NoRecourseError, cost_oracle
+from bdro._solving.recourse.costs import CostOracle, NoRecourseError
 from reformulations.bayesian_dro import Balls
 from reformulations.cones.affine import Affine
 from reformulations.cones.builder import ProgramBuilder, VariableGroup
 from reformulations.cones.duals import lagrangian_slopes, marking, of_the_risk
 from reformulations.cones.program import at_most, equal
+from reformulations.divergences import KL
 from reformulations.divergences.kl import KullbackLeibler
 from reformulations.divergences.tilting import Tilting
 from reformulations.kl_dro import KLBall
 from reformulations.risks import AcrossBlocks, MeanVariance, Risk
-
-_THINNING = 12
 
 
 @dataclass(frozen=True)
@@ -54,15 +52,26 @@ class ScenarioObjective(Objective):
         self.is_mean = isinstance(risk, Tilting) and risk.is_nominal
 
     @cached_property
-    def _oracle(self) -> Callable[[Array], Costs]:
-        return cost_oracle(self.sample)
+    def _oracle(self) -> CostOracle:
+        return CostOracle(self.sample)
 
     def evaluate(self, x: Array, accuracy: float, y: Array | None = None) -> Evaluation:
-        blocks = self.sample.blocks
         try:
             costs = self._oracle(x) if y is None else self.sample.costs.at(x, y)
         except NoRecourseError as failure:
             return Evaluation(x, np.inf, failure.shortfall, failure.gradient, prices=failure.prices)
+        return self._risk_of(costs, x, accuracy)
+
+    @property
+    def has_estimates(self) -> bool:
+        return self._oracle.pool is not None
+
+    def estimate(self, x: Array, accuracy: float) -> Evaluation:
+        assert self._oracle.pool is not None
+        return replace(self._risk_of(self._oracle.pool.at(x), x, accuracy), is_estimate=True)
+
+    def _risk_of(self, costs: Costs, x: Array, accuracy: float) -> Evaluation:
+        blocks = self.sample.blocks
         if not np.isfinite(costs.values.sum()):
             return Evaluation(x, np.inf)
         table = blocks.table(costs.values)
@@ -79,19 +88,12 @@ class ScenarioObjective(Objective):
             x, found.value, floor, gradient, detail, costs.recourse, prices, found.weights
         )
 
-    def coarse(self) -> Objective | None:
-        sample, risk, blocks = self.sample, self.risk, self.sample.blocks
-        if not isinstance(risk, Balls | KLBall) or blocks.shared or sample.count < 200 * _THINNING:
-            return None
-        if len(blocks.weights) >= 2 * _THINNING:
-            few, radii = blocks.part(chosen := slice(None, None, _THINNING)), risk.radii[chosen]
-        else:
-            weights, radii = blocks.weights[:, ::_THINNING] + 1e-300, risk.radii
-            weights /= weights.sum(axis=1, keepdims=True)
-            few = Blocks(blocks.outcomes[:, ::_THINNING], weights)
-        return ScenarioObjective(
-            Sample(sample.model, few), Balls(risk.divergence, few.weights, radii)
-        )
+    def coarse(self, count: int) -> "ScenarioObjective":
+        sample, risk = self.sample, self.risk
+        radius = float(risk.radii.mean()) if isinstance(risk, Tilting) else 0.0
+        divergence = risk.divergence if isinstance(risk, Tilting) else KL
+        few = Sample.of(sample.model, sample.representatives(count).T)
+        return ScenarioObjective(few, Balls(divergence, few.blocks.weights, np.array([radius])))
 
     def varying_part(self) -> Objective:
         model = replace(self.sample.model, cost=self.roots[0])

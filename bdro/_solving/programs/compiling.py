@@ -124,6 +124,17 @@ def compile_objective(
     return Compiled(sample, assemble(builder, minimised), constraints, objective.size)
 
 
+def compile_scenarios(sample: Sample) -> tuple[Compiled, Affine]:
+    """The extensive form without an objective, and each scenario's cost in its columns."""
+    model = sample.model
+    express = canonicalizer(sample, [model.cost, *(c.stated for c in model.conditions)])
+    require(model.conditions, express)
+    builder = express.builder
+    constraints = replace(builder, columns=list(builder.columns), rows=list(builder.rows))
+    costs = express(model.cost).tiled(sample.count)
+    return Compiled(sample, assemble(builder, zeros(1)), constraints, sample.count), costs
+
+
 def first_stage(sample: Sample, cost: Linear | None = None) -> Assembled:
     """The decisions that meet all constraints without recourse, and leave the cost defined.
 

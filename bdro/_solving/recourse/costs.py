@@ -1,7 +1,5 @@
 """The cost of a decision in every scenario, with the best recourse if the model has any."""
 
-from collections.abc import Callable
-
 from bdro._arrays import Array
 from bdro._model.scenarios.costs import Costs
 from bdro._model.scenarios.sample import Sample
@@ -9,19 +7,28 @@ from bdro._solving.recourse.extensive import ExtensiveForm, NoRecourseError
 from bdro._solving.recourse.linear import FixedRecourse, is_fixed
 from bdro._solving.recourse.stages import Stages
 
-__all__ = ["NoRecourseError", "best_costs", "cost_oracle", "has_fixed_recourse"]
+__all__ = ["CostOracle", "NoRecourseError", "best_costs", "has_fixed_recourse"]
+
+
+class CostOracle:
+    """Each call starts from the last one's bases, so a new search takes a new oracle.
+
+    Where the calls are costly, they fill a `pool` of cuts, which estimates the costs from below.
+    """
+
+    def __init__(self, sample: Sample) -> None:
+        self._sample = sample
+        self._fixed = FixedRecourse(sample.cached(Stages)) if has_fixed_recourse(sample) else None
+        self.pool = self._fixed.pool if self._fixed else None
+
+    def __call__(self, x: Array) -> Costs:
+        if not self._sample.model.has_recourse:
+            return self._sample.costs.at(x)
+        return (self._fixed and self._fixed.at(x)) or self._sample.cached(_extensive).at(x)
 
 
 def best_costs(sample: Sample, x: Array) -> Costs:
-    return cost_oracle(sample)(x)
-
-
-def cost_oracle(sample: Sample) -> Callable[[Array], Costs]:
-    """Each call starts from the last one's bases, so a new search takes a new oracle."""
-    if not sample.model.has_recourse:
-        return sample.costs.at
-    fixed = FixedRecourse(sample.cached(Stages)) if has_fixed_recourse(sample) else None
-    return lambda x: (fixed and fixed.at(x)) or sample.cached(_extensive).at(x)
+    return CostOracle(sample)(x)
 
 
 def has_fixed_recourse(sample: Sample) -> bool:

@@ -4,6 +4,7 @@ from functools import partial
 
 import highspy
 import numpy as np
+import scipy.sparse as sp
 
 from bdro._arrays import Array
 from bdro._model.graph.evaluation import Values
@@ -15,15 +16,19 @@ from bdro._model.scenarios.costs import Costs
 from bdro._solving.certificate.duality import BALANCE
 from bdro._solving.certificate.feasibility import FEASIBILITY, NOISE
 from bdro._solving.certificate.multipliers import Prices, by_condition
+from bdro._solving.recourse.cut_pool import CutPool
 from bdro._solving.recourse.extensive import NoRecourseError
 from bdro._solving.recourse.simplex import DualSimplex, Vertices
 from bdro._solving.recourse.stages import Stages
+from bdro._solving.recourse.warm_starts import WarmStarts
 from bdro._solving.solvers.highs import Highs
 from reformulations.cones.affine import Affine
 from reformulations.cones.program import ConeProgram
 
-# Each scenario keeps the inverse of its basis, and a value for each column.
+# The batched simplex method stores the inverse of each basis, up to this many numbers in all.
 _MAX_NUMBERS = 40_000_000
+# Its pivots are dense. With a larger matrix than this, HiGHS is quicker, one scenario at a time.
+_MAX_DENSE = 15_000
 
 
 def is_fixed(stages: Stages) -> bool:
@@ -32,14 +37,7 @@ def is_fixed(stages: Stages) -> bool:
         return False
     if not all(isinstance(node, Input | Linear | Maximum | Largest) for node in stages.nodes):
         return False
-    rows = sum(c.node.size for c in stages.conditions if not isinstance(c.origin, str))
-    rows += sum(
-        c.size
-        for n in stages.nodes
-        if not n.affine and not isinstance(n, Linear)
-        for c in n.children
-    )
-    return 0 < stages.sample.count * rows * (rows + 4) <= _MAX_NUMBERS
+    return any(not isinstance(c.origin, str) for c in stages.conditions) or not stages.cost.affine
 
 
 class FixedRecourse:
@@ -50,18 +48,28 @@ class FixedRecourse:
         self._links = [link for link in stages.links if link.decides or link.varies]
         template = stages.program(self._links, sample.outcomes[:, :1])
         program, given = template.program, sum(link.size for link in self._links)
-        dense, self._unit = program.slack.matrix(len(program.c)).toarray(), template.unit[given:]
-        height, sizes = len(dense), np.abs(dense[:, given:] * self._unit).max(axis=1, initial=0)
+        self._unit, slack = template.unit[given:], program.slack
+        rates = slack.values * np.append(np.zeros(given), self._unit)[slack.columns]
+        height, sizes = slack.size, np.zeros(slack.size)
+        np.maximum.at(sizes, slack.rows, np.abs(rates))
         sizes[sizes == 0] = 1
-        self._sides = -np.column_stack([dense[:, :given], program.slack.constant]) / sizes[:, None]
+        rows = (slack / sizes).matrix(len(program.c))
+        sides = -sp.hstack([rows[:, :given], (slack.constant / sizes)[:, None]], "csr")
         self._cost_unit, self._template, self._sizes = template.builder.spread, template, sizes
         self._link_costs, self._offset = program.c[:given], program.offset
-        matrix = np.hstack([dense[:, given:] * self._unit / sizes[:, None], -np.eye(height)])
+        matrix = sp.csr_array(sp.hstack([rows[:, given:] * self._unit, -sp.eye_array(height)]))
         c = np.append(program.c[given:] * self._unit / self._cost_unit, np.zeros(height))
         lower = np.append(program.lower[given:] / self._unit, np.zeros(height))
         room = np.where(np.arange(height) < program.equalities, 0, np.inf)
         upper = np.append(program.upper[given:] / self._unit, room)
-        self._simplex = _started(c, matrix, lower, upper) if height else None
+        self._simplex: DualSimplex | WarmStarts | None
+        self.pool: CutPool | None = None
+        if height * len(c) > _MAX_DENSE or sample.count * height * (height + 4) > _MAX_NUMBERS:
+            self._sides, self._simplex = sides, WarmStarts(c, matrix, lower, upper)
+            self.pool = CutPool(stages)
+        else:
+            self._sides = sides.toarray()
+            self._simplex = _started(c, matrix.toarray(), lower, upper) if height else None
         self._charges = np.zeros(sample.count)
 
     def at(self, x: Array) -> Costs | None:
@@ -84,6 +92,8 @@ class FixedRecourse:
         y = (found.points[:, : sample.model.y.size] * self._unit[: sample.model.y.size]).T
         costs = sample.costs.at(x, y).values
         excess = float((costs - self._stages.first_costs(first) - floors).clip(min=0).sum())
+        if self.pool:
+            self.pool.add(first, prices, floors)
         pulled = partial(self._stages.gradient, first, prices)
         return Costs(costs, pulled, excess, y, partial(self._priced, found.prices))
 
@@ -109,11 +119,11 @@ class FixedRecourse:
             return None
         feasible, self._charges[found.changed] = found.feasible, _charges(simplex, found)
         floors = np.vecdot(found.prices, sides) + self._charges
-        width = simplex.A.shape[1] - len(simplex.A)
+        width = simplex.A.shape[1] - simplex.A.shape[0]
         A, points = simplex.A[:, :width], found.points[:, :width]
-        terms, missed = (np.abs(links) + NOISE) @ np.abs(self._sides.T), sides - points @ A.T
+        terms, missed = (np.abs(links) + NOISE) @ abs(self._sides.T), sides - points @ A.T
         np.abs(missed, out=missed, where=simplex.upper[width:] == 0)
-        sizes = terms + np.abs(points) @ np.abs(A.T)
+        sizes = terms + np.abs(points) @ abs(A.T)
         # A row of tiny terms inherits the others' rounding. The certificate is stricter.
         met = missed <= FEASIBILITY / 2 * (sizes + 1e-3 * sizes.max(axis=1, keepdims=True))
         proven = floors > 10 * FEASIBILITY * np.vecdot(np.abs(found.prices), terms)
@@ -131,11 +141,11 @@ class FixedRecourse:
         return found, prices, floors * scale + feasible * constant
 
 
-def _charges(simplex: DualSimplex, found: Vertices) -> Array:
+def _charges(simplex: DualSimplex | WarmStarts, found: Vertices) -> Array:
     """Weak duality, as in the certificate: a residual is charged up to its column's bound."""
     prices, costs = found.prices[found.changed], np.outer(found.feasible[found.changed], simplex.c)
     residual = costs - prices @ simplex.A
-    balanced = np.abs(residual) <= BALANCE * (np.abs(costs) + np.abs(prices) @ np.abs(simplex.A))
+    balanced = np.abs(residual) <= BALANCE * (np.abs(costs) + np.abs(prices) @ abs(simplex.A))
     edges = np.where(residual > 0, simplex.lower, simplex.upper)
     return np.vecdot(residual, np.where(balanced, found.points[found.changed], edges))
 

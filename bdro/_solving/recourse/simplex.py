@@ -41,7 +41,7 @@ class DualSimplex:
         resting[basic] = 0
         # The values of the columns outside the basis.
         self._resting = resting[None]
-        self._net, self._prices = self._resting @ A.T, _cleaned(c[basic] @ self._inverse)
+        self._net, self._prices = self._resting @ A.T, cleaned(c[basic] @ self._inverse)
         self._stale = np.ones(1, bool)
 
     def solve(self, sides: Array) -> Vertices | None:
@@ -65,12 +65,12 @@ class DualSimplex:
             above = values[live, leaving] > self.upper[self._basic[live, leaving]]
             ray = self._inverse[live, leaving] * np.where(above, 1, -1)[:, None]
             moved = self._pivot(live, leaving, above, ray)
-            rays.append((live[~moved], _cleaned(ray[~moved])))
+            rays.append((live[~moved], cleaned(ray[~moved])))
             feasible[live[~moved]], live = False, live[moved]
         else:
             return None
         points, prices, self._stale = self._resting.copy(), self._prices.copy(), ~feasible
-        values = np.clip(_cleaned(values), self.lower[self._basic], self.upper[self._basic])
+        values = np.clip(cleaned(values), self.lower[self._basic], self.upper[self._basic])
         np.put_along_axis(points, self._basic, values, axis=1)
         for rows, ray in rays:
             prices[rows] = ray
@@ -110,10 +110,10 @@ class DualSimplex:
         self._resting[live, entering] = 0
         self._inverse[live], self._basic[live, leaving] = inverse, entering
         self._net[live] = self._resting[live] @ self.A.T
-        self._prices[live] = _cleaned(np.einsum("si,sij->sj", self.c[self._basic[live]], inverse))
+        self._prices[live] = cleaned(np.einsum("si,sij->sj", self.c[self._basic[live]], inverse))
         return moved
 
 
-def _cleaned(rows: Array) -> Array:
+def cleaned(rows: Array) -> Array:
     sizes = np.abs(rows)
     return rows * (sizes >= _NOISE * sizes.max(axis=1, keepdims=True))

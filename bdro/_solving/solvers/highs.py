@@ -47,7 +47,7 @@ class Highs:
         threshold = {} if len(self._integers) else {"small_matrix_value": 1e-12}
         self.configure({"output_flag": False, **threshold, **self.options})
         model.addVars(self._size, program.lower, program.upper)
-        model.changeColsCost(self._size, np.arange(self._size, dtype=np.int32), program.c)
+        self.minimise(program.c)
         model.changeObjectiveOffset(program.offset)
         self.require(program.slack[: program.linear], program.equalities)
         if len(self._integers):
@@ -65,6 +65,10 @@ class Highs:
                 refused = True
             if refused:
                 raise SolverError(f"HiGHS does not take the option {name}={value!r}.")
+
+    def minimise(self, c: Array) -> None:
+        """Change the objective. The next solve starts from the last basis."""
+        self.model.changeColsCost(len(c), np.arange(len(c), dtype=np.int32), c)
 
     def make_binary(self, columns: Array) -> None:
         for column in columns.tolist():

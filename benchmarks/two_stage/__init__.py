@@ -1,0 +1,1 @@
+"""Large synthetic two-stage models, against their extensive form on HiGHS."""
