@@ -8,12 +8,6 @@ import numpy as np
 
 from bdro._arrays import Array
 from bdro._methods.min_kl.tangent import Tangent
-from bdro._model.graph.linear import Linear
-from bdro._model.graph.maximum import Maximum
-from bdro._model.graph.node import in_order
-from bdro._model.graph.product import Product
-from bdro._model.graph.reductions import Largest
-from bdro._model.model import Model
 from bdro._model.scenarios.blocks import Blocks
 from bdro._model.scenarios.sample import Sample
 from bdro._solving.programs.assembly import assemble
@@ -25,14 +19,9 @@ from reformulations.cones.program import equal
 _MAGNIFY = 1e4
 
 
-def is_polyhedral(model: Model) -> bool:
-    nodes = in_order([model.cost, *(condition.node for condition in model.conditions)])
-    return all(n.affine or isinstance(n, Linear | Product | Maximum | Largest) for n in nodes)
-
-
 def drift_at(observed: Sample, x: Array) -> Array | None:
     """The least subgradient of the sample average at x."""
-    if observed.model.cache.get(is_polyhedral, observed.model):
+    if observed.model.is_polyhedral:
         return None
     builder = ProgramBuilder("expanded")
     slopes, direction, unit = tangent_at(observed, x, observed.blocks).cones(builder)
@@ -42,7 +31,7 @@ def drift_at(observed: Sample, x: Array) -> Array | None:
 def tangent_at(observed: Sample, x: Array, blocks: Blocks, drift: Array | None = None) -> Tangent:
     """With the drift of each scenario's recourse taken off too."""
     tangent, size = Tangent(observed, x, blocks, drift), observed.model.y.size
-    if size and not observed.model.cache.get(is_polyhedral, observed.model):
+    if size and not observed.model.is_polyhedral:
         builder = ProgramBuilder("expanded")
         slopes, direction, unit = tangent.cones(builder, ridged=False)
         builder.require("still", equal(direction, 0.0), "only the recourse moves")

@@ -43,7 +43,7 @@ def completed(found: Calibration) -> Calibration:
         return replace(found, notes=notes)
     usual = ~missing & ~found.covers
     typical = found.radii[usual if usual.any() else ~missing].mean()
-    why = "within its share of time_limit" if _clock.expired() else "on their outcomes"
+    why = "within its share of time_limit" if _clock.expired() else "at reasonable cost"
     notes += (
         f'For {missing.sum()} of {total} posterior draws, "min-kl" could not be measured {why}. '
         f"They take the others' mean radius, {typical:.3g}.",

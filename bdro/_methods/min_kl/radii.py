@@ -18,7 +18,7 @@ from bdro._model.scenarios.sample import Sample
 from bdro._solving.objectives.scenario import mean_objective
 from bdro._solving.programs.assembly import assemble
 from bdro._solving.programs.compiling import check_size, size_fault
-from bdro._solving.recourse.costs import has_fixed_recourse
+from bdro._solving.recourse.costs import has_costly_recourse, has_fixed_recourse
 from bdro._solving.routes import Settings, optimise
 from bdro._solving.solvers import clarabel
 from reformulations import min_kl
@@ -39,6 +39,8 @@ _SLICE = 300_000
 _HESSIANS = 10_000_000
 # Past this many variables, a sparse solver is faster unless the outcomes are as many.
 _DENSE = 1000
+# Large recourse is solved for about this many outcomes. The other blocks take their mean radius.
+_MOST_PROGRAMS = 1000
 
 
 @dataclass(frozen=True)
@@ -90,9 +92,14 @@ def calibrate(
     newton = dense and not observed.model.has_recourse
     on_kinks, by_solver, rough, rays = 0, 0, 0, Rays()
     with contextlib.suppress(_clock.OutOfTimeError):
-        if dense and not kinked:
+        if is_costly := blocks.weights.size > _MOST_PROGRAMS and has_costly_recourse(observed):
+            first = slice(max(_MOST_PROGRAMS // blocks.weights.shape[1], 1))
+            radii[first], _, noise[first] = with_fixed_recourse(
+                observed, x, blocks.part(first), drift
+            )
+        elif dense and not kinked:
             _in_slices(observed, blocks, x, drift, chance, radii, noise)
-        for block in np.flatnonzero(np.isnan(radii)).tolist():
+        for block in [] if is_costly else np.flatnonzero(np.isnan(radii)).tolist():
             if _is_late(radii):
                 break
             single = blocks.part(chosen := slice(block, block + 1))

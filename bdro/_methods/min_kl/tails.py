@@ -19,7 +19,7 @@ from bdro._model.graph.evaluation import Evaluator
 from bdro._model.scenarios.blocks import Blocks
 from bdro._model.scenarios.sample import Sample
 from bdro._solving.programs.units import guess_units
-from bdro._solving.recourse.costs import NoRecourseError, cost_oracle
+from bdro._solving.recourse.costs import CostOracle, NoRecourseError
 from reformulations.min_kl import covering_radii
 
 # A tail that is expected to hold fewer outcomes than this cannot be measured by counting them.
@@ -135,7 +135,7 @@ def _gradients(observed: Sample, x: Array, outcomes: Array) -> Array | None:
 def _differences(observed: Sample, x: Array, outcomes: Array) -> Array | None:
     if len(x) > _MOST_DIFFERENCES or observed.model.y.size > _MOST_RECOURSE:
         return None
-    costs = cost_oracle(Sample.of(observed.model, outcomes.T))
+    costs = CostOracle(Sample.of(observed.model, outcomes.T))
     steps = np.diag(_STEP * observed.cached(guess_units).around(x).unit)
     try:
         here = costs(x).values

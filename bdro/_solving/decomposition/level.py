@@ -20,6 +20,8 @@ from bdro._solving.decomposition.proximal import Local, ProximalMaster
 _FIRST_DEPTH, _FINAL_DEPTH = 0.01, 0.9
 # A trial point is evaluated exactly once its estimate reaches this share of the depth.
 _CREDIBLE = 0.7
+# Moves are measured in this share of the last, which makes the step the shortest that will do.
+_STIFFNESS = 0.1
 _MAX_STEPS, _MAX_SETBACKS = 20_000, 5
 
 
@@ -34,23 +36,26 @@ def search_by_levels(
     centre, cuts, idle, setbacks = first, Cuts(len(unit)), np.zeros(1), 0
     cuts.add(first)
     depth = _FIRST_DEPTH * abs(first.value)
+    # The last step's length, in units. Before there is one, the slope tells what to expect.
+    length, rise = 0.0, max(float(np.linalg.norm(cuts.gradients[0] * unit)), depth) or 1.0
     for _ in range(_MAX_STEPS):
         if certificate.finished or _clock.expired() or setbacks > _MAX_SETBACKS:
             return
         least = _FINAL_DEPTH * (certificate.aim or certificate.tol)
         depth = max(min(depth, (centre.value - certificate.bound) / 2), least)
-        # With this much curvature, the step is the shortest that reaches the level.
-        rise = max(float(np.linalg.norm(cuts.gradients * unit, axis=1).max()), depth)
-        scale = unit * depth / rise
+        scale = unit * _STIFFNESS * (length or depth / rise)
         shortfalls = centre.value - cuts.at(centre.point)
         local = Local(centre.point, scale, depth, cuts.gradients, shortfalls, tuple(cuts.sources))
         if (trial := master.step(local, np.diag(depth / scale**2), depth)) is None:
             before = certificate.bound
             fall, proof = master.least(replace(local, scale=unit), depth / 20)
             certificate.prove(centre.value + fall, proof)
-            setbacks += certificate.bound <= before
+            if certificate.bound <= before:
+                # The level is in reach after all, by a step too long for this scale.
+                setbacks, length = setbacks + 1, 30 * (length or depth / rise)
             depth /= 2
             continue
+        length = float(np.linalg.norm((trial - centre.point) / unit))
         idle = np.where(master.prices > 0, 0, idle + 1)
         cut = estimate(trial)
         if not cut.usable or cut.value <= centre.value - _CREDIBLE * depth:

@@ -4,10 +4,16 @@ from bdro._arrays import Array
 from bdro._model.scenarios.costs import Costs
 from bdro._model.scenarios.sample import Sample
 from bdro._solving.recourse.extensive import ExtensiveForm, NoRecourseError
-from bdro._solving.recourse.linear import FixedRecourse, is_fixed
+from bdro._solving.recourse.linear import FixedRecourse, is_fixed, is_large
 from bdro._solving.recourse.stages import Stages
 
-__all__ = ["CostOracle", "NoRecourseError", "best_costs", "has_fixed_recourse"]
+__all__ = [
+    "CostOracle",
+    "NoRecourseError",
+    "best_costs",
+    "has_costly_recourse",
+    "has_fixed_recourse",
+]
 
 
 class CostOracle:
@@ -33,6 +39,11 @@ def best_costs(sample: Sample, x: Array) -> Costs:
 
 def has_fixed_recourse(sample: Sample) -> bool:
     return sample.model.has_recourse and is_fixed(sample.cached(Stages))
+
+
+def has_costly_recourse(sample: Sample) -> bool:
+    is_linear = has_fixed_recourse(sample) and sample.model.has_subgradients
+    return is_linear and is_large(sample.cached(Stages))
 
 
 def _extensive(sample: Sample) -> ExtensiveForm:

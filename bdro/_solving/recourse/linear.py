@@ -40,6 +40,14 @@ def is_fixed(stages: Stages) -> bool:
     return any(not isinstance(c.origin, str) for c in stages.conditions) or not stages.cost.affine
 
 
+def is_large(stages: Stages) -> bool:
+    """Whether the scenarios' programs are solved one at a time."""
+    rows = sum(c.node.size for c in stages.conditions if not isinstance(c.origin, str))
+    kinked = (n for n in stages.nodes if not n.affine and not isinstance(n, Linear))
+    rows += sum(child.size for node in kinked for child in node.children)
+    return rows * (rows + stages.sample.model.y.size) > _MAX_DENSE
+
+
 class FixedRecourse:
     """In scaled columns w, the last of them slacks: A w = −(links' terms + constants)."""
 
@@ -64,9 +72,9 @@ class FixedRecourse:
         upper = np.append(program.upper[given:] / self._unit, room)
         self._simplex: DualSimplex | WarmStarts | None
         self.pool: CutPool | None = None
-        if height * len(c) > _MAX_DENSE or sample.count * height * (height + 4) > _MAX_NUMBERS:
+        if is_large(stages) or sample.count * height * (height + 4) > _MAX_NUMBERS:
             self._sides, self._simplex = sides, WarmStarts(c, matrix, lower, upper)
-            self.pool = CutPool(stages)
+            self.pool = CutPool(stages) if sample.model.has_subgradients else None
         else:
             self._sides = sides.toarray()
             self._simplex = _started(c, matrix.toarray(), lower, upper) if height else None
