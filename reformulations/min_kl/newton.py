@@ -229,9 +229,10 @@ def radii(
             )
         slack_step = -violation - inequalities @ step
         change = (centred @ step)[..., 0]
-        # Outcomes that are already negligible may sink as far as they like, and rise until felt.
+        # Outcomes that are already negligible may sink as far as they like, and rise halfway to
+        # being felt. Rising all the way overshoots a small target weight, and can cycle.
         felt = np.where(
-            change > 0, change / (1 - np.log(q + 1e-300) / _TRUST), -change * np.sqrt(q)
+            change > 0, change / (1 - np.log(q + 1e-300) / (2 * _TRUST)), -change * np.sqrt(q)
         )
         shrink = np.maximum.reduce(
             [

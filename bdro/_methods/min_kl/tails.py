@@ -67,7 +67,7 @@ def with_tails(
         again = calibrate(observed, blocks.part(chosen), found.decision)
     except (UnfitError, SolverError, _clock.OutOfTimeError):
         return kept
-    if np.isnan(again.radii).any():
+    if np.isnan(again.radii).all():
         return kept
     # A ball that covers the block is the same ball at any larger radius.
     covering = covering_radii(found.blocks.weights)[chosen]

@@ -95,3 +95,11 @@ def test_only_covered_blocks_change_at_a_usual_ratio():
     expected = np.where(covered, two_point(0.9, new.source.marginals[0], 40), old.min_kl().radii)
     assert 0 < covered.mean() <= 0.5
     assert new.min_kl().radii == pytest.approx(expected, rel=1e-4)
+
+
+def test_joint_tails_do_not_make_newton_cycle(monkeypatch):
+    monkeypatch.setattr("bdro._methods.min_kl.radii._by_cones", None)
+    problem = problems.multi_item_newsvendor(1, 99, items=4)
+    data = np.random.default_rng(77).normal(50, 9, (20, 4))
+    found = draws(problem, bdro.MultivariateNormal(), data).min_kl()
+    assert found.radii.max() < 1 and not found.notes
