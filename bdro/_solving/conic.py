@@ -35,7 +35,7 @@ _THIN = 12
 # Among many cones, the decision's value is far more exact than Clarabel's own values.
 _HEAD_START = 50
 # A solver that shows its iterates is stopped after so many that leave over this share of the gap.
-_IDLE, _PROGRESS = 8, 0.7
+_IDLE, _PROGRESS = 8, 0.5
 # Further attempts are centred on the best decision: a factor on the units, and Clarabel's settings.
 _RETRIES: list[tuple[float, Settings]] = [
     (1.0, clarabel.PATIENT),
