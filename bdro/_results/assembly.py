@@ -23,7 +23,6 @@ from bdro._results.proof import Proof
 from bdro._results.solution import Context, Solution
 from bdro._results.tails import check_tail
 from bdro._results.worst_case import worst_case
-from bdro._solving.certificate.certificate import Certificate
 from bdro._solving.routes import Result, Settings, optimise
 
 _MOSTLY_CENSORED = 0.75
@@ -41,7 +40,7 @@ def solution_from(
     model, certificate = setting.model, result.certificate
     best, support = certificate.incumbent, model.support
     assert best is not None
-    status, doubts = _status(certificate)
+    status, doubts = _status(result)
     found, proof = diagnose(formulation, best), Proof(formulation.objective, certificate)
 
     def users(value: float) -> float:
@@ -104,13 +103,19 @@ def _censoring(setting: Setting) -> tuple[str, ...]:
     return (warning,) * bool(share > _MOSTLY_CENSORED)
 
 
-def _status(certificate: Certificate) -> tuple[str, tuple[str, ...]]:
+def _status(result: Result) -> tuple[str, tuple[str, ...]]:
+    certificate = result.certificate
     if certificate.proven:
         return "optimal", ()
     fact = f"its checked gap is {certificate.gap:.2g}, above tol={certificate.tol:g}"
     if _clock.expired():
         return "time_limit", (f"Time ran out. The decision is feasible, but {fact}.",)
-    remedy = "Name no solver or algorithm, or accept a larger tol."
+    remedy = "Accept a larger tol, or check the problem's scale."
+    if result.is_chosen:
+        remedy = (
+            "Raise the solver's iteration limit, accept a larger tol (SCS suits 1e-3), or name no "
+            "solver or algorithm."
+        )
     return "inaccurate", (f"The decision is feasible but not proven optimal: {fact}. {remedy}",)
 
 

@@ -56,6 +56,8 @@ class Result:
     certificate: Certificate
     algorithm: str
     solver: str
+    # Whether the user chose the solver or the cone program.
+    is_chosen: bool
 
 
 def _first_algorithm(objective: Objective, integer: bool) -> str:
@@ -129,7 +131,7 @@ def _optimised(objective: Objective, settings: Settings) -> Result:
             _improve_recourse(objective, certificate)
     if certificate.incumbent is None:
         raise _no_decision(outcome, is_chosen)
-    return Result(certificate, outcome.algorithm, outcome.solver)
+    return Result(certificate, outcome.algorithm, outcome.solver, is_chosen)
 
 
 def _routes(

@@ -20,6 +20,7 @@ _PRECEDENCE = ("HIGHS", "CLARABEL", "DAQP")
 _PATIENCE, _PATIENCE_EACH = 2.0, 2e-5
 # The first route has this many times the patience of the others. Each round has as many times more.
 _PREFERENCE = 4
+_SHARE = 2 / 3
 
 
 @dataclass(frozen=True)
@@ -59,7 +60,7 @@ def take_turns(
                 break
             # Under a time limit, a route that stalls leaves time for the others.
             own = patience * route.trust if route is waiting[0] else patience / _PREFERENCE
-            own = min(own, _clock.remaining() * route.trust / (1 + route.trust))
+            own = min(own, _SHARE * _clock.remaining())
             is_last = len(waiting) == 1 and rounds == math.inf
             before = certificate.incumbent
             with _clock.limited(_clock.remaining(), math.inf if is_last else own):

@@ -17,14 +17,14 @@ def presolved(inequalities: Array, equalities: Array, felt: Array) -> tuple[Arra
     can only hold with equality. The first cost time, and the second leave the cone no interior.
     """
     rows, equalities = unit_rows(inequalities), unit_rows(equalities)
-    for column in np.flatnonzero(~felt):
+    for column in np.flatnonzero(~felt).tolist():
         if equalities[:, column].any():
             pivot = equalities[np.abs(equalities[:, column]).argmax()]
             rows, equalities = (_substituted(own, pivot, column) for own in (rows, equalities))
     count = -1
     while count != len(rows):
         count = len(rows)
-        for column in np.flatnonzero(~felt & rows.any(axis=0)):
+        for column in np.flatnonzero(~felt & rows.any(axis=0)).tolist():
             rows = _eliminated(rows, column)
     kept = felt | rows.any(axis=0)
     rows, equalities = rows[:, kept], equalities[:, kept]

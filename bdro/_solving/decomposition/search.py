@@ -1,5 +1,6 @@
 """From a first feasible point to the search that suits the number of decisions."""
 
+from contextlib import suppress
 from functools import partial
 
 import numpy as np
@@ -27,8 +28,8 @@ from bdro._solving.reweighting import Reweighting, suits_reweighting
 _MANY_DECISIONS = 12
 # A start comes from this share of the scenarios, if there are many, and is sought to this gap.
 _THINNING, _MANY_SCENARIOS, _COARSE_TOL = 12, 2400, 1e-4
-# The extensive form that gives the level method its start has at most this many scenarios.
-_EXTENSIVE = 150
+# The extensive form that starts the level method has this many scenarios, at least and at most.
+_HANDFUL, _EXTENSIVE = 5, 150
 
 
 def decompose(objective: Objective, certificate: Certificate) -> None:
@@ -68,11 +69,15 @@ def decompose(objective: Objective, certificate: Certificate) -> None:
 def _by_levels(objective: Objective, certificate: Certificate, repair: Repair) -> None:
     sample, first = objective.sample, certificate.incumbent
     units = sample.cached(guess_units)
-    coarse = objective.coarse(min(max(sample.count // _THINNING, 1), _EXTENSIVE))
-    if first is None and isinstance(coarse, ScenarioObjective) and suits_reweighting(coarse):
-        rough = Certificate(coarse.sample, max(certificate.tol, 1e-2), relaxed=True)
-        Reweighting(coarse).run(rough)
-        first = rough.incumbent
+    # Under a time limit, the start from a handful of scenarios may be all that there is time for.
+    counts = [_HANDFUL, min(max(sample.count // _THINNING, _HANDFUL), _EXTENSIVE)]
+    for count in [] if first else sorted(set(counts)):
+        coarse = objective.coarse(count)
+        if isinstance(coarse, ScenarioObjective) and suits_reweighting(coarse):
+            rough = Certificate(coarse.sample, max(certificate.tol, 1e-2), relaxed=True)
+            with _clock.limited(_clock.remaining() / 4), suppress(_clock.OutOfTimeError):
+                Reweighting(coarse).run(rough)
+            first = rough.incumbent or first
     oracle = partial(objective.evaluate, accuracy=certificate.accuracy)
     estimate = partial(objective.estimate, accuracy=certificate.accuracy)
     master = ProximalMaster(repair, len(units.unit), certificate.allows)
