@@ -1,6 +1,5 @@
 """From a table of any usual shape to records of a series, a day and a quantity."""
 
-import re
 import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -8,14 +7,15 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from bdro._arrays import Array
-from bdro._data.dates import parse_dates
 from bdro._data.files.cells import cell_text
 from bdro._data.files.columns import encoded
 from bdro._data.files.options import listed
 from bdro._data.files.sheet import Sheet
 from bdro._data.origin import Origin
 from bdro._data.panel import columns
-from bdro._data.panel.periods import Numbering, named_periods, numbering
+from bdro._data.panel.grids import period_columns
+from bdro._data.panel.periods import Numbering
+from bdro._data.panel.row_dates import date_column, row_dates
 from bdro._data.roles import Roles
 from bdro._errors import DataError
 
@@ -64,21 +64,12 @@ def records(sheet: Sheet, choices: Choices) -> Records:
 
 def _row_per_series(sheet: Sheet, choices: Choices) -> Records | None:
     names = sheet.names
-    if choices.date_column or columns.date_column(sheet) is not None:
+    if choices.date_column or date_column(sheet) is not None:
         return None
-    every_row = Origin(sheet, np.arange(len(sheet)))
-    filled = [p for p in range(len(names)) if sheet.kind(p) in ("number", "empty")]
-    places = [p for p in filled if len(re.findall(r"\d", names[p])) >= 2]
-    dates = parse_dates([names[p] for p in places], choices.date_order) if len(places) > 1 else None
-    numbered = None
-    if dates is None:
-        places, numbered, dates = numbering(names, filled)
-    # Under months or weekdays, a row without a product's name is a year or a week.
-    if dates is None and (choices.by or columns.labels(sheet, Roles(every_row, None))):
-        places, numbered, dates = named_periods(names, filled)
+    if (grid := period_columns(sheet, choices.date_order, bool(choices.by))) is None:
+        return None
+    places, dates, numbered = grid
     others = [p for p in range(len(names)) if p not in places]
-    if dates is None or (numbered and not others):
-        return None
     if choices.features or choices.sold_out:
         raise DataError(
             "--feature and --sold-out need a row for each day, and this table has a column for "
@@ -93,7 +84,7 @@ def _row_per_series(sheet: Sheet, choices: Choices) -> Records | None:
 
 def _row_per_day(sheet: Sheet, choices: Choices) -> Records:
     names = sheet.names
-    dated, dates, numbered = columns.row_dates(sheet, choices.date_column)
+    dated, dates, numbered = row_dates(sheet, choices.date_column)
     days = dates.astype("M8[D]")
     judged = Roles(Origin(sheet, np.arange(len(sheet))), None if numbered else dates)
     features = [sheet.position(name) for name in choices.features]
