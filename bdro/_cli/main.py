@@ -13,7 +13,9 @@ from typing import Any, NoReturn
 
 import bdro
 from bdro._cli import flags
+from bdro._cli.command_text import settled_command
 from bdro._cli.plan_flags import plan_flags
+from bdro._data.questions import Question, command_line
 from bdro._errors import Error, ResultWarning
 from bdro._results.display.report import printable
 
@@ -41,8 +43,11 @@ def _parser() -> argparse.ArgumentParser:
     return parser
 
 
-def _say(kind: str, message: object) -> None:
-    print(f"bdro: {kind}: {printable(' '.join(str(message).split()))}", file=sys.stderr)
+def _say(kind: str, message: object, command: str | None = None) -> None:
+    text = " ".join(str(message).split())
+    if command:
+        text += f" To go on, run: {command}"
+    print(f"bdro: {kind}: {printable(text)}", file=sys.stderr)
 
 
 def _described(failure: BaseException) -> str:
@@ -59,14 +64,18 @@ def main(argv: Sequence[str] | None = None) -> int:
         # Names from a file may not exist in the terminal's encoding.
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
+    words = list(sys.argv[1:] if argv is None else argv)
     try:
-        args = _parser().parse_args(argv)
+        args = _parser().parse_args(words)
         # Before a model file can put its own `reformulations` on the path.
         bdro._load()
-        with warnings.catch_warnings(action="default", category=ResultWarning):
+        with command_line(), warnings.catch_warnings(action="default", category=ResultWarning):
             warnings.showwarning = lambda message, *where, **more: _say("warning", message)
             status = importlib.import_module(args.module).run(args)
         sys.stdout.flush()
+    except Question as question:
+        _say("error", question, settled_command(args, words, question))
+        return 2
     except Error as error:
         _say("error", error)
         return 2

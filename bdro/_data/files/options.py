@@ -1,25 +1,17 @@
 """The reader's options, and how messages refer to them."""
 
-import json
 import unicodedata
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from numbers import Integral
 
+from bdro._data.questions import option
 from bdro._errors import DataError
 
 NO_DELIMITER = "none"
 _DELIMITERS = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
 _NAMES_LISTED = 30
 _CHARACTERS_QUOTED = 40
-
-
-def option(name: str, value: str | int) -> str:
-    """Spell an option for the command line and for Python."""
-    flag = "column" if name == "columns" else name.replace("_", "-")
-    literal = json.dumps(value, ensure_ascii=False)
-    needs_quotes = any(character in " ;|&()<>*$'\"" for character in str(value))
-    return f"--{flag} {literal if needs_quotes else value} ({name}={literal})"
 
 
 def quoted(cell: object) -> str:
