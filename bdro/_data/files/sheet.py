@@ -76,7 +76,8 @@ class Sheet:
         try:
             yield
         except DataError as error:
-            raise type(error)(f"{self.source}: {error}") from None
+            error.args = (f"{self.source}: {error}",)
+            raise
 
     def __len__(self) -> int:
         return len(self.columns[0].rows)

@@ -51,6 +51,9 @@ class Records:
     features: dict[str, tuple[Array, list[str] | None]] = field(default_factory=dict)
     sold_out: Array | None = None
     notes: tuple[str, ...] = ()
+    # The sheet's columns that gave the dates and the amounts. A grid's dates are its headings.
+    dated: Sequence[int] = field(kw_only=True)
+    quantities: Sequence[int] = field(kw_only=True)
 
 
 def records(sheet: Sheet, choices: Choices) -> Records:
@@ -79,7 +82,15 @@ def _row_per_series(sheet: Sheet, choices: Choices) -> Records | None:
     by = by if choices.by is None else [sheet.position(name) for name in choices.by]
     keys = {names[p]: _key(sheet, p) for p in by}
     amounts = np.column_stack([sheet.numbers(p) for p in places])
-    return Records(keys, dates.astype("datetime64[D]")[None], amounts, numbered, True)
+    return Records(
+        keys,
+        dates.astype("datetime64[D]")[None],
+        amounts,
+        numbered,
+        True,
+        dated=(),
+        quantities=places,
+    )
 
 
 def _row_per_day(sheet: Sheet, choices: Choices) -> Records:
@@ -124,6 +135,8 @@ def _row_per_day(sheet: Sheet, choices: Choices) -> Records:
         {names[p]: _feature(sheet, p) for p in features},
         None if sold_out is None else columns.flags(sheet, sold_out)[:, None],
         tuple(notes),
+        dated=dated,
+        quantities=chosen,
     )
 
 
