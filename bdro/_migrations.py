@@ -13,6 +13,7 @@ PICKLE_FORMAT = 2
 # By class, the fields that a released pickle may lack, and what stands in for each.
 _ADDED: dict[str, Callable[[State], State]] = {
     "Declaration": lambda old: {"unobserved": [], "within": [], "limits": []},
+    "Orders": lambda old: {"reading": ""},
     "Problem": lambda old: {"solved_on": old["declaration"].support},
     "Study": lambda old: {"_labels": (), "_noun": "trial"},
     "Support": lambda old: {"names": (None,) * len(old["uncertains"])},

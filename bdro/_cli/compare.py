@@ -23,7 +23,7 @@ from bdro._errors import DataError, ResultWarning, SolverError
 from bdro._methods.same_weekday import SameWeekday
 from bdro._model.observations import observations
 from bdro._problem import declaration_of
-from bdro._results.display.report import printable
+from bdro._results.display.report import opening, printable
 from bdro._studies.backtesting import STILL_UNDATED, backtest
 from bdro._studies.candidates import candidates
 from bdro._studies.checkpoint import stored_digests
@@ -43,6 +43,7 @@ def run(args: argparse.Namespace) -> int:
         warnings.warn(note, ResultWarning, stacklevel=1)
         found = replace(found, dates=None)
     study, settings, notes = _studied(args, found)
+    reading = found.latest(_sizes(args, len(found.table), found.dates is not None)[2]).reading
     if all(own.failures == study.trials for own in study.values()):
         raise SolverError(f"Every solve failed. {study.warnings[0]}")
     label, reason = recommended(study)
@@ -50,11 +51,13 @@ def run(args: argparse.Namespace) -> int:
     if args.json:
         advice = {"label": label, "reason": reason, "command": line}
         result = settings | {"seed": study.seed, "left_out": notes, "methods": _listed(study)}
-        print(json.dumps(result | {"recommendation": advice}, allow_nan=False))
+        print(
+            json.dumps({"reading": reading} | result | {"recommendation": advice}, allow_nan=False)
+        )
     else:
         notes = [*notes, "", f"Recommended: {label}. {reason}"]
         wrapped = [textwrap.fill(printable(note), 100, subsequent_indent="  ") for note in notes]
-        print(study.table(), *wrapped, "", printable(line), sep="\n")
+        print(opening(reading), "", study.table(), *wrapped, "", printable(line), sep="\n")
     if args.output:
         study.to_csv(args.output)
     if args.plot:

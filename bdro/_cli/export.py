@@ -2,18 +2,15 @@
 
 import argparse
 import json
-import os
 
 from bdro._cli import inputs, methods
+from bdro._cli.outputs import check_outputs
 from bdro._cli.streams import stdout_to_stderr
-from bdro._errors import ModelError
 from bdro._results.display.report import printable
 
 
 def run(args: argparse.Namespace) -> int:
-    paths = args.output, args.data or ""
-    if all(map(os.path.exists, paths)) and os.path.samefile(*paths):
-        raise ModelError(f"--output {args.output} is the data file. Choose another name.")
+    check_outputs(args)
     found = None if args.data is None else inputs.load(args)
     problem = found.problem if found else inputs.without_data(args)
     with stdout_to_stderr():

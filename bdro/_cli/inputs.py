@@ -2,7 +2,7 @@
 
 import argparse
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -19,6 +19,8 @@ from bdro._data.files.reading import read_data
 from bdro._data.files.table import Table, matching_positions
 from bdro._data.labels import listed
 from bdro._data.origin import Origin, warn, words
+from bdro._data.reading import rows_reading
+from bdro._data.roles import date_part_columns
 from bdro._data.rows import (
     DatedRows,
     as_fractions,
@@ -41,6 +43,23 @@ class Inputs:
     problem: Problem
     table: Table
     dates: Array | None
+    origin: Origin
+    # The file's columns that give neither data nor dates, and its number of periods.
+    unused: list[str]
+    periods: int
+    form: str
+
+    @property
+    def reading(self) -> str:
+        sheet, left_out = self.origin.sheet, []
+        if dropped := len(sheet) - len(self.origin.rows):
+            left_out.append(f"{dropped:,} of {len(sheet):,} rows, for empty cells")
+        if (early := self.periods - len(self.table)) > 0:
+            left_out.append(f"the first {early:,} of {self.periods:,} rows")
+        columns, rows = self.table.columns, len(self.table)
+        return str(
+            rows_reading(sheet.source, columns, rows, self.dates, self.unused, left_out, self.form)
+        )
 
     @property
     def data(self) -> Any:
@@ -52,7 +71,7 @@ class Inputs:
 
     def latest(self, count: int) -> "Inputs":
         dates = None if self.dates is None else self.dates[-count:]
-        return Inputs(self.problem, self.table[-count:], dates)
+        return replace(self, table=self.table[-count:], dates=dates)
 
 
 def load(args: argparse.Namespace) -> Inputs:
@@ -91,11 +110,17 @@ def load(args: argparse.Namespace) -> Inputs:
         rows = as_fractions(rows, origin)
     if meaning == "returns" and not (args.prices or args.as_is):
         returns.check_returns(rows.table, rows.dates, args.percent)
+    periods = len(rows.table)
     rows = used(
         rows, origin, time, args.missing_days, args.last, meaning == "returns" or args.prices
     )
     _check_bounds(rows, origin, problem)
-    return Inputs(problem, rows.table, rows.dates)
+    taken = {origin.position(name) for name in columns}
+    if rows.dates is not None:
+        taken |= {origin.position(time.name)} if time.name else {*date_part_columns(origin.sheet)}
+    unused = [name for position, name in enumerate(origin.sheet.names) if position not in taken]
+    form = "as returns from prices" if args.prices else "divided by 100" if args.percent else ""
+    return Inputs(problem, rows.table, rows.dates, origin, unused, periods, form)
 
 
 def without_data(args: argparse.Namespace) -> Problem:

@@ -14,13 +14,14 @@ from typing import Any, NoReturn
 import bdro
 from bdro._cli import flags
 from bdro._cli.command_text import settled_command
-from bdro._cli.plan_flags import plan_flags
+from bdro._cli.plan_flags import plan_flags, read_flags
 from bdro._data.questions import Question, command_line
 from bdro._errors import Error, ResultWarning
 from bdro._results.display.report import printable
 
 _COMMANDS: dict[str, tuple[Any, str]] = {
     "plan": (plan_flags, "decide the next period for every series in a sales file"),
+    "read": (read_flags, "show how plan reads a sales file, and solve nothing"),
     "solve": (flags.solve, "find the best decision for the data in a file"),
     "compare": (flags.compare, "rank methods and radii by how they would have done on the data"),
     "export": (flags.export, "write the cone program to a file"),

@@ -2,38 +2,29 @@
 
 import argparse
 import json
-import os
 import warnings
 
 from bdro._cli import methods
-from bdro._cli.flags import READING
+from bdro._cli.outputs import check_outputs
 from bdro._cli.problem_source import find, maker
+from bdro._cli.read import given, sales_sheet
 from bdro._cli.streams import stdout_to_stderr
 from bdro._cli.values import parse_setting
-from bdro._data.files.sheet import read_sheet
+from bdro._data.files.sheet import Sheet, read_sheet
 from bdro._data.files.writing import check_table_path
-from bdro._errors import Error, ResultWarning
-from bdro._results.display.figures import new_figure, picture_format
+from bdro._data.questions import Question
+from bdro._errors import DataError, ResultWarning
 from bdro._studies.planning.plan import plan
 
 
 def run(args: argparse.Namespace) -> int:
-    # Fail before the work, not after it.
+    check_outputs(args)
     if args.output:
         check_table_path(args.output)
-        inputs = [path for path in (args.data, args.costs) if path and os.path.exists(path)]
-        if os.path.exists(args.output) and any(os.path.samefile(args.output, p) for p in inputs):
-            raise Error(f"--output would overwrite the input {args.output}. Choose another name.")
-    if args.plot:
-        picture_format(args.plot)
-        new_figure()
     settings = dict(parse_setting("--set", text) for text in args.set)
     source = maker(args.problem, find(args.problem), settings)
     method = methods.build(args, None)
-    reading = {name: getattr(args, name) for name in READING if name != "missing"}
-    given = dict(text.partition("=")[::2] for text in args.given)
-    sheet = read_sheet(args.data, **reading)
-    costs = args.costs and read_sheet(args.costs, decimal=args.decimal)
+    sheet, costs = sales_sheet(args), args.costs and _costs_sheet(args)
     # The summary lists the notes itself.
     with stdout_to_stderr(), warnings.catch_warnings(action="ignore", category=ResultWarning):
         orders = plan(
@@ -44,7 +35,7 @@ def run(args: argparse.Namespace) -> int:
             count=args.count,
             method=method,
             features=args.feature,
-            given=given,
+            given=given(args),
             sold_out=args.sold_out,
             costs=costs,
             on=args.on,
@@ -62,10 +53,19 @@ def run(args: argparse.Namespace) -> int:
     if args.plot:
         orders.plot(args.plot)
     if args.json:
-        print(json.dumps({"orders": list(orders), "notes": orders.notes}, default=str))
+        result = {"reading": orders.reading, "orders": list(orders), "notes": orders.notes}
+        print(json.dumps(result, default=str))
     else:
         saved = (
             f"Written to {args.output}." if args.output else "Save all of it with --output FILE."
         )
         print(f"{orders}\n\n{saved}")
     return int(any(status != "optimal" for status in orders[orders.columns[-2]]))
+
+
+def _costs_sheet(args: argparse.Namespace) -> Sheet:
+    try:
+        return read_sheet(args.costs, decimal=args.decimal)
+    except Question as question:
+        # The other flags apply to the sales alone, so no command would settle it.
+        raise question if question.name == "decimal" else DataError(*question.args) from None

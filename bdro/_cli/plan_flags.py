@@ -1,4 +1,4 @@
-"""The flags of `bdro plan`. Nothing here loads the library."""
+"""The flags of `bdro plan` and `bdro read`. Nothing here loads the library."""
 
 import argparse
 from importlib.metadata import entry_points
@@ -11,16 +11,28 @@ BACKTEST_PERIODS = 14
 
 def plan_flags(parser: argparse.ArgumentParser) -> None:
     known = ", ".join(sorted(entry_points(group="bdro.problems").names))
+    parser.add_argument("problem", help=f"one of {known}; or FILE.py:NAME for your own")
+    _table_and_plan(parser)
+
+
+def read_flags(parser: argparse.ArgumentParser) -> None:
+    parser.usage = "%(prog)s FILE [the flags of bdro plan]"
+    parser.epilog = "Flags that do not bear on the table are accepted, and have no effect."
+    # So that a plan's command can be reused, with one word changed.
+    parser.add_argument("problem", nargs="?", help=argparse.SUPPRESS)
+    _table_and_plan(parser)
+
+
+def _table_and_plan(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     many: dict[str, Any] = {"action": "append", "default": []}
-    add("problem", help=f"one of {known}; or FILE.py:NAME for your own")
     add("data", help="sales as CSV, xlsx or Parquet, or - for standard input")
     add("--set", **many, metavar="NAME=VALUE", help="such as holding=3 or backorder=8")
     add("--costs", metavar="FILE", help="a table with each series' own settings")
     add("--on", "--date", dest="on", metavar="DATE", help="the day to plan (default: the next)")
     add("--output", "-o", metavar="FILE", help="save the plan: .csv or .xlsx")
     add("--plot", metavar="FILE", help="save a picture of the largest series")
-    add("--json", action="store_true", help="print the plan as JSON")
+    add("--json", action="store_true", help="print the result as JSON")
     add(
         "--backtest",
         type=int,

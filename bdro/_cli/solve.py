@@ -22,6 +22,7 @@ from bdro._methods.base import Method
 from bdro._model.observations import observations
 from bdro._problem import declaration_of
 from bdro._results.display.entries import labels_for, tidy_decisions
+from bdro._results.display.report import opening
 from bdro._results.display.solved import context_of
 from bdro._results.solution import Solution
 
@@ -45,7 +46,10 @@ def run(args: argparse.Namespace) -> int:
     action: Any = "default" if as_json else "ignore"
     with stdout_to_stderr(), warnings.catch_warnings(action=action, category=ResultWarning):
         solution = problem.solve(method, **data, **own, **options)
-    print(_json(solution, args.json_short) if as_json else solution)
+    if as_json:
+        print(_json(solution, args.json_short, found.reading if found else None))
+    else:
+        print(f"{opening(found.reading)}\n\n{solution}" if found else solution)
     support = declaration_of(problem).support
     # Regression cannot take a finite support, so there would be no remedy to name.
     if found and not methods.uses_dates(args) and all(values is None for values in support.values):
@@ -66,8 +70,8 @@ def _entries(solution: Solution) -> Iterator[tuple[str, str, float, str]]:
             yield name, label[len(name) + 1 : -1], float(f"{value:.10g}"), solution.status
 
 
-def _json(solution: Solution, short: bool) -> str:
-    fields = _plain(solution, _BULKY if short else ())
+def _json(solution: Solution, short: bool, reading: str | None) -> str:
+    fields = {"reading": reading} | _plain(solution, _BULKY if short else ())
     fields["binding"] = [
         {"constraint": text, "price": _plain(prices)}
         for text, prices in context_of(solution).binding

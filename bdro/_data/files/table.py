@@ -84,6 +84,22 @@ class Table:
         return self._ignored
 
     @property
+    def reading(self) -> str:
+        """Two lines on what was read from the file. Empty for a table made otherwise, or a copy."""
+        # Reading a table's meaning builds on this module.
+        from bdro._data.reading import rows_reading
+
+        if (origin := self._origin()) is None:
+            return ""
+        sheet, dates = origin[0], self._dates()
+        dated = [name for p, name in enumerate(sheet.names) if sheet.kind(p) == "date"]
+        used = {*self._columns, *(dated if dates is not None and len(dated) == 1 else ())}
+        unused = [name for name in sheet.names if name not in used]
+        dropped = len(sheet) - len(self)
+        rows = [f"{dropped:,} of {len(sheet):,} rows"] if dropped else []
+        return str(rows_reading(sheet.source, self._columns, len(self), dates, unused, rows))
+
+    @property
     def shape(self) -> tuple[int, int]:
         """The numbers of rows and columns."""
         return len(self._values), len(self._columns)

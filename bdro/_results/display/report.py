@@ -33,3 +33,8 @@ class Report:
 def escaped(text: object) -> str:
     # Notebooks would read a pair of dollar signs as mathematics.
     return html.escape(printable(text)).replace("$", "<span>$</span>")
+
+
+def opening(reading: object) -> str:
+    """The lines that say what was read, safe for a terminal."""
+    return "\n".join(map(printable, str(reading).split("\n")))

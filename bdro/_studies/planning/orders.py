@@ -13,7 +13,7 @@ from bdro._data.past import Past
 from bdro._migrations import Versioned
 from bdro._results.display.figures import legend_below, new_figure, plain, save
 from bdro._results.display.forecast_plot import draw_forecast
-from bdro._results.display.report import printable
+from bdro._results.display.report import opening, printable
 from bdro._studies.planning.deciding import Decision
 from bdro._studies.planning.replay import Replay
 
@@ -23,7 +23,8 @@ _SHOWN_ROWS, _FEW_PERIODS, _IDLE_PERIODS = 8, 7, 28
 class Orders(Sequence[dict[str, Any]], Versioned):
     """A dict for each series, as `pandas.DataFrame` takes them. `orders["order"]` is a column.
 
-    `notes` say how the table was read, and `failed` counts the series without a decision.
+    `reading` says how the table was read, `notes` what deserves a second look, and `failed` counts
+    the series without a decision.
     """
 
     def __init__(
@@ -33,7 +34,9 @@ class Orders(Sequence[dict[str, Any]], Versioned):
         notes: Sequence[str],
         remarks: dict[int, str],
         replay: Replay | None,
+        reading: str,
     ) -> None:
+        self.reading = reading
         self.notes, self._replay, self._by = tuple(notes), replay, panel.by
         self._day, self._periods = _period(panel), panel.values.shape[1]
         found = {s: (d, at) for d in decisions for at, s in enumerate(d.series)}
@@ -121,6 +124,8 @@ class Orders(Sequence[dict[str, Any]], Versioned):
                 f"column. For {name}: {first[self.columns[-1]]}"
             )
         wrapped = [textwrap.fill(printable(line), 100) for line in lines]
+        if self.reading:
+            title = f"{opening(self.reading)}\n\n{title}"
         return "\n".join([title, "", *self._table(), *(["", *wrapped] if lines else [])])
 
     def _table(self) -> list[str]:

@@ -10,8 +10,9 @@ import numpy as np
 from bdro import _arguments
 from bdro._data.files.sheet import sheet_of
 from bdro._data.panel.costs import settings_by_series
-from bdro._data.panel.panel import Panel, panel
-from bdro._data.panel.records import Choices, records
+from bdro._data.panel.panel import Panel
+from bdro._data.panel.records import Choices
+from bdro._data.reading import read_panel
 from bdro._errors import DataError, Error, ModelError, ResultWarning
 from bdro._families.regression.family import Regression
 from bdro._methods.base import CONSERVATIVE, Method
@@ -75,9 +76,15 @@ def plan(
         date_order,
     )
     _check(method, choices, missing_days, n_jobs)
-    found = records(sheet_of(table, date_order), choices)
-    history = panel(found, on, date_order, missing_days, given or {})
-    del found
+    last = None if last is None else _arguments.count("last", last)
+    history, reading = read_panel(
+        sheet_of(table, date_order),
+        choices,
+        on=on,
+        last=last,
+        missing_days=missing_days,
+        given=given,
+    )
     notes, settings = list(history.notes), [dict[str, float]()] * len(history.keys)
     if costs is not None:
         known = [*maker.arguments, *_parameters(maker)]
@@ -88,7 +95,6 @@ def plan(
     if any(isinstance(limit, Chance) for limit in declared.limits):
         notes.append(CONSERVATIVE)
     history, remarks = _without_refunds(history, bool((support.lower == 0).all()))
-    last = None if last is None else _arguments.count("last", last)
     recent = history.part(slice(-(last or 0), None))
     periods = np.zeros(0, int)
     if backtest is not False:
@@ -105,7 +111,7 @@ def plan(
         past = replay(planner, history, method, periods, last, bar.update) if backtest else None
     for note in notes:
         warnings.warn(note, ResultWarning, stacklevel=2)
-    return Orders(recent, decisions, notes, remarks, past)
+    return Orders(recent, decisions, notes, remarks, past, str(reading))
 
 
 def _names(given: Any) -> list[Any]:
