@@ -84,7 +84,7 @@ def _quantities(sheet: Sheet, labels: list[int]) -> list[int]:
     chosen = sorted(set(range(len(sheet.names))) - set(labels))
     if sheet.closes:
         chosen = [i for i, column in enumerate(sheet.columns) if column.position in sheet.closes]
-        sheet.notes.append(f"the Close columns were read, named by ticker; for others, {_CHOOSE}.")
+        sheet.note(f"the Close columns were read, named by ticker; for others, {_CHOOSE}.")
     if not chosen:
         raise DataError(
             f"{sheet.source}: no column holds observations: column {quoted(sheet.names[0])} starts "
@@ -95,9 +95,9 @@ def _quantities(sheet: Sheet, labels: list[int]) -> list[int]:
     for name in (name for name, count in names.items() if count > 1):
         sheet.position(name)  # Raises, and lists the columns that share it.
     if sheet.encoding_hint and not "".join(names).isascii():
-        sheet.notes.append(f"the columns were read as {listed(names)}{sheet.encoding_hint}.")
+        sheet.note(f"the columns were read as {listed(names)}{sheet.encoding_hint}.")
     for doubt in filter(None, (_doubt(sheet.columns[i]) for i in labels)):
-        sheet.notes.append(f"{doubt}, so the column was left out; {_CHOOSE}.")
+        sheet.note(f"{doubt}, so the column was left out; {_CHOOSE}.")
     return chosen
 
 
@@ -141,7 +141,7 @@ def _complete_rows(sheet: Sheet, chosen: list[int]) -> tuple[Array, Array]:
     count = int(lacking.sum())
     shown = ", ".join(map(str, numbers[lacking][:10])) + ", ..." * (count > 10)
     rows = f"row{'s' * (count > 1)} {shown}"
-    sheet.notes.append(f"dropped {count} of {len(sheet)} rows for empty cells ({rows}).")
+    sheet.note(f"dropped {count} of {len(sheet)} rows for empty cells ({rows}).")
     return values[~lacking], np.flatnonzero(~lacking)
 
 
@@ -152,7 +152,7 @@ def _note_unlabelled_total(sheet: Sheet, values: Array, rows: Array, labels: lis
     # A short column adds up by chance, unless the row also lacks the date or label of the others.
     first, last = ([sheet.columns[i].cell(rows[end]) for i in labels].count("") for end in (0, -1))
     if np.count_nonzero(values[:-1].any(axis=1)) >= (2 if last > first else 4):
-        sheet.notes.append(
+        sheet.note(
             f"row {sheet.columns[0].rows[rows[-1]]} equals the sum of the rows above and was read "
             "as an observation; delete it if it is a total."
         )

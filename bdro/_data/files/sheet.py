@@ -34,7 +34,7 @@ class Sheet:
     """A table whose columns are converted on request. A position is an index into `names`."""
 
     def __init__(self, source: str, options: Options, table: Any = None, path: str = "") -> None:
-        self.source, self.options, self.notes = source, options, list[str]()
+        self.source, self.options, self._notes = source, options, list[str]()
         self.short_rows, self.needed, self.closes = list[Row](), 0, list[int]()
         self.encoding_hint, self._is_plain_csv = "", True
         self._kinds, self._dates = dict[int, str](), dict[int, Array]()
@@ -60,15 +60,24 @@ class Sheet:
         self._is_plain_csv = bool(text and text.delimiter == "," and text.has_columns)
         if not rows:
             raise DataError("there are no data: the file is empty.")
-        header, below, self.closes = split_at_header(rows, options.header, self.notes)
+        header, below, self.closes = split_at_header(rows, options.header, self._notes)
         if not below:
             raise DataError(f"there are no data below the header in row {rows[-1].number}.")
-        body = Body(header, below, text is not None, self.notes)
+        body = Body(header, below, text is not None, self._notes)
         self.short_rows, self.needed = body.short, body.needed
         is_large = text and text.is_large
         return body.columns(
             bulk.pieces(text, body, options.decimal) if text and is_large else [below]
         )
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What was left out, filled in or guessed, in short sentences."""
+        return tuple(self._notes)
+
+    def note(self, sentence: str) -> None:
+        """Add to the `notes`."""
+        self._notes.append(sentence)
 
     @contextmanager
     def naming_source(self) -> Iterator[None]:
@@ -207,7 +216,7 @@ def read_sheet(path: str | os.PathLike[str], **options: Any) -> Sheet:
     sheet = open_sheet(path, Options(**options))
     sheet.check_short_rows("delete it")
     if sheet.encoding_hint:
-        sheet.notes.append(f"the text is not Unicode{sheet.encoding_hint}.")
+        sheet.note(f"the text is not Unicode{sheet.encoding_hint}.")
     sheet.warn()
     return sheet
 
