@@ -7,10 +7,11 @@ from collections.abc import Iterable
 from bdro._cli.flags import READING
 from bdro._data.questions import Question, flag_words, shell_word
 
-_KEYS, _QUANTITY = {"--by", "--total"}, {"--column", "--count"}
-_RIVALS = {flag: group for group in (_KEYS, _QUANTITY) for flag in group}
+_EXCLUSIVE = {"--by", "--total"}, {"--column", "--count"}, {"--prices", "--percent"}
+_RIVALS = {flag: group for group in _EXCLUSIVE for flag in group}
+# These add to those that were given.
 _RIVALS |= {"--feature": set(), "--given": set()}
-_BARE = {"--total", "--count"}
+_BARE = {"--total", "--count", "--prices", "--percent"}
 
 
 def command_text(start: list[str], pairs: Iterable[tuple[str, object]]) -> str:

@@ -9,6 +9,7 @@ from bdro._data.calendar import step_unit, usual_step
 from bdro._data.files.table import Table
 from bdro._data.labels import listed
 from bdro._data.origin import warn, words
+from bdro._data.questions import Question
 from bdro._errors import DataError
 
 # A median move beyond even a volatile asset's, in one step of the calendar.
@@ -42,9 +43,11 @@ def check_returns(table: Table, dates: Array | None, in_percent: bool) -> None:
     # Interest rates in per cent look like prices, but do not turn into returns that way.
     if prices.mean() > 0.5 and (not in_percent or np.median(values) > 0.25):
         flag = "Use --prices in place of --percent" if in_percent else "Add --prices"
-        raise DataError(
+        raise Question(
             f"The problem expects returns, but the values of {listed(list(names[prices]))} look "
-            f"like prices. {flag} to turn them into returns. {_AS_IS}"
+            f"like prices. {flag} to turn them into returns. {_AS_IS}",
+            "prices",
+            True,
         )
     if gross.all() and not in_percent:
         warn("The returns lie around 1. Write a gain of 2 % as 0.02; for prices, add --prices.")
@@ -57,10 +60,12 @@ def check_returns(table: Table, dates: Array | None, in_percent: bool) -> None:
     if len(values) < 5:
         too_large = (sizes > 1) | (ruins > 0)
     if not in_percent and (too_large & ~prices).mean() >= 0.5:
-        raise DataError(
+        raise Question(
             f"The problem expects returns as fractions, but the values of "
             f"{listed(list(names[too_large]))} look like per cents. "
-            f"Add --percent to divide them by 100. {_AS_IS}"
+            f"Add --percent to divide them by 100. {_AS_IS}",
+            "percent",
+            True,
         )
     if odd := volumes + list(names[(sizes > 1) | prices & (not in_percent)]):
         raise DataError(

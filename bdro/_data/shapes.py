@@ -1,6 +1,5 @@
 """Files that hold many series, which `bdro plan` reads and the other commands would misread."""
 
-import shlex
 from collections.abc import Callable, Sequence
 
 import numpy as np
@@ -9,6 +8,7 @@ from bdro._arrays import Array
 from bdro._data import roles
 from bdro._data.labels import listed
 from bdro._data.origin import Origin, warn, words
+from bdro._data.questions import shell_word
 from bdro._data.roles import Is, Roles, names_quantity, names_series
 from bdro._data.timeline import Timeline
 from bdro._errors import DataError
@@ -78,7 +78,7 @@ def check_one_series(
                 flags = [("by", sheet.names[p]) for p in named] + [("date_column", counters[0])]
                 line = plan([*flags, ("column", _quantity([*columns], chosen))])
                 raise DataError(f"{note} {_POOL} To decide for each series, run: {line}")
-            note += f" With a column of dates, bdro plan --by {shlex.quote(key)} decides for each."
+            note += f" With a column of dates, bdro plan --by {shell_word(key)} decides for each."
             if meaning == "demand" and counters:
                 raise DataError(f"{note} {_POOL}")
             warn(f"{note} Here they are taken as one series.")

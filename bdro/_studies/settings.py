@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from bdro._data.questions import on_command_line
 from bdro._errors import ModelError
 from bdro._problem import Problem, declaration_of
 
@@ -46,7 +47,7 @@ class Maker:
             arguments = {size: columns for size in _SIZES if size in accepted}
             arguments |= {k: settings.pop(k) for k in list(settings) if takes_any or k in accepted}
             missing = [
-                f"--set {p.name}=..."
+                f"--set {p.name}=..." if on_command_line() else f"a value for {p.name}"
                 for p in accepted.values()
                 if p.default is p.empty and p.name not in arguments and "VAR" not in p.kind.name
             ]
