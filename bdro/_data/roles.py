@@ -249,6 +249,11 @@ def names_key(name: str) -> bool:
     return _has(name, hints) and not names_receipt(name) and not names_quantity(name)
 
 
+def names_code(name: str) -> bool:
+    """Such as "Part no" or "SKU"."""
+    return _has(name, _CODES) or names_series(name)
+
+
 def names_receipt(name: str) -> bool:
     last = [word for word in words(name) if word not in _CODES][-1:]
     return any(word in _RECEIPTS or word == "order" for word in last)

@@ -1,5 +1,6 @@
 """The columns that a plan uses, where the user has not said. In doubt, ask."""
 
+import contextlib
 import re
 from collections.abc import Sequence
 
@@ -9,7 +10,10 @@ from bdro._arrays import Array
 from bdro._data import roles
 from bdro._data.files.options import listed
 from bdro._data.files.sheet import Sheet
-from bdro._data.roles import Is, Roles, names_key, names_receipt, names_sales
+from bdro._data.panel import checks
+from bdro._data.panel.keys import groups, of_single_sales, repeats, splitting
+from bdro._data.questions import Question, option
+from bdro._data.roles import Is, Roles, names_code, names_key, names_receipt, names_sales
 from bdro._errors import DataError
 
 _YES = {"1", "true", "yes", "y", "x", "t", "sold out", "stockout", "stock-out"}
@@ -47,11 +51,39 @@ def keys(sheet: Sheet, judged: Roles, free: Sequence[int], days: Array, chosen: 
     others = [p for p in numbers if not (names_sales(names[p]) or names_receipt(names[p]))]
     if len(texts) <= 1 and (not others or (len(numbers) == 1 and not chosen and not likely)):
         return texts
-    flags = " ".join(f"--by {names[p]!r}" for p in sorted(likely) or texts or others[:1])
-    raise DataError(
-        f"{sheet.source} has several rows for a date. Say which columns tell the series apart, "
-        f"such as {flags}; or add all rows up with --total."
+    codes = [p for p in numbers if p in likely or (p in others and _holds_integers(sheet, p))]
+    by = splitting(sheet, [*texts, *codes], groups(sheet, [], days), recurring=True)
+    sales = [p for p in numbers if names_sales(names[p])]
+    if len(by) == 1 and by[0] in likely and len(sales) == 1 and by == likely:
+        return by
+    by = (
+        by
+        or of_single_sales(sheet, sorted({*texts, *likely}), numbers)
+        or sorted(likely)
+        or texts
+        or others[:1]
     )
+    answer = [names[p] for p in sorted(by)]
+    raise Question(
+        f"{sheet.source} has several rows for a date. Say which columns tell the series apart, "
+        f"such as {option('by', answer)}; or add all rows up with {option('by', [])}.",
+        "by",
+        answer,
+    )
+
+
+def grid_keys(sheet: Sheet, others: Sequence[int]) -> list[int]:
+    """Where a row is a series: its columns of text, and a code if rows share all of those."""
+    by = [p for p in others if sheet.kind(p) == "text"] or list(others[:1])
+    codes = [p for p in others if p not in by and _holds_integers(sheet, p)]
+    codes = [p for p in codes if p < max(by) or names_code(sheet.names[p])]
+    return sorted([*by, *splitting(sheet, codes, groups(sheet, by), recurring=False)])
+
+
+def _holds_integers(sheet: Sheet, position: int) -> bool:
+    with contextlib.suppress(DataError):
+        return sheet.kind(position) == "number" and not (sheet.numbers(position) % 1 != 0).any()
+    return False
 
 
 def quantities(sheet: Sheet, judged: Roles, free: Sequence[int], long: bool) -> list[int]:
@@ -66,29 +98,59 @@ def quantities(sheet: Sheet, judged: Roles, free: Sequence[int], long: bool) -> 
     ]
     if long or len(found) > 1:
         found = [p for p in found if not judged[p].doubtful]
+    if long and len(counted := [p for p in found if roles.names_quantity(names[p])]) == 1:
+        rest = [p for p in found if p not in counted]
+        found = counted if all(roles.names_money(names[p]) for p in rest) else found
     if found and not sales and (len(found) == 1 or not long):
         return found
-    raise DataError(
-        f"{sheet.source} does not show which column holds the quantity. Name it with --column"
-        + (f" (one of {listed(names[p] for p in found or numbers)})" if numbers else "")
-        + ", or count the rows with --count."
+    text = f"{sheet.source} does not show which column holds the quantity. "
+    if not numbers:
+        raise Question(f"{text}Count the rows with {option('count', True)}.", "count", True)
+    found = sales or found or numbers
+    best = names[
+        max(found, key=lambda p: (roles.names_quantity(names[p]), not roles.names_money(names[p])))
+    ]
+    raise Question(
+        f"{text}Name one of {listed(names[p] for p in found)}, as in {option('column', best)}, or "
+        f"count the rows with {option('count', True)}.",
+        "column",
+        best,
     )
 
 
-def pooling(sheet: Sheet, free: Sequence[int], by: Sequence[int], days: Array) -> list[str]:
-    """A note if rows that are added up differ in what looks like a key."""
-    suspects = [p for p in free if names_key(sheet.names[p]) or roles.names_series(sheet.names[p])]
-    if not suspects:
+def check_quantity(sheet: Sheet, position: int, by: Sequence[int], days: Array) -> None:
+    """A column that the user did not choose must not hold prices or readings of a meter."""
+    name = sheet.names[position]
+    # "Sales" is as often money as units.
+    if roles.names_quantity(name) and "sales" not in name.lower():
+        return
+    series, periods = groups(sheet, by), np.unique(days, return_inverse=True)[1]
+    count = int(periods.max()) + 1
+    cells = np.unique(series * count + periods, return_inverse=True)[1]
+    if doubt := checks.doubt_about_quantity(sheet.numbers(position), series, cells, count):
+        raise Question(
+            f"In {sheet.source}, {name!r} {doubt}. If each row is one unit sold, count the rows "
+            f"with {option('count', True)}. If it is the quantity, say {option('column', name)}.",
+            "count",
+            True,
+        )
+
+
+def pooling(
+    sheet: Sheet, judged: Roles, free: Sequence[int], by: Sequence[int], days: Array
+) -> list[str]:
+    """A note if rows that are added up differ in a key."""
+    named = [p for p in free if names_key(sheet.names[p]) or roles.names_series(sheet.names[p])]
+    others = [p for p in free if sheet.kind(p) == "text" or _holds_integers(sheet, p)]
+    others = [p for p in others if p not in named and judged[p].kind is not Is.CALENDAR]
+    if not (named or others) or not repeats(cells := groups(sheet, by, days)):
         return []
-    cell = days.astype(np.int64)
-    for place in by:
-        codes, texts = sheet.labels(place)
-        cell = np.unique(cell, return_inverse=True)[1] * len(texts) + codes
-    order = cell.argsort()
-    same = np.diff(cell[order]) == 0
-    mixed = [sheet.names[p] for p in suspects if np.diff(sheet.labels(p)[0][order])[same].any()]
-    note = f"Rows that differ in {listed(mixed)} were added up. To keep them apart, add --by."
-    return [note] if mixed else []
+    mixed = [p for p in named if repeats(groups(sheet, [p], cells)) < repeats(cells)]
+    if not (mixed := mixed or splitting(sheet, others, cells, recurring=True)):
+        return []
+    apart = option("by", [sheet.names[p] for p in (*by, *mixed)])
+    differ = listed(sheet.names[p] for p in mixed)
+    return [f"Rows that differ in {differ} were added up. To keep them apart, say {apart}."]
 
 
 def flags(sheet: Sheet, place: int) -> Array:

@@ -7,6 +7,7 @@ import numpy as np
 from bdro._data.files.options import listed
 from bdro._data.files.sheet import Sheet
 from bdro._data.files.table import matching_positions
+from bdro._data.panel.keys import folded
 from bdro._data.panel.panel import Panel
 from bdro._errors import DataError
 
@@ -47,4 +48,4 @@ def settings_by_series(
 
 def _loose(key: tuple[str, ...]) -> tuple[str, ...]:
     """A spreadsheet drops the zeros that lead a code."""
-    return tuple(text.casefold().lstrip("0") for text in key)
+    return tuple(folded(text).lstrip("0") for text in key)

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -10,9 +10,11 @@ import numpy as np
 from bdro._arrays import Array
 from bdro._data.calendar import Calendar, calendar_of
 from bdro._data.dates import date_of
+from bdro._data.panel.checks import stops
 from bdro._data.panel.features import Feature, feature_table
 from bdro._data.panel.periods import Numbering
 from bdro._data.panel.records import Keys, Records
+from bdro._data.questions import option
 from bdro._errors import DataError
 
 MAX_CELLS = 100_000_000
@@ -31,6 +33,8 @@ class Panel:
     features: dict[str, Feature]
     numbering: Numbering | None
     notes: tuple[str, ...]
+    # What is worth knowing about one series, by its place.
+    remarks: Mapping[int, str] = field(default_factory=dict)
 
     def label(self, period: int = -1) -> Any:
         date = self.dates[period]
@@ -55,6 +59,7 @@ def panel(
     date_order: str | None,
     missing_days: str | None,
     given: Mapping[str, Any],
+    stopped: str | None = None,
 ) -> Panel:
     keys, series = _series(found.keys)
     filled = ~np.isnan(found.amounts)
@@ -100,13 +105,33 @@ def panel(
         unknown |= absent
     if absent.any() and missing_days is None:
         notes.append(_absence(periods[absent], calendar.unit, found.numbering))
+    open_periods, remarks = np.flatnonzero(~absent), {}
+    # An empty quantity is a row too: its series is known to be unknown.
+    ends = stops(
+        (present | unknown)[:, open_periods]
+        & np.logical_or.accumulate(present, axis=1)[:, open_periods]
+    )
+    for ended in np.flatnonzero(ends >= 0).tolist():
+        last = open_periods[ends[ended]]
+        unknown[ended, last + 1 :] |= stopped == "missing"
+        remarks[ended] = _stop(_label(periods[last], found.numbering), stopped)
+    if remarks and stopped is None:
+        notes.append(_stops(tuple(found.keys), keys, list(remarks)))
     values[unknown] = np.nan
     censored = np.zeros(values.shape, bool)
     if found.sold_out is not None:
         censored = (tally(used & found.sold_out) > 0) & ~unknown
     features = feature_table(found.features, cells, used, shape, given)
     return Panel(
-        tuple(found.keys), keys, values, censored, dates, features, found.numbering, tuple(notes)
+        tuple(found.keys),
+        keys,
+        values,
+        censored,
+        dates,
+        features,
+        found.numbering,
+        tuple(notes),
+        remarks,
     )
 
 
@@ -154,9 +179,37 @@ def _date(on: Any, numbered: Numbering | None, order: str | None) -> Any:
 
 
 def _absence(days: Array, unit: str, numbered: Numbering | None) -> str:
-    shown = [str(numbered.label(day) if numbered else day) for day in days[:3]]
+    shown = [_label(day, numbered) for day in days[:3]]
     return (
         f"{len(days):,} {unit}{'s have' if len(days) > 1 else ' has'} no sales at all in the file "
         f"({', '.join(shown)}{', ...' * (len(days) > 3)}), and counted as closed. If you were open "
         "and sold nothing, add --missing-days zero."
+    )
+
+
+def _label(day: Any, numbered: Numbering | None) -> str:
+    return str(numbered.label(day) if numbered else day)
+
+
+def _stop(last: str, stopped: str | None) -> str:
+    if stopped is None:
+        return (
+            f"Its rows stop after {last}, while it was selling steadily. That was taken as no "
+            f"sales; if the rows are missing, say {option('stopped', 'missing')}."
+        )
+    taken = "missing" if stopped == "missing" else "without sales"
+    return f"Its rows stop after {last}; the periods since were taken as {taken}."
+
+
+def _stops(by: tuple[str, ...], keys: list[tuple[str, ...]], ended: list[int]) -> str:
+    """Names a store, or any other group, all of whose series stop."""
+    which = f"such as {', '.join(keys[ended[0]])!r}"
+    going_on = [keys[series] for series in set(range(len(keys))) - set(ended)]
+    for place, name in reversed(list(enumerate(by if len(by) > 1 else ()))):
+        if gone := sorted({keys[s][place] for s in ended} - {key[place] for key in going_on}):
+            which = f"among them all those of {name} {gone[0]!r}"
+    return (
+        f"The rows of {len(ended):,} series stop while they were selling steadily, {which}. That "
+        f"was taken as no sales. If the rows are missing, say {option('stopped', 'missing')}; if "
+        f"nothing was sold, {option('stopped', 'zero')}."
     )

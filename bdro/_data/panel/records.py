@@ -1,19 +1,17 @@
 """From a table of any usual shape to records of a series, a day and a quantity."""
 
-import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from bdro._arrays import Array
-from bdro._data.files.cells import cell_text
-from bdro._data.files.columns import encoded
 from bdro._data.files.options import listed
 from bdro._data.files.sheet import Sheet
 from bdro._data.origin import Origin
 from bdro._data.panel import columns
 from bdro._data.panel.grids import period_columns
+from bdro._data.panel.keys import key
 from bdro._data.panel.periods import Numbering
 from bdro._data.panel.row_dates import date_column, row_dates
 from bdro._data.roles import Roles
@@ -78,9 +76,8 @@ def _row_per_series(sheet: Sheet, choices: Choices) -> Records | None:
             "--feature and --sold-out need a row for each day, and this table has a column for "
             "each day. Save it in long form: date, product, quantity."
         )
-    by = [p for p in others if sheet.kind(p) == "text"] or others[:1]
-    by = by if choices.by is None else [sheet.position(name) for name in choices.by]
-    keys = {names[p]: _key(sheet, p) for p in by}
+    by = columns.grid_keys(sheet, others) if choices.by is None and others else []
+    keys, notes = _keys(sheet, by or [sheet.position(name) for name in choices.by or ()])
     amounts = np.column_stack([sheet.numbers(p) for p in places])
     return Records(
         keys,
@@ -88,6 +85,7 @@ def _row_per_series(sheet: Sheet, choices: Choices) -> Records | None:
         amounts,
         numbered,
         True,
+        notes=tuple(notes),
         dated=(),
         quantities=places,
     )
@@ -116,16 +114,19 @@ def _row_per_day(sheet: Sheet, choices: Choices) -> Records:
         raise DataError(f"{sheet.source} has no column of dates. Name one with --date-column.")
     if not chosen and not choices.count:
         chosen = columns.quantities(sheet, judged, free, long=bool(by) or choices.by is not None)
+        if dated and len(chosen) == 1:
+            columns.check_quantity(sheet, chosen[0], by, days)
         unused = [names[p] for p in free if p not in chosen and sheet.kind(p) == "number"]
         if unused and not by:
             notes.append(f"Not taken as sales: {listed(unused)}. Choose with --column.")
-    keys = {names[p]: _key(sheet, p) for p in by}
+    keys, merged = _keys(sheet, by)
+    notes += merged
     if len(chosen) > 1 or (chosen and not by):
         label = next(name for name in ("item", "column", "item column") if name not in keys)
         keys[label] = np.arange(len(chosen))[None], [names[p] for p in chosen]
     amounts = np.column_stack([sheet.numbers(p) for p in chosen] or [np.ones(len(sheet))])
     if not choices.count:
-        notes += columns.pooling(sheet, [p for p in free if p not in chosen], by, days)
+        notes += columns.pooling(sheet, judged, [p for p in free if p not in chosen], by, days)
     return Records(
         keys,
         days[:, None],
@@ -140,15 +141,14 @@ def _row_per_day(sheet: Sheet, choices: Choices) -> Records:
     )
 
 
-def _key(sheet: Sheet, position: int) -> tuple[Array, list[str]]:
-    """Names that differ only in spacing, or in how an accent is stored, are one name."""
-    codes, texts = sheet.labels(position)
-    merged, forms = encoded(unicodedata.normalize("NFC", cell_text(text)) for text in texts)
-    spellings = dict(sorted(zip(merged.tolist(), texts, strict=True), reverse=True))
-    return merged.astype(np.intp)[codes][:, None], [spellings[c] for c in range(len(forms))]
+def _keys(sheet: Sheet, by: Sequence[int]) -> tuple[Keys, list[str]]:
+    found = {sheet.names[position]: key(sheet, position) for position in by}
+    keys = {name: (codes[:, None], texts) for name, (codes, texts, _) in found.items()}
+    return keys, [note for _, _, notes in found.values() for note in notes]
 
 
 def _feature(sheet: Sheet, position: int) -> tuple[Array, list[str] | None]:
     if sheet.kind(position) == "number":
         return sheet.numbers(position)[:, None], None
-    return _key(sheet, position)
+    codes, texts, _ = key(sheet, position)
+    return codes[:, None], texts
