@@ -45,8 +45,12 @@ def test_a_total_is_left_out_only_if_it_adds_up():
 
 def test_receipts_are_not_offered_as_series():
     table = {"date": DAYS * 2, "Item": [*"aaaabbbb"], "Receipt ID": [*"stuvwxyz"], "qty": [1] * 8}
-    with pytest.raises(bdro.DataError, match="such as --by 'Item';"):
-        plan(table)
+    assert plan(table)["Item"] == ["a", "b"]
+    with pytest.raises(bdro.DataError, match='such as by="Item";'):
+        plan(
+            {name: [*cells, *cells[:3]] for name, cells in table.items()}
+            | {"Receipt ID": [*"pqrstuvwxyz"]}
+        )
 
 
 def test_names_that_look_the_same_are_one_series():

@@ -179,8 +179,8 @@ def test_the_backtest_scores_both_rules_on_what_came_next():
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({}, "--by 'item' --by 'store'"),
-        ({"column": "sales"}, "--by"),
+        ({}, 'by="item"'),
+        ({"column": "sales"}, "by="),
         ({"by": "shop"}, "no column"),
         ({"by": "item", "column": "item"}, "two purposes"),
         ({"by": "item", "on": "2020-01-01"}, "no quantities before"),
