@@ -41,6 +41,7 @@ def run(args: argparse.Namespace) -> int:
             on=args.on,
             last=args.last,
             missing_days=args.missing_days,
+            stopped=args.stopped,
             date_column=args.date_column,
             date_order=args.date_order,
             whole=args.whole,

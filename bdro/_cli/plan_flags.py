@@ -60,6 +60,11 @@ def _table_and_plan(parser: argparse.ArgumentParser) -> None:
     add("--given", **many, metavar="NAME=VALUE", help="a feature's value on the day planned")
     add("--sold-out", metavar="NAME", help="a column that marks days on which stock ran out")
     add(
+        "--stopped",
+        choices=("missing", "zero"),
+        help="what it means where a series' rows stop while it was selling steadily",
+    )
+    add(
         "--missing-days",
         choices=("closed", "zero"),
         help="what a day without any row means (default closed, with a note)",

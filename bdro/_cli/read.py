@@ -35,7 +35,13 @@ def run(args: argparse.Namespace) -> int:
     )
     try:
         history, reading = read_panel(
-            sheet, choices, on=args.on, last=last, missing_days=args.missing_days, given=given(args)
+            sheet,
+            choices,
+            on=args.on,
+            last=last,
+            missing_days=args.missing_days,
+            stopped=args.stopped,
+            given=given(args),
         )
     except DataError as error:
         columns = column_uses(sheet, {}) if len(sheet) else ()

@@ -61,11 +61,12 @@ def read_panel(
     on: Any = None,
     last: int | None = None,
     missing_days: str | None = None,
+    stopped: str | None = None,
     given: Mapping[str, Any] | None = None,
 ) -> tuple[Panel, Reading]:
     """The series of a table, and how they were read. Only the reading is cut to the `last`."""
     found = records(sheet, choices)
-    history = panel(found, on, choices.date_order, missing_days, given or {})
+    history = panel(found, on, choices.date_order, missing_days, given or {}, stopped)
     uses = _uses(sheet, choices, found)
     total = history.values.shape[1]
     periods = min(last or total, total)

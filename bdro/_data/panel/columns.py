@@ -38,18 +38,24 @@ def check_rows_are_periods(sheet: Sheet, free: Sequence[int]) -> None:
             )
 
 
-def keys(sheet: Sheet, judged: Roles, free: Sequence[int], days: Array, chosen: bool) -> list[int]:
-    """The column that tells the series apart, if there is no doubt about it."""
+def keys(
+    sheet: Sheet, judged: Roles, free: Sequence[int], days: Array, chosen: bool, count: bool
+) -> list[int]:
+    """The column that tells the series apart, if beyond doubt. The quantity may be `chosen`."""
     names = sheet.names
     texts = [p for p in labels(sheet, judged) if p in free]
     numbers = [p for p in free if sheet.kind(p) == "number" and judged[p].kind is not Is.CALENDAR]
     likely = [p for p in (*texts, *numbers) if names_key(names[p])]
     if len(np.unique(days)) == len(days):
-        alone = chosen or len(set(numbers) - set(likely)) == 1
+        alone = chosen or count or len(set(numbers) - set(likely)) == 1
         return [p for p in likely if alone and len(sheet.labels(p)[1]) <= len(days) / 2]
     likely += [p for p in numbers if p not in likely and judged[p].kind is Is.KEY]
     others = [p for p in numbers if not (names_sales(names[p]) or names_receipt(names[p]))]
-    if len(texts) <= 1 and (not others or (len(numbers) == 1 and not chosen and not likely)):
+    # A single column of numbers is the quantity, or a price where rows are counted.
+    is_measure = len(numbers) == 1 and not chosen and numbers[0] not in likely
+    if is_measure and count and _holds_integers(sheet, numbers[0]):
+        is_measure = not splitting(sheet, numbers, groups(sheet, texts, days), recurring=True)
+    if len(texts) <= 1 and (not others or is_measure):
         return texts
     codes = [p for p in numbers if p in likely or (p in others and _holds_integers(sheet, p))]
     by = splitting(sheet, [*texts, *codes], groups(sheet, [], days), recurring=True)

@@ -209,7 +209,7 @@ def _stops(by: tuple[str, ...], keys: list[tuple[str, ...]], ended: list[int]) -
         if gone := sorted({keys[s][place] for s in ended} - {key[place] for key in going_on}):
             which = f"among them all those of {name} {gone[0]!r}"
     return (
-        f"The rows of {len(ended):,} series stop while they were selling steadily, {which}. That "
+        f"In {len(ended):,} series the rows stop in the midst of steady sales, {which}. That "
         f"was taken as no sales. If the rows are missing, say {option('stopped', 'missing')}; if "
         f"nothing was sold, {option('stopped', 'zero')}."
     )

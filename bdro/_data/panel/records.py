@@ -108,7 +108,7 @@ def _row_per_day(sheet: Sheet, choices: Choices) -> Records:
     if not dated and choices.by is None:
         columns.check_rows_are_periods(sheet, free)
     if choices.by is None:
-        by = columns.keys(sheet, judged, free, days, bool(chosen or choices.count))
+        by = columns.keys(sheet, judged, free, days, bool(chosen), choices.count)
         free = [p for p in free if p not in by]
     if not dated and (by or choices.count):
         raise DataError(f"{sheet.source} has no column of dates. Name one with --date-column.")

@@ -44,6 +44,7 @@ def plan(
     on: Any = None,
     last: int | None = None,
     missing_days: str | None = None,
+    stopped: str | None = None,
     date_column: str | None = None,
     date_order: str | None = None,
     whole: bool | None = None,
@@ -83,6 +84,7 @@ def plan(
         on=on,
         last=last,
         missing_days=missing_days,
+        stopped=stopped and _arguments.choice("stopped", stopped, ("missing", "zero")),
         given=given,
     )
     notes, settings = list(history.notes), [dict[str, float]()] * len(history.keys)
@@ -94,7 +96,8 @@ def plan(
     support = declared.support
     if any(isinstance(limit, Chance) for limit in declared.limits):
         notes.append(CONSERVATIVE)
-    history, remarks = _without_refunds(history, bool((support.lower == 0).all()))
+    if (support.lower == 0).all():
+        history = _without_refunds(history)
     recent = history.part(slice(-(last or 0), None))
     periods = np.zeros(0, int)
     if backtest is not False:
@@ -111,7 +114,7 @@ def plan(
         past = replay(planner, history, method, periods, last, bar.update) if backtest else None
     for note in notes:
         warnings.warn(note, ResultWarning, stacklevel=2)
-    return Orders(recent, decisions, notes, remarks, past, str(reading))
+    return Orders(recent, decisions, notes, dict(history.remarks), past, str(reading))
 
 
 def _names(given: Any) -> list[Any]:
@@ -165,11 +168,11 @@ def _example(maker: Maker, found: Panel, settings: Sequence[dict[str, float]]) -
     return problem
 
 
-def _without_refunds(found: Panel, counts: bool) -> tuple[Panel, dict[int, str]]:
+def _without_refunds(found: Panel) -> Panel:
     """A day on which more came back than was sold is a day without sales."""
-    days = (found.values < 0).sum(axis=1) * counts
-    remarks = {
-        int(s): f"Refunds outweighed sales on {days[s]} day{'s' * int(days[s] > 1)}, taken as 0."
-        for s in np.flatnonzero(days)
-    }
-    return (replace(found, values=found.values.clip(min=0)) if remarks else found), remarks
+    days, remarks = (found.values < 0).sum(axis=1), dict(found.remarks)
+    for series in np.flatnonzero(days).tolist():
+        count = "1 day" if days[series] == 1 else f"{days[series]} days"
+        remark = f"Refunds outweighed sales on {count}, taken as 0."
+        remarks[series] = f"{remarks.get(series, '')} {remark}".lstrip()
+    return replace(found, values=found.values.clip(min=0), remarks=remarks) if days.any() else found
