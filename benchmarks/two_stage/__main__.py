@@ -2,16 +2,28 @@
 
 import argparse
 import resource
+import time
+import warnings
+from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 import numpy as np
 
 import bdro
-from benchmarks.timing import print_head, print_row, timed
+from benchmarks.timing import print_head, print_row
 from benchmarks.two_stage.models import MODELS
 
-# A solve is stopped at this multiple of the extensive form's time, or a minute if that is more.
+# A solve is stopped at this multiple of the extensive form's time, or five minutes if that is more.
 _LIMIT = 40
+
+
+def timed(action: Callable[[], Any]) -> tuple[float, Any]:
+    """In processor time: these runs are long, and everything stays in this process."""
+    with warnings.catch_warnings(action="ignore"):
+        started = time.process_time()
+        result = action()
+        return time.process_time() - started, result
 
 
 def main() -> None:
@@ -34,7 +46,7 @@ def main() -> None:
         theirs, value = timed(partial(model.extensive_form, data))
         cells = []
         for method, tol in solves.values():
-            options = {"seed": args.seed, "tol": tol, "time_limit": max(_LIMIT * theirs, 60)}
+            options = {"seed": args.seed, "tol": tol, "time_limit": max(_LIMIT * theirs, 300)}
             ours, found = timed(partial(model.declare().solve, method, data, **options))
             assert method != bdro.Empirical() or np.isclose(found.value, value, rtol=2e-6)
             unproven = "" if found.status == "optimal" else f", gap {found.gap:.1e}"
