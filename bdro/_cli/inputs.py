@@ -30,6 +30,7 @@ from bdro._data.rows import (
     tell_of_left_out,
     used,
 )
+from bdro._data.second_reading import SecondReading
 from bdro._data.timeline import Timeline, timeline
 from bdro._errors import DataError, ModelError
 from bdro._model.observations import flat_cells
@@ -91,14 +92,19 @@ def load(args: argparse.Namespace) -> Inputs:
     roles, others = column_roles(table, origin, time)
     columns = [name for name in table.columns if chosen or name not in others]
     plan, command = partial(plan_command, args), args.module.rpartition(".")[2]
+    second = SecondReading(origin.sheet, args.column or (), plan)
     if time.stamps is None and chosen is args.column and not args.as_is:
-        shapes.check_not_wide(origin, columns, bool(chosen), command, plan)
+        shapes.check_not_wide(origin, columns, bool(chosen), command, second.command)
     if args.prices and not chosen:
         columns = returns.price_columns(columns)
     problem = built(args.problem, source, dict(settings), max(len(columns), 1))
     columns, meaning = _with_needed(columns, table, problem), _meaning(problem)
     if not args.as_is:
-        shapes.check_one_series(origin, time, columns, roles, meaning, bool(args.column), plan)
+        shapes.check_one_series(
+            origin, time, columns, roles, meaning, bool(args.column), second.command
+        )
+        if meaning == "demand" and chosen is args.column:
+            second.check(command)
     tell_of_left_out(table, columns, others)
     if time.doubt and not args.as_is:
         _check_doubt(args, time)
