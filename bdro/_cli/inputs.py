@@ -104,7 +104,7 @@ def load(args: argparse.Namespace) -> Inputs:
             origin, time, columns, roles, meaning, bool(args.column), second.command
         )
         if meaning == "demand" and chosen is args.column:
-            second.check(command)
+            second.check(command, columns, time.stamps is not None)
     tell_of_left_out(table, columns, others)
     if time.doubt and not args.as_is:
         _check_doubt(args, time)

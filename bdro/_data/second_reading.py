@@ -12,7 +12,7 @@ from bdro._data.labels import listed
 from bdro._data.origin import words
 from bdro._data.panel.records import Choices, Records, records
 from bdro._data.questions import Question, option
-from bdro._data.roles import names_period, names_series
+from bdro._data.roles import names_key, names_period, names_series
 from bdro._data.shapes import PlanCommand
 from bdro._errors import DataError
 
@@ -55,16 +55,24 @@ class SecondReading:
         if found is None or (not found.dated and found.days.shape[1] == 1):
             return self._plan(guess)
         settings: dict[str, Any] = {"by": self._keys(found) or None}
+        if ("count", True) in guess and "column" in self._answers:
+            return self._plan([*settings.items(), ("count", True)])
         if found.days.shape[1] == 1 and len(found.quantities) <= 1:
             names = [self._sheet.names[position] for position in found.quantities]
             settings |= {"column": names} if names else {"count": True}
         return self._plan(list((settings | self._answers).items()))
 
-    def check(self, command: str) -> None:
-        """Refuse what a plan takes for several series, or for no quantity at all."""
+    def check(self, command: str, columns: Sequence[str], is_dated: bool) -> None:
+        """Refuse what a plan takes for several series, or for no quantity at all.
+
+        The command takes `columns` as its data, and `is_dated` if it found the rows' dates.
+        """
         if (found := self._found) is None:
             return
         keys = self._keys(found)
+        if is_dated:
+            # Dates that repeat have been judged. Hour by hour, the weather is no key.
+            keys = [key for key in keys if names_key(key) and key not in columns]
         if found.days.shape[1] > 1:
             if self._chosen or not any(self._names_things(found, key) for key in keys):
                 return
