@@ -2,6 +2,8 @@
 
 import argparse
 import math
+import os
+import warnings
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -13,6 +15,7 @@ from bdro._arrays import Array
 from bdro._cli.command_text import plan_command
 from bdro._cli.flags import MEANING, READING, flag
 from bdro._cli.problem_source import built, find
+from bdro._cli.read import sales_sheet
 from bdro._cli.values import parse_setting
 from bdro._data import returns, shapes
 from bdro._data.files.reading import read_data
@@ -32,7 +35,7 @@ from bdro._data.rows import (
 )
 from bdro._data.second_reading import SecondReading
 from bdro._data.timeline import Timeline, timeline
-from bdro._errors import DataError, ModelError
+from bdro._errors import DataError, Error, ModelError
 from bdro._model.observations import flat_cells
 from bdro._problem import Problem, declaration_of
 
@@ -84,7 +87,11 @@ def load(args: argparse.Namespace) -> Inputs:
         and len(declaration_of(source).uncertains) > 1
     ):
         chosen = _declared_names(source)
-    table = read_data(args.data, chosen, **{name: getattr(args, name) for name in READING})
+    try:
+        table = read_data(args.data, chosen, **{name: getattr(args, name) for name in READING})
+    except DataError:
+        _offer_plan(args, source, settings)
+        raise
     read = table._origin()
     assert read is not None
     origin = Origin(*read)
@@ -127,6 +134,22 @@ def load(args: argparse.Namespace) -> Inputs:
     unused = [name for position, name in enumerate(origin.sheet.names) if position not in taken]
     form = "as returns from prices" if args.prices else "divided by 100" if args.percent else ""
     return Inputs(problem, rows.table, rows.dates, origin, unused, periods, form)
+
+
+def _offer_plan(args: argparse.Namespace, source: Any, settings: dict[str, Any]) -> None:
+    """A grid's empty cells or a shop's order numbers are no fault to correct, if plan reads it."""
+    # Standard input cannot be read twice.
+    if args.as_is or not os.path.isfile(args.data):
+        return
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            sheet = sales_sheet(args)
+            meaning = _meaning(built(args.problem, source, dict(settings), 1))
+    except Error:
+        return
+    if meaning == "demand":
+        second = SecondReading(sheet, args.column or (), partial(plan_command, args))
+        second.check(args.module.rpartition(".")[2], (), is_dated=False)
 
 
 def without_data(args: argparse.Namespace) -> Problem:

@@ -163,3 +163,18 @@ def test_nor_one_that_comes_by_redirection(run, monkeypatch, command):
         monkeypatch.setattr(sys, "stdin", stream)
         status, _, err = run(f"{command} newsvendor - {COSTS} -o weeks.csv")
     assert status == 2 and "would overwrite" in err and Path("weeks.csv").read_text() == WEEKS
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Getränk,Jan,Feb,Mar,Apr\ntea,4,5,4,6\ncoffee,20,22,21,23\n",
+        "Getränk,Jan,Feb,Mar,Apr\ntea,4,,4,6\ncoffee,20,22,21,23\n",
+        "date,product,sold\n"
+        + "".join(f"{day},{'ab'[at % 2]},{5 + at % 3}\n" for at, day in enumerate(DAYS)),
+    ],
+)
+def test_solve_is_not_fooled_where_plan_is_not(run, text):
+    Path("f.csv").write_text(text, "utf-8")
+    status, _, err = run(f"solve multi-item-newsvendor f.csv {COSTS}")
+    assert status == 2 and "2 series" in run(err.partition("run: bdro ")[2])[1]
