@@ -11,8 +11,8 @@ import numpy as np
 
 from bdro._arrays import Array
 from bdro._data.dates import DATE_NAME, is_date
-from bdro._data.files.body import is_total
 from bdro._data.files.sheet import Sheet
+from bdro._data.files.sums import is_total
 from bdro._data.origin import Origin, words
 from bdro._errors import DataError
 

@@ -11,14 +11,9 @@ from bdro._data.files.columns import Block, Column, Texts, encoded
 from bdro._data.files.header import ROWS_SAMPLED, numeric_positions
 from bdro._data.files.layouts import next_table
 from bdro._data.files.options import option, quoted
+from bdro._data.files.sums import TOTAL_STEMS, is_total
 from bdro._errors import DataError
 
-_TOTAL = (
-    r"(?:grand |sub-? ?)?totals?|totaa?le?|totalt|sum|summe|gesamt(?:summe|ergebnis)?|insgesamt"
-    r"|zwischensumme|somme|suma|summa|soma|razem|итого|всего|合计|合計"
-)
-_TOTAL_STEMS = ("tota", "sum", "gesamt", "som", "razem", "итого", "всего", "合")
-_TOTAL_LABEL = re.compile(rf"(?:{_TOTAL})(?:[ :(].*)?|.* totals?:?", re.IGNORECASE)
 _STATISTIC_LABEL = re.compile(
     r"(?i)(?:mean|average|avg|median|min(?:imum)?|max(?:imum)?|count|std|st\.? ?dev|all|overall"
     r"|mittelwert|durchschnitt|moyenne):?"
@@ -42,6 +37,7 @@ class Body:
         self.needed = max(self.numeric, default=reach - 1) + 1
         # Rows that lack a cell: any of their numbers may have slid into another column.
         self.short: list[Row] = []
+        self.totals: list[tuple[int, int, str]] = []
         self._blocks: list[Block] = []
 
     def may_be_footer(self, row: Row) -> bool:
@@ -114,14 +110,7 @@ class Body:
     def _gathered(self) -> list[Column]:
         blocks, header = self._blocks, self.header
         rows = np.concatenate([block.rows for block in blocks])
-        totals = [total for block in blocks for total in _totals(block) or ()]
-        # Where every row says so, each is an observation of a total.
-        if 0 < len(totals) < len(rows):
-            row, position, label = min(totals)
-            raise DataError(
-                f"row {row}, column {position + 1}: {quoted(label)} marks a total, "
-                "not an observation; delete the row, or change its label."
-            )
+        self.totals = [total for block in blocks for total in _totals(block) or ()]
         columns = []
         for p in range(max(self.width, *(len(block.parts) for block in blocks))):
             parts = [
@@ -144,9 +133,18 @@ class Body:
         return columns
 
 
-def is_total(label: str) -> bool:
-    """Whether a label is like "Total" or "Grand total"."""
-    return bool(_TOTAL_LABEL.fullmatch(label))
+def check_no_total(columns: list[Column], labelled: list[tuple[int, int, str]]) -> None:
+    """Refuse the rows that are labelled as totals and were not found to add up."""
+    rows = columns[0].rows
+    kept = np.isin([row for row, _, _ in labelled], rows) if labelled else []
+    totals = [total for total, is_kept in zip(labelled, kept, strict=True) if is_kept]
+    # Where every row says so, each is an observation of a total.
+    if 0 < len(totals) < len(rows):
+        row, position, label = min(totals)
+        raise DataError(
+            f"row {row}, column {position + 1}: {quoted(label)} marks a total, but is not the sum "
+            "of the rows beside it; delete the row, or change its label."
+        )
 
 
 def _totals(block: Block) -> list[tuple[int, int, str]] | None:
@@ -154,7 +152,7 @@ def _totals(block: Block) -> list[tuple[int, int, str]] | None:
     totals, unlabelled = list[tuple[int, int, str]](), np.ones(len(block.rows), bool)
     for position, part in enumerate(block.parts):
         words = "\n".join(map(str, part.cells)).lower() if isinstance(part, Texts) else ""
-        if any(stem in words for stem in _TOTAL_STEMS):
+        if any(stem in words for stem in TOTAL_STEMS):
             codes, cells = part.texts()
             marked = np.array([is_total(str(cell)) for cell in cells])
             found = np.flatnonzero(unlabelled & marked[codes])
@@ -176,9 +174,9 @@ def _is_footer(body: list[Row], index: int) -> bool:
     row, label = body[index], body[index].label
     if kind_of(label) is not Kind.WORD:
         return False
-    if _TOTAL_LABEL.fullmatch(label) or _STATISTIC_LABEL.fullmatch(label):
+    if is_total(label) or _STATISTIC_LABEL.fullmatch(label):
         is_category = any(other.label == label for other in body[:index])
-        return not is_category and not _TOTAL_LABEL.fullmatch(body[0].label)
+        return not is_category and not is_total(body[0].label)
     if any(kind_of(cell) not in (Kind.WORD, Kind.BLANK) for cell in row.cells):
         return False
     if re.match(r"[#*©`]|\w[\w ]*:", label):

@@ -4,7 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -59,6 +59,11 @@ def encoded(cells: Iterable[Cell]) -> Texts:
     return Texts(np.array([seen.setdefault(cell, len(seen)) for cell in cells], "i4"), list(seen))
 
 
+def _taken(part: Texts | Numbers, indices: Array) -> Texts:
+    codes, cells = part.texts()
+    return encoded(cells[code] for code in codes[indices].tolist())
+
+
 @dataclass(eq=False)
 class Column:
     """`position` counts the file's columns from 0; `heading` is None if there is no header."""
@@ -96,6 +101,22 @@ class Column:
             for start, part in self.located()
             if isinstance(part, Texts) and cell in part.cells
         )
+
+    def taken(self, indices: Array) -> "Column":
+        """The column with only these rows, in rising order."""
+        parts = list[Texts | Numbers]()
+        for start, part in self.located():
+            own = indices[slice(*np.searchsorted(indices, [start, start + len(part[0])]))] - start
+            if len(own) and isinstance(part, Numbers):
+                parts.append(Numbers(part.values[own], partial(_taken, part, own), part.mark))
+            elif len(own):
+                parts.append(_taken(part, own))
+        return Column(self.position, self.heading, self.rows[indices], parts)
+
+    @property
+    def counts_periods(self) -> bool:
+        """Whether the name is like "week" or "period"."""
+        return bool(_COUNTER_NAME.fullmatch(self.name))
 
     def distinct(self) -> list[Cell]:
         """The cells that are not stored as numbers."""

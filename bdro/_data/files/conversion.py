@@ -57,6 +57,22 @@ def evident_marks(cells: list[Cell]) -> dict[str, Cell]:
     return marks
 
 
+def mark_of_whole_numbers(column: Column, cell: str, delimiter: str) -> set[str]:
+    """The decimal mark under which "1,441" between commas, or 1.441 between semicolons, is whole.
+
+    None is given where the column's plain numbers are nearer in size to the fraction.
+    """
+    thousands, decimal = {",": ",.", ";": ".,"}.get(delimiter, "  ")
+    if not delimiter or thousands == " " or thousands not in cell:
+        return set()
+    numbers = [number for other in column.distinct() if (number := parse_number(other))]
+    plain = max((abs(a or 0) for a, b, _ in numbers if a == b), default=0)
+    fraction = min(min(abs(a or 0), abs(b or 0)) for a, b, _ in numbers if a != b)
+    if delimiter == ",":
+        return {decimal} if plain == 0 or plain > 10 * fraction else set()
+    return {decimal} if plain > math.sqrt(1000) * fraction else set()
+
+
 def _no_number(column: Column, cell: Cell, strict: bool) -> float:
     kind = kind_of(cell)
     if kind in EMPTY or (not strict and str(cell).lower() in TRUTH):
@@ -64,7 +80,8 @@ def _no_number(column: Column, cell: Cell, strict: bool) -> float:
     problem = "is a date or a time, not a number" if kind is Kind.DATE else "is not a number"
     problem += "; correct it"
     if str(cell).startswith("="):
-        problem = "is a formula with no saved result; open and save the file in a spreadsheet"
+        problem = "is a formula that was never calculated, so it has no saved result; "
+        problem += "open and save the file in a spreadsheet"
     elif strict:
         problem += f", empty it and use {option('missing', 'drop')}, or choose others with "
         problem += "--column (columns=)"

@@ -62,8 +62,12 @@ def frame_columns(table: Any) -> list[Column]:
 def _part(name: object, values: Any) -> Texts | Numbers:
     if hasattr(values, "num_chunks"):
         import pyarrow.compute as pc
+        from pyarrow import types
 
-        values = values.cast(getattr(values.type, "value_type", values.type))
+        if types.is_dictionary(values.type):
+            values = values.cast(values.type.value_type)
+        if types.is_nested(values.type) or hasattr(values.type, "storage_type"):
+            return encoded(map(as_cell, values.to_pylist()))
         values = pc.local_timestamp(values) if getattr(values.type, "tz", None) else values
         if "string" in str(values.type):
             coded = values.combine_chunks().dictionary_encode("encode")
@@ -71,6 +75,8 @@ def _part(name: object, values: Any) -> Texts | Numbers:
             return Texts(coded.indices.to_numpy(), cells)
     elif hasattr(values, "iloc") and getattr(values.dtype, "tz", None):
         values = values.dt.tz_localize(None)
+    if isinstance(values, list) and any(isinstance(cell, list | tuple) for cell in values[:1]):
+        return encoded(map(as_cell, values))
     array = np.array(values, dtype=None if hasattr(values, "__array__") else object)
     if array.ndim != 1:
         raise DataError(f"column {name!r} must hold one value for each row.")
@@ -80,7 +86,7 @@ def _part(name: object, values: Any) -> Texts | Numbers:
 
 
 def _texts(array: Any) -> Texts:
-    if array.dtype == object:
+    if array.dtype.kind in "OV":
         return encoded(map(as_cell, array))
     distinct, first, codes = np.unique(array, return_index=True, return_inverse=True)
     order = np.argsort(first)

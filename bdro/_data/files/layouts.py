@@ -1,10 +1,17 @@
 """Headers of several rows, and files of several tables."""
 
+import re
 from itertools import pairwise, zip_longest
 
 from bdro._data.files.cells import EMPTY, Kind, Row, kind_of, parse_number
 from bdro._data.files.header import ROWS_SAMPLED, UNIT, find_header, numeric_positions
 from bdro._data.files.options import option, quoted
+from bdro._data.files.stacked import joined_header, with_index_names
+
+PAGE_LINE = re.compile(
+    r"(?i)\b(?:page|seite|blatt|p[aá]gina|sid[ae]|sivu|stran?a|strona|стр\w*)[.:]? ?\d+"
+    r"(?: ?(?:/|\w{1,3}) ?\d+)?\W*$"
+)
 
 
 def split_at_header(
@@ -21,7 +28,11 @@ def split_at_header(
             rows[2 + (rows[2].filled == [0]) :],
             closes,
         )
+    if header_row is None and (joined := joined_header(rows, notes)):
+        return *with_index_names(*joined), []
     header, body = find_header(rows, header_row, notes)
+    if header and header.cell(0) == "":
+        header, body = with_index_names(header, body)
     if header and len(body) > 1 and _holds_units(body[0], body[1:ROWS_SAMPLED]):
         notes.append(
             f"row {body[0].number} ({quoted(body[0].label)}) was left out as a row of units; "
@@ -56,6 +67,9 @@ def next_table(header: Row | None, rows: list[Row], start: int = 0) -> int | Non
         below = (pair for pair in pairwise(rows[index : index + 8]) if len(pair[0].filled) > 1)
         names, data = next(below, (None, None))
         if not names or not data or any(map(parse_number, names.cells)):
+            continue
+        near = (cell for row in rows[max(index - 2, 0) : index + 4] for cell in row.cells)
+        if header and names.cells == header.cells and any(PAGE_LINE.search(str(c)) for c in near):
             continue
         kinds = [kind_of(cell) for cell in names.cells]
         # "north,closed" is an observation, with a bad cell.

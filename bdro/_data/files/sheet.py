@@ -7,7 +7,7 @@ from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -15,13 +15,15 @@ import numpy as np
 from bdro._arrays import Array
 from bdro._data.dates import AmbiguousDatesError, is_date, read_dates, serial_dates
 from bdro._data.files import bulk, frames, workbook
-from bdro._data.files.body import Body
-from bdro._data.files.cells import EMPTY, Kind, Row, cell_text, kind_of
+from bdro._data.files.body import Body, check_no_total
+from bdro._data.files.cells import EMPTY, Cell, Kind, Row, cell_text, kind_of
 from bdro._data.files.columns import Column, Numbers, encoded
-from bdro._data.files.conversion import TRUTH, column_values, evident_marks
+from bdro._data.files.conversion import TRUTH, column_values, evident_marks, mark_of_whole_numbers
 from bdro._data.files.delimited import Text
+from bdro._data.files.foreign import check_is_table
 from bdro._data.files.layouts import split_at_header
 from bdro._data.files.options import Options, listed, matching_positions, option, quoted
+from bdro._data.files.reports import ROWS_PROBED, Report
 from bdro._data.files.source import as_utf8, read_bytes
 from bdro._errors import DataError, ResultWarning
 
@@ -36,7 +38,8 @@ class Sheet:
     def __init__(self, source: str, options: Options, table: Any = None, path: str = "") -> None:
         self.source, self.options, self._notes = source, options, list[str]()
         self.short_rows, self.needed, self.closes = list[Row](), 0, list[int]()
-        self.encoding_hint, self._is_plain_csv = "", True
+        self.encoding_hint, self._delimiter, self._is_stacked = "", ",", False
+        self._report: Report | None = None
         self._kinds, self._dates = dict[int, str](), dict[int, Array]()
         with self.naming_source():
             self.columns = self._read(path) if table is None else frames.frame_columns(table)
@@ -44,8 +47,9 @@ class Sheet:
 
     def _read(self, path: str) -> list[Column]:
         content, options, text = read_bytes(path), self.options, None
+        check_is_table(content)
         if workbook.is_workbook(content):
-            rows = workbook.read_rows(content, options.sheet)
+            rows = workbook.read_rows(content, options.sheet, self._notes)
         elif options.sheet is not None:
             raise DataError(f"the file has no sheets; leave out {option('sheet', options.sheet)}.")
         elif content.startswith(b"PAR1\x15"):
@@ -57,7 +61,7 @@ class Sheet:
                 self.encoding_hint += option("encoding", guess)
             text = Text(content, options)
             rows = text.head
-        self._is_plain_csv = bool(text and text.delimiter == "," and text.has_columns)
+        self._delimiter = text.delimiter if text and text.has_columns else ""
         if not rows:
             raise DataError("there are no data: the file is empty.")
         header, below, self.closes = split_at_header(rows, options.header, self._notes)
@@ -66,9 +70,44 @@ class Sheet:
         body = Body(header, below, text is not None, self._notes)
         self.short_rows, self.needed = body.short, body.needed
         is_large = text and text.is_large
-        return body.columns(
+        self.columns = body.columns(
             bulk.pieces(text, body, options.decimal) if text and is_large else [below]
         )
+        if header:
+            above = [row for row in rows[:ROWS_PROBED] if row.number <= header.number]
+            self._is_stacked = header.cells[-1] != above[-1].cell(len(header.cells) - 1)
+            self._flatten({row.cells[0] for row in above[:-1]} - {""}, bool(body.totals))
+        check_no_total(self.columns, body.totals)
+        return self.columns
+
+    def _flatten(self, titles: set[Cell], has_totals: bool) -> None:
+        self._report = report = Report(list(self.columns), self._converted, titles)
+        if len(self) > ROWS_PROBED and not has_totals:
+            first = [column.taken(np.arange(ROWS_PROBED)) for column in self.columns[:20]]
+            probe = Report(first, self._converted, titles)
+            probe.flatten()
+            # A key that is written once may not change within the first rows.
+            if not (probe.notes or any(p.blank().any() for p in self.columns[0].parts)):
+                return
+        report.flatten()
+        self._adopt(report)
+        if self.short_rows:
+            kept = set(self.columns[0].rows.tolist())
+            self.short_rows = [row for row in self.short_rows if row.number in kept]
+
+    def _adopt(self, report: Report) -> None:
+        self.columns, self.names = report.columns, tuple(c.name for c in report.columns)
+        self._notes += [note for note in report.notes if note not in self._notes]
+
+    def drop_total_columns(self) -> None:
+        """Leave out the columns of a cross table that add up others, before any is used."""
+        if self._report:
+            self._report.drop_total_columns(self._is_stacked)
+            self._adopt(self._report)
+
+    def _converted(self, column: Column, strict: bool = False) -> Array:
+        marks = partial(self._marks, column)
+        return column_values(column, self.options.decimal, marks, strict)
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -138,11 +177,12 @@ class Sheet:
     def numbers(self, position: int, strict: bool = False) -> Array:
         """Floats, with NaN for empty cells. True and false are 1 and 0, unless `strict`."""
         with self.naming_source():
-            return column_values(self.columns[position], self.options.decimal, self._marks, strict)
+            return self._converted(self.columns[position], strict)
 
-    def _marks(self, cell: str) -> set[str]:
+    def _marks(self, column: Column, cell: str) -> set[str]:
         # 1.234 between commas is plain CSV, so it takes more than another column to make it 1234.
-        return self._file_marks | ({"."} if self._is_plain_csv and "." in cell else set())
+        marks = self._file_marks | ({"."} if self._delimiter == "," and "." in cell else set())
+        return marks or mark_of_whole_numbers(column, cell, self._delimiter)
 
     @cached_property
     def _file_marks(self) -> set[str]:
@@ -215,6 +255,7 @@ def read_sheet(path: str | os.PathLike[str], **options: Any) -> Sheet:
     """Read a file; the options are delimiter, decimal, encoding, header, sheet and date_order."""
     sheet = open_sheet(path, Options(**options))
     sheet.check_short_rows("delete it")
+    sheet.drop_total_columns()
     if sheet.encoding_hint:
         sheet.note(f"the text is not Unicode{sheet.encoding_hint}.")
     sheet.warn()

@@ -4,6 +4,7 @@ import io
 import re
 import zipfile
 import zlib
+from bisect import bisect_left, bisect_right
 from decimal import Decimal
 from numbers import Real
 from typing import Any
@@ -18,6 +19,8 @@ MAX_SHEET_CELLS = 5_000_000
 
 _ZIP_MARK = b"PK\x03\x04"
 _OLD_OFFICE_MARK = b"\xd0\xcf\x11\xe0"
+_MERGED = re.compile(rb"mergeCell ref=.([A-Z]+\d+):([A-Z]+\d+)")
+_RECALCULATE = re.compile(rb"fullCalcOnLoad=.(?:1|true)")
 _DAMAGE = (zipfile.BadZipFile, zlib.error, SyntaxError, EOFError, LookupError, RuntimeError)
 
 
@@ -26,7 +29,7 @@ def is_workbook(content: bytes) -> bool:
     return content.startswith((_ZIP_MARK, _OLD_OFFICE_MARK))
 
 
-def read_rows(content: bytes, sheet: str | int | None) -> list[Row]:
+def read_rows(content: bytes, sheet: str | int | None, notes: list[str]) -> list[Row]:
     """Read the stated sheet, or else the only visible one that holds numbers."""
     if content.startswith(_OLD_OFFICE_MARK):
         raise DataError(
@@ -52,12 +55,37 @@ def read_rows(content: bytes, sheet: str | int | None) -> list[Row]:
                 ]
             else:
                 names = [_named_sheet(sheet, book.sheet_names)]
-            grids = {name: _read_cells(book, name, archive.read(parts[name])) for name in names}
+            # A writer that cannot calculate asks the spreadsheet to do so on opening.
+            is_stale = bool(_RECALCULATE.search(archive.read("xl/workbook.xml")))
+            sheets = {name: archive.read(parts[name]) for name in names}
+            grids = {name: _read_cells(book, name, sheets[name], is_stale) for name in names}
     except (*_DAMAGE, ValueError, python_calamine.CalamineError):
         raise DataError(
             "this is not an xlsx workbook, or it is damaged; save it again as xlsx or CSV."
         ) from None
-    return _only_sheet_with_numbers(grids)
+    rows = _only_sheet_with_numbers(grids)
+    for name in (name for name in grids if grids[name] is rows):
+        _fill_merged(rows, sheets[name], notes)
+    return rows
+
+
+def _fill_merged(rows: list[Row], xml: bytes, notes: list[str]) -> None:
+    """Repeat a label down its merged cell. A quantity counts once, and headers fill across."""
+    numbers, count = [row.number for row in rows], 0
+    for corners in _MERGED.findall(xml):
+        (top, column), (bottom, _) = (_coordinates(c.decode()) or (0, 0) for c in corners)
+        covered = rows[bisect_left(numbers, top) : bisect_right(numbers, bottom)]
+        if len(covered) < 2 or covered[0].number != top:
+            continue
+        first, *later = map(kind_of, covered[0].cells[column - 1 :] or [""])
+        is_key = column == 1 or Kind.WORD in later or Kind.DATE in later
+        if first in (Kind.WORD, Kind.DATE) or (first is Kind.NUMBER and is_key):
+            count += 1
+            for row in covered[1:]:
+                row.cells.extend([""] * (column - len(row.cells)))
+                row.cells[column - 1] = covered[0].cells[column - 1]
+    if count:
+        notes.append("the label of each merged cell was read for all its rows.")
 
 
 def _check_unpacked_size(archive: zipfile.ZipFile) -> None:
@@ -108,8 +136,8 @@ def _only_sheet_with_numbers(grids: dict[str, list[Row]]) -> list[Row]:
     return grids[with_numbers[0]] if with_numbers else next(iter(grids.values()), [])
 
 
-def _read_cells(book: Any, name: str, xml: bytes) -> list[Row]:
-    failures = _scan_sheet(name, xml)
+def _read_cells(book: Any, name: str, xml: bytes, is_stale: bool) -> list[Row]:
+    failures = _scan_sheet(name, xml, is_stale)
     values = book.get_sheet_by_name(name).to_python(skip_empty_area=False)
     rows = {
         number: [as_cell(value) for value in row]
@@ -138,12 +166,12 @@ def as_cell(value: object) -> Cell:
     return text.removesuffix(" 00:00:00")
 
 
-def _scan_sheet(name: str, xml: bytes) -> dict[tuple[int, int], str]:
+def _scan_sheet(name: str, xml: bytes, is_stale: bool) -> dict[tuple[int, int], str]:
     """Check the sheet's extent, and return its error cells and formulas without a result.
 
     calamine reports those cells as blank, and allocates the whole extent at once.
     """
-    failures = {}
+    failures, zeros, has_results = {}, {}, False
     row, column, last_row, last_column = 1, 0, 0, 0
     for _, element in ElementTree.iterparse(io.BytesIO(xml)):
         tag = element.tag.rpartition("}")[2]
@@ -166,7 +194,12 @@ def _scan_sheet(name: str, xml: bytes) -> dict[tuple[int, int], str]:
                 failures[row, column] = texts.get("v") or "#VALUE!"
             elif "f" in texts and not texts.get("v") and element.get("t") != "str":
                 failures[row, column] = f"={texts['f']}"
-    return failures
+            elif "f" in texts and texts.get("v") == "0":
+                zeros[row, column] = f"={texts['f']}"
+            elif "f" in texts:
+                has_results = True
+    # XlsxWriter stores 0 as the result of every formula.
+    return failures | zeros if is_stale and not has_results else failures
 
 
 def _coordinates(reference: str) -> tuple[int, int] | None:
