@@ -43,10 +43,10 @@ class Report:
         """Columns of words and dates, and the numbers before them, such as years and codes."""
         words = [c for c in self.columns if c.kinds[Kind.WORD] + c.kinds[Kind.DATE]]
         words = [c for c in words if not c.is_quantity]
-        first = self.columns[0]
-        leading = self.columns.index(words[0]) if words else int(_is_written_once(first))
+        inner = [c for c in self.columns if c in words or c.counts_periods or c.holds_compact_dates]
+        leading = self.columns.index(words[0] if words else inner[-1]) if inner else 0
         sparse = [c for c in self.columns[:leading] if _is_written_once(c)]
-        return sparse + words
+        return [c for c in self.columns if c in sparse or c in words]
 
     def _measures(self) -> list[Column]:
         labels = self._labels()
@@ -155,7 +155,9 @@ class Report:
         for column in labels:
             self.total_labels.update(map(cell_text, _cells(column)[dropped]))
         above = [s for s in sums if s.end > s.row]
-        if any(s.row > 0 or s.end < len(marks) - 2 for s in above) or _is_year(labels[0], above):
+        if any(s.row > 0 or s.end < len(marks) - 2 for s in above) or any(
+            _is_year(labels[0].cell(s.row)) for s in above
+        ):
             self._lift_subtotals(labels, above, ~dropped)
         self._drop(dropped, "left out for being the sum of other rows")
 
@@ -188,7 +190,11 @@ class Report:
             usual = np.bincount(forms).argmax()
             # Only the innermost key, or the date, is in every row of data.
             if usual == Kind.DATE or len(labels) == 1:
-                marks = np.maximum(marks, (forms != usual) * (1 + (usual == Kind.DATE)))
+                # A part number among names is a name too, but a year heads its months.
+                is_odd = (forms != usual) & ((forms != Kind.NUMBER) | (usual == Kind.DATE))
+                is_odd |= _where(column, _is_year) & (usual != Kind.NUMBER)
+                lacks_date = is_odd & (usual == Kind.DATE)
+                marks = np.maximum(marks, is_odd.astype(int) + lacks_date)
             marks[_where(column, lambda cell: is_total(str(cell)))] = 2
         if len(labels) > 1 and not any(c.kinds[Kind.DATE] for c in labels):
             marks[_blank(labels[-1]) & ~_blank(labels[0]) & (_blank(labels[-1]).mean() <= 0.5)] = 2
@@ -213,9 +219,12 @@ class Report:
             rows = [*zip(*map(_cells, inner), strict=True)]
             is_date_key = column.kinds[Kind.DATE] > 0
             # Dates that never repeat need no key: the column is a remark on some days.
-            if inner[0].kinds[Kind.DATE] and len(set(rows)) == len(rows):
+            is_unique = len(set(rows)) == len(rows)
+            if is_unique and (is_date_key or inner[0].kinds[Kind.DATE]) and len(written) > 1:
                 continue
             is_once = len(set(cells[written])) == len(written)
+            if is_date_key and blank.mean() < 0.4:
+                continue
             if is_date_key or is_once or len({*zip(groups, rows, strict=True)}) == len(rows):
                 self._put(column, cells[written][groups])
                 self.notes.append(f"blank cells of {quoted(column.name)} were filled from above.")
@@ -264,8 +273,8 @@ def _is_quarter(heading: str) -> bool:
     return bool(_QUARTER.fullmatch(heading)) and bool(re.match(r"(?i)\W*\d?\W*(q|tri|kw)", heading))
 
 
-def _is_year(column: Column, sums: list[Sum]) -> bool:
-    return any(YEAR.fullmatch(cell_text(column.cell(s.row))) for s in sums)
+def _is_year(cell: Cell) -> bool:
+    return bool(YEAR.fullmatch(cell_text(cell)))
 
 
 def _is_written_once(column: Column) -> bool:

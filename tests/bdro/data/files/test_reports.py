@@ -17,7 +17,8 @@ DAYS = [f"2026-01-{day:02}" for day in range(1, 9)]
 
 
 def saved(tmp_path, rows, suffix="csv"):
-    path, frame = tmp_path / f"a.{suffix}", pd.DataFrame(rows, dtype=object)
+    padded = [[*row, *[""] * (max(map(len, rows)) - len(row))] for row in rows]
+    path, frame = tmp_path / f"a.{suffix}", pd.DataFrame(padded, dtype=object)
     (frame.to_csv if suffix == "csv" else frame.to_excel)(path, header=False, index=False)
     return read_sheet(path)
 
@@ -41,7 +42,7 @@ def sales(request):
 
 def test_keys_written_once(tmp_path, sales):
     sales.set_index(["store", "product", "date"]).to_excel(tmp_path / "a.xlsx")
-    pd.read_excel(tmp_path / "a.xlsx").to_csv(tmp_path / "a.csv", index=False)
+    pd.read_excel(tmp_path / "a.xlsx", engine="openpyxl").to_csv(tmp_path / "a.csv", index=False)
     for name in ("a.xlsx", "a.csv"):
         sheet = read_sheet(tmp_path / name)
         assert rows_of(sheet) == as_text(sales.values)
@@ -165,7 +166,7 @@ def test_unused_columns_of_any_type(tmp_path):
     odd = {"list": [[1], [2, 3]], "map": [{"a": 1}, None], "bytes": [b"\xff", b""]}
     frame = pd.DataFrame({"sold": [3, 4], "span": pd.to_timedelta([1, 2], "D"), **odd})
     frame["bin"], frame["month"] = (
-        pd.cut([1, 5], 2),
+        pd.interval_range(0, 2),
         pd.period_range("2026-01", periods=2, freq="M"),
     )
     frame.to_parquet(tmp_path / "a.parquet")
