@@ -64,7 +64,7 @@ class Body:
             if (end := next_table(self.header, rows, done)) is not None:
                 self.notes.append(
                     f"the first of several tables was read; another starts in row "
-                    f"{rows[end].number}. Choose one by its header's row with --header (header=)."
+                    f"{rows[end].number}. Choose one by its header's row with {option('header')}."
                 )
                 del rows[end:]
                 break

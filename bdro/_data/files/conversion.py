@@ -8,6 +8,7 @@ from bdro._arrays import Array
 from bdro._data.files.cells import EMPTY, PLAIN, Cell, Kind, Number, kind_of, parse_number
 from bdro._data.files.columns import Column, Numbers
 from bdro._data.files.options import option, quoted
+from bdro._data.questions import Question
 from bdro._errors import DataError
 
 TRUTH = {"true": 1.0, "false": 0.0}
@@ -84,7 +85,7 @@ def _no_number(column: Column, cell: Cell, strict: bool) -> float:
         problem += "open and save the file in a spreadsheet"
     elif strict:
         problem += f", empty it and use {option('missing', 'drop')}, or choose others with "
-        problem += "--column (columns=)"
+        problem += option("columns")
     if kind is Kind.WORD and strict and (index := column.first(cell)) < _ROWS_NEAR_THE_TOP:
         problem += f"; if this row is the header, use {option('header', int(column.rows[index]))}"
     raise bad_cell(column, cell, problem)
@@ -122,5 +123,6 @@ def _decimal_mark(
             if len(candidates := file_marks(str(cell))) == 1:
                 return candidates.pop()
             readings = f"is {with_point:.15g} with {point} or {with_comma:.15g} with {comma}"
-            raise bad_cell(column, cell, f"{readings}; state which")
+            text = str(bad_cell(column, cell, f"{readings}; state which"))
+            raise Question(text, "decimal", "," if "," in str(cell) else ".")
     return next(iter(marks), ".")

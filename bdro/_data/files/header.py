@@ -6,6 +6,7 @@ from itertools import pairwise, zip_longest
 from bdro._data.dates import is_date
 from bdro._data.files.cells import Kind, Row, cell_text, kind_of, most_common, parse_number
 from bdro._data.files.options import option, quoted
+from bdro._data.questions import Question
 from bdro._errors import DataError
 
 ROWS_SAMPLED = 200
@@ -197,10 +198,12 @@ def _check_first_row_is_data(body: list[Row]) -> None:
     if suspect is None and below and _counts_like_names(first, below):
         suspect = first.filled[0]
     if suspect is not None:
-        raise DataError(
+        raise Question(
             f"row {first.number}, column {suspect + 1}: {quoted(cell_text(first.cells[suspect]))} "
             f"may start a header or a row of data; use {option('header', first.number)} for a "
-            f"header (or the number of a later row), or {option('header', 0)} for none."
+            f"header (or the number of a later row), or {option('header', 0)} for none.",
+            "header",
+            first.number,
         )
 
 

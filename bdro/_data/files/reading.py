@@ -18,7 +18,6 @@ from bdro._errors import DataError
 ColumnChoice = str | int | Iterable[str | int] | None
 
 _NUMBER_WITH_UNIT = re.compile(r"[-+]?\d[\d.,]*\s?\D{1,8}|\D{1,3}\s\d+[.,][\d.,]+")
-_CHOOSE = "choose columns with --column (columns=)"
 
 
 def read_data(
@@ -68,6 +67,10 @@ def read_data(
     return table._with(values, (found, rows))
 
 
+def _choose() -> str:
+    return f"choose columns with {option('columns')}"
+
+
 def _chosen(sheet: Sheet, choice: ColumnChoice) -> list[int]:
     is_several = isinstance(choice, Iterable) and not isinstance(choice, str | bytes)
     chosen = [sheet.position(key) for key in (choice if is_several else [choice])]  # type: ignore
@@ -76,7 +79,7 @@ def _chosen(sheet: Sheet, choice: ColumnChoice) -> list[int]:
             name = quoted(sheet.names[position])
             raise DataError(f"{sheet.source}: column {name} is chosen more than once.")
     if not chosen:
-        raise DataError(f"{sheet.source}: no column is chosen; {_CHOOSE}.")
+        raise DataError(f"{sheet.source}: no column is chosen; {_choose()}.")
     return chosen
 
 
@@ -84,11 +87,11 @@ def _quantities(sheet: Sheet, labels: list[int]) -> list[int]:
     chosen = sorted(set(range(len(sheet.names))) - set(labels))
     if sheet.closes:
         chosen = [i for i, column in enumerate(sheet.columns) if column.position in sheet.closes]
-        sheet.note(f"the Close columns were read, named by ticker; for others, {_CHOOSE}.")
+        sheet.note(f"the Close columns were read, named by ticker; for others, {_choose()}.")
     if not chosen:
         raise DataError(
             f"{sheet.source}: no column holds observations: column {quoted(sheet.names[0])} starts "
-            f"with {quoted(sheet.columns[0].cell(0))}; {_CHOOSE}, or name the delimiter, "
+            f"with {quoted(sheet.columns[0].cell(0))}; {_choose()}, or name the delimiter, "
             f"as in {option('delimiter', 'space')}."
         )
     names = Counter(sheet.names[i] for i in chosen)
@@ -97,7 +100,7 @@ def _quantities(sheet: Sheet, labels: list[int]) -> list[int]:
     if sheet.encoding_hint and not "".join(names).isascii():
         sheet.note(f"the columns were read as {listed(names)}{sheet.encoding_hint}.")
     for doubt in filter(None, (_doubt(sheet.columns[i]) for i in labels)):
-        sheet.note(f"{doubt}, so the column was left out; {_CHOOSE}.")
+        sheet.note(f"{doubt}, so the column was left out; {_choose()}.")
     return chosen
 
 
@@ -137,7 +140,9 @@ def _complete_rows(sheet: Sheet, chosen: list[int]) -> tuple[Array, Array]:
         sheet.check_short_rows(f"drop it with {drop}")
     lacking = empty.any(axis=1) | np.isin(numbers, [row.number for row in sheet.short_rows])
     if lacking.all():
-        raise DataError(f"{sheet.source}: every row has an empty cell, so none is left; {_CHOOSE}.")
+        raise DataError(
+            f"{sheet.source}: every row has an empty cell, so none is left; {_choose()}."
+        )
     count = int(lacking.sum())
     shown = ", ".join(map(str, numbers[lacking][:10])) + ", ..." * (count > 10)
     rows = f"row{'s' * (count > 1)} {shown}"

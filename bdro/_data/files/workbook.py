@@ -12,6 +12,7 @@ from xml.etree import ElementTree
 
 from bdro._data.files.cells import Cell, Kind, Row, kind_of
 from bdro._data.files.options import listed, matching_positions, option
+from bdro._data.questions import Question
 from bdro._errors import DataError
 
 MAX_UNPACKED_BYTES = 100_000_000
@@ -129,9 +130,11 @@ def _only_sheet_with_numbers(grids: dict[str, list[Row]]) -> list[Row]:
 
     with_numbers = holding(Kind.NUMBER) or holding(Kind.DATE)
     if len(with_numbers) > 1:
-        raise DataError(
+        raise Question(
             f"several sheets hold numbers: {listed(with_numbers)}; "
-            f"choose one as in {option('sheet', with_numbers[0])}."
+            f"choose one as in {option('sheet', with_numbers[0])}.",
+            "sheet",
+            with_numbers[0],
         )
     return grids[with_numbers[0]] if with_numbers else next(iter(grids.values()), [])
 

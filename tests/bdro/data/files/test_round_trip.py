@@ -57,7 +57,7 @@ def test_saved_table_comes_back_or_asks_for_the_decimal_mark(
         try:
             detected = read_data(path)
         except DataError as error:
-            assert "--decimal" in str(error)
+            assert "decimal=" in str(error)
         else:
             # Plain CSV with 1.234 in it means a decimal point.
             assert detected == stated or (delimiter, thousands, places) == (",", ".", 0)

@@ -113,5 +113,5 @@ def test_ambiguous_dates_only_stop_who_needs_them(saved):
 
 
 def test_guessed_code_page_is_reported_for_labels(saved):
-    with pytest.warns(ResultWarning, match="--encoding cp1252"):
+    with pytest.warns(ResultWarning, match='encoding="cp1252"'):
         assert read_sheet(saved("item,a\nKäse,1\n".encode("cp1252"))).labels(0)[1] == ["Käse"]

@@ -42,7 +42,7 @@ def test_title_dates_per_cents_and_numbers_stored_as_text(read):
 
 def test_several_sheets_need_a_choice(read, refusal):
     content = xlsx(North=[["a"], [1]], South=[["a"], [2]])
-    assert '--sheet North (sheet="North")' in refusal(content)
+    assert 'sheet="North"' in refusal(content)
     assert "'North', 'South'" in refusal(content, sheet="East")
     assert [read(content, sheet=sheet)["a"][0] for sheet in ("south", 2, "1")] == [2, 2, 1]
 
