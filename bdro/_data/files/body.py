@@ -135,8 +135,10 @@ class Body:
 
 def check_no_total(columns: list[Column], labelled: list[tuple[int, int, str]]) -> None:
     """Refuse the rows that are labelled as totals and were not found to add up."""
+    if not labelled:
+        return
     rows = columns[0].rows
-    kept = np.isin([row for row, _, _ in labelled], rows) if labelled else []
+    kept = np.isin([row for row, _, _ in labelled], rows)
     totals = [total for total, is_kept in zip(labelled, kept, strict=True) if is_kept]
     # Where every row says so, each is an observation of a total.
     if 0 < len(totals) < len(rows):

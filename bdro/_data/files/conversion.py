@@ -63,8 +63,8 @@ def mark_of_whole_numbers(column: Column, cell: str, delimiter: str) -> set[str]
 
     None is given where the column's plain numbers are nearer in size to the fraction.
     """
-    thousands, decimal = {",": ",.", ";": ".,"}.get(delimiter, "  ")
-    if not delimiter or thousands == " " or thousands not in cell:
+    thousands, decimal = (",", ".") if delimiter == "," else (".", ",")
+    if delimiter not in (",", ";") or thousands not in cell:
         return set()
     numbers = [number for other in column.distinct() if (number := parse_number(other))]
     plain = max((abs(a or 0) for a, b, _ in numbers if a == b), default=0)
