@@ -44,6 +44,7 @@ def run(args: argparse.Namespace) -> int:
             stopped=args.stopped,
             date_column=args.date_column,
             date_order=args.date_order,
+            period_order=args.period_order,
             whole=args.whole,
             backtest=args.backtest,
             seed=args.seed,

@@ -56,6 +56,11 @@ def _table_and_plan(parser: argparse.ArgumentParser) -> None:
     add("--column", action="append", metavar="NAME", help="the quantity; repeat for several")
     add("--count", action="store_true", help="count the rows, as in a till log")
     add("--date-column", metavar="NAME", help="the column of dates or period numbers")
+    add(
+        "--period-order",
+        choices=("oldest-first", "newest-first"),
+        help="the columns are periods, in this order from the left",
+    )
     add("--feature", **many, metavar="NAME", help="a column that affects demand")
     add("--given", **many, metavar="NAME=VALUE", help="a feature's value on the day planned")
     add("--sold-out", metavar="NAME", help="a column that marks days on which stock ran out")

@@ -3,7 +3,7 @@
 Dates may repeat and come in any order. A few may be some days off a weekly or monthly step.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -47,6 +47,38 @@ def calendar_of(dates: Array, staggered: bool = False) -> Calendar:
         if found:
             return found
     return _daily(days)
+
+
+def shared_calendar(series: Array, days: Array) -> Calendar | None:
+    """For series that each have a date a week, or a month, but not on the same day.
+
+    The pairs of a series and a day number are distinct, and sorted.
+    """
+    same = np.diff(series) == 0
+    gaps = np.diff(days)[same]
+    weekly = len(gaps) > 2 and np.mean(abs(gaps - 7) <= 3) >= _MOST and np.median(gaps) == 7
+    if not weekly and not (len(gaps) > 2 and np.mean(abs(gaps - 30) <= 6) >= _MOST):
+        return None
+    seen, rows = np.unique(days, return_inverse=True)
+    fits = []
+    # Periods start on the day that gives the fewest of them, and then the narrowest.
+    for start in range(7 if weekly else 28):
+        periods = (seen - start) // 7 if weekly else _month(seen - start)
+        if np.diff(periods[rows])[same].all():
+            is_last = np.append(np.diff(periods) > 0, True)
+            fits.append((is_last.sum(), np.diff(seen)[~is_last[:-1]].sum(), start, is_last))
+    if not fits:
+        return None
+    *_, start, is_last = min(fits, key=lambda fit: fit[:3])
+    latest = seen[is_last]
+    within = (latest - start) % 7
+    due = latest - within + _commonest(within) if weekly else latest
+    found = calendar_of(due.astype("M8[D]"))
+    if found.unit == "day":
+        return None
+    ends = found.periods.copy()
+    ends[found.period_of(due.astype("M8[D]"))] = latest.astype("M8[D]")
+    return replace(found, periods=ends)
 
 
 def next_date(dates: Array) -> np.datetime64:

@@ -12,12 +12,13 @@ from typing import Any
 import numpy as np
 
 from bdro._arrays import Array
+from bdro._data.months import ENGLISH, folded, month_number
 from bdro._errors import DataError
 
 DATE_NAME = re.compile(r"date|datum|fecha|datetime|timestamp", re.IGNORECASE)
-_MONTHS = "january february march april may june july august september october november december"
-_MONTH = {name[:n]: str(i) for i, name in enumerate(_MONTHS.split(), 1) for n in range(3, 10)}
+_CODE = re.compile(r"([A-Z]+)-\d+")
 _FILLER = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*|(?<=\d)(?:st|nd|rd|th)\b|[年月日]")
+_FOREIGN_FILLER = re.compile(r"\bde\b|(?<=\d)er\b")
 _COMPACT = re.compile(r"((?:19|20)\d\d)(\d\d)(\d\d)?")
 _TIME = re.compile(
     r"(?:t|,? +(?:at )?)(\d\d?)(?=:|\d{4}z?$| ?[ap]m)(?::?([0-5]\d))?(?::?([0-5]\d)(?:[.,]\d+)?)?"
@@ -132,6 +133,9 @@ def parse_dates(texts: Sequence[str], order: str | None = None) -> Array | None:
 
 def is_date(text: str) -> bool:
     """Whether the text is a date, with the day or the month first."""
+    # SET-10 is more often a product than September in Italian.
+    if (code := _CODE.fullmatch(text)) and code[1].lower() not in ENGLISH:
+        return False
     return _readings(text) != (_NAT, _NAT)
 
 
@@ -196,20 +200,23 @@ def _days(text: str) -> tuple[int, int]:
     if period := _YEAR_FIRST.fullmatch(text) or _YEAR_LAST.fullmatch(text):
         return (_start(period["year"], period["unit"], int(period["number"])),) * 2
     compact = _COMPACT.fullmatch(text)
-    parts = re.findall(r"\d+|[a-z]+|[^-/., ']", _FILLER.sub(" ", text))
+    plain = _FOREIGN_FILLER.sub(" ", _FILLER.sub(" ", folded(text)))
+    parts = re.findall(r"\d+|[^\W\d_]+|[^-/., ']", plain)
+    if sum(map(str.isdigit, parts)) < max(len(parts) - 1, 1) or len(parts) > 3:
+        return _NAT, _NAT
     parts = [part for part in compact.groups() if part] if compact else parts
     if len(parts) == 2 and len(parts[0]) == 4 and parts[0].isdigit():
         parts = [*parts, "1"]
     # Jan-24 is how Excel shows a month; Jan 24 is a day with no year.
-    elif len(parts) == 2 and (len(parts[1]) == 4 or (parts[0] in _MONTH and "-" in text)):
-        parts = [parts[0], "1", parts[1]] if parts[0] in _MONTH else [*parts[::-1], "1"]
+    elif len(parts) == 2 and (len(parts[1]) == 4 or (parts[0].isalpha() and "-" in text)):
+        parts = [parts[0], "1", parts[1]] if parts[0].isalpha() else [*parts[::-1], "1"]
     if len(parts) != 3:
         return _NAT, _NAT
     first, second, last = parts
     if len(first) == 4 and first.isdigit():
         return (_day(first, second, last),) * 2
-    if first in _MONTH or second in _MONTH:
-        return (_day(last, first, second) if first in _MONTH else _day(last, second, first),) * 2
+    if first.isalpha() or second.isalpha():
+        return (_day(last, first, second) if first.isalpha() else _day(last, second, first),) * 2
     return _day(last, second, first), _day(last, first, second)
 
 
@@ -226,7 +233,9 @@ def _start(year: str, unit: str, number: int) -> int:
 def _day(year: str, month: str, day: str) -> int:
     try:
         century = {2: 1900 if int(year) > 68 else 2000, 4: 0}[len(year)]
-        found = date(century + int(year), int(_MONTH.get(month, month)), int(day))
+        if month.isalpha() and month not in ENGLISH and not 1900 <= century + int(year) < 2100:
+            return _NAT
+        found = date(century + int(year), month_number(month) or int(month), int(day))
     except (ValueError, KeyError, OverflowError):
         return _NAT
     return 86400 * (found - date(1970, 1, 1)).days

@@ -1,33 +1,224 @@
-"""Tables with a column for each period."""
+"""Tables with a column for each period. Rows that have names and no dates are not periods."""
 
 import re
+from collections import defaultdict
+from collections.abc import Sequence
 
 import numpy as np
 
 from bdro._arrays import Array
-from bdro._data.dates import parse_dates
+from bdro._data import roles
+from bdro._data.dates import is_date, parse_dates
+from bdro._data.files.body import is_total
+from bdro._data.files.options import listed
 from bdro._data.files.sheet import Sheet
-from bdro._data.origin import Origin
-from bdro._data.panel import columns
-from bdro._data.panel.periods import Numbering, named_periods, numbering
-from bdro._data.roles import Roles
+from bdro._data.panel.period_names import PeriodName, on_calendar, period_name, prefix_of
+from bdro._data.panel.periods import WEEKDAYS, Numbering, Placed, past_new_year, unit_of
+from bdro._data.panel.row_dates import holds_periods
+from bdro._data.questions import Question, option
+
+# The columns of the periods, their dates, and their numbering if the dates are made up.
+Grid = tuple[list[int], Array, Numbering | None]
+_WEEKDAY = {word[:n].lower(): at for at, word in enumerate(WEEKDAYS) for n in range(3, 10)}
+_AGO = {"ago", "back", "lag", "minus", "prior", "prev", "previous", "before", "earlier", "vor"}
+_AGO |= {"zuruck", "hace", "atras", "il", "fa", "ha", "geleden", "sedan", "siden", "temu"}
+_NOW = {"now", "current", "this", "today", "latest", "aktuell", "actual", "actuel"}
+_MINUS = re.compile(r"(?:^|[ (\[])-\d|[\u2212\u2013] ?\d")
 
 
 def period_columns(
-    sheet: Sheet, date_order: str | None, keyed: bool
-) -> tuple[list[int], Array, Numbering | None] | None:
+    sheet: Sheet, by: Sequence[str] | None, date_order: str | None, order: str | None
+) -> Grid | None:
+    """None if the rows are the periods. `order` is the user's word on that of the columns."""
     names = sheet.names
-    every_row = Origin(sheet, np.arange(len(sheet)))
-    filled = [p for p in range(len(names)) if sheet.kind(p) in ("number", "empty")]
-    places = [p for p in filled if len(re.findall(r"\d", names[p])) >= 2]
-    dates = parse_dates([names[p] for p in places], date_order) if len(places) > 1 else None
-    numbered = None
-    if dates is None:
-        places, numbered, dates = numbering(names, filled)
-    # Under months or weekdays, a row without a product's name is a year or a week.
-    if dates is None and (keyed or columns.labels(sheet, Roles(every_row, None))):
-        places, numbered, dates = named_periods(names, filled)
-    others = [p for p in range(len(names)) if p not in places]
-    if dates is None or (numbered and not others):
+    keys = [sheet.position(name) for name in by or ()]
+    filled = [
+        p for p in range(len(names)) if sheet.kind(p) in ("number", "empty") and p not in keys
+    ]
+    if len(filled) < 2:
         return None
-    return places, dates, numbered
+    named = bool(by) or _has_names(sheet)
+    grid = _headed(sheet, filled, named or order is not None, date_order, order)
+    if grid is not None:
+        return grid
+    places = _unread(sheet, filled)
+    if order is not None and places:
+        return places, *_in_order(len(places), order)
+    if len(places) > 2 and (by or (by is None and named and _rows_differ(sheet))):
+        raise _which_order(
+            f"{sheet.source} has names and no dates in its rows, and its headers "
+            f"({listed(names[p] for p in places[:3])}, ...) are not known as periods.",
+            f" If each row is a period, name each series, as in "
+            f"{option('column', names[places[0]])}.",
+        )
+    return None
+
+
+def _which_order(doubt: str, otherwise: str = "") -> Question:
+    return Question(
+        f"{doubt} If the columns are periods with the oldest on the left, add "
+        f"{option('period_order', 'oldest-first')}; with the newest on the left, "
+        f"{option('period_order', 'newest-first')}.{otherwise}",
+        "period_order",
+        "oldest-first",
+    )
+
+
+def _has_names(sheet: Sheet) -> bool:
+    """Whether a column names the rows, and none numbers them as periods."""
+    texts = [p for p in range(len(sheet.names)) if sheet.kind(p) == "text"]
+    if any(unit_of(name) not in (None, "year") and len(name) > 1 for name in sheet.names):
+        return any(map(roles.names_series, sheet.names)) and not _counts_periods(sheet)
+    if any(holds_periods(sheet, p) for p in texts):
+        return False
+    return bool(texts) or _is_code(sheet.names[0])
+
+
+def _counts_periods(sheet: Sheet) -> bool:
+    return any(unit_of(n) and len(sheet.labels(p)[1]) > 1 for p, n in enumerate(sheet.names))
+
+
+def _is_code(name: str) -> bool:
+    is_key = roles.names_series(name) or re.search(r"(?i)\w[ _](no|nr|id|code|number)\b", name)
+    return bool(is_key) and not re.search(r"\d", name)
+
+
+def _rows_differ(sheet: Sheet) -> bool:
+    """Names tell the rows apart, and stand before the numbers. The weather or a remark does not."""
+    kinds = [sheet.kind(p) for p in range(len(sheet.names))]
+    if kinds[0] != "text" and not (_is_code(sheet.names[0]) and roles.names_series(sheet.names[0])):
+        return "text" in kinds[:2] and len(sheet.labels(kinds.index("text"))[1]) == len(sheet)
+    codes = [sheet.labels(p)[0] for p, kind in enumerate(kinds) if kind == "text" or p == 0]
+    return len(np.unique(np.column_stack(codes), axis=0)) >= 0.9 * len(sheet)
+
+
+def _unread(sheet: Sheet, filled: Sequence[int]) -> list[int]:
+    """The longest run of columns that are not named as something other than a period."""
+    others = (is_total, roles.names_money, _is_code)
+    places = [p for p in filled if sheet.names[p] and not any(f(sheet.names[p]) for f in others)]
+    runs = np.split(np.array(places, int), np.flatnonzero(np.diff(places) > 1) + 1)
+    return [int(p) for p in max(runs, key=len)]
+
+
+def _in_order(count: int, order: str) -> Placed:
+    numbers = np.arange(1, count + 1)
+    numbered = Numbering(name="period")
+    return numbered.dates(numbers if order == "oldest-first" else numbers[::-1]), numbered
+
+
+def _headed(
+    sheet: Sheet, filled: list[int], named: bool, date_order: str | None, order: str | None
+) -> Grid | None:
+    names = sheet.names
+    days = [p for p in filled if is_date(names[p])]
+    # Shorter dates, such as Jan-24 or 2025 3, depend on their neighbours.
+    is_full = any(len(re.findall(r"\d+|[^\W\d]{3,}", names[p])) > 2 for p in days[:1])
+    if not is_full and (grid := _by_form(sheet, filled, named, order)):
+        return grid
+    if len(days) > 1 and (dates := parse_dates([names[p] for p in days], date_order)) is not None:
+        for place in range(days[0], days[-1]):
+            name = names[place]
+            if place not in days and re.fullmatch(r"[\d\W]{6,}", name):
+                return _by_form(sheet, filled, named, order)
+        if len(days) > 2 or named or len(days) == len(filled):
+            return days, dates, None
+    found = {
+        p: _WEEKDAY[name] for p in filled if (name := names[p].lower().rstrip(".")) in _WEEKDAY
+    }
+    turns = np.array(list(found.values()))
+    if named and len(turns) > 2 and (np.diff(turns) % 7 == 1).all():
+        numbered = Numbering(cycle=WEEKDAYS)
+        return list(found), numbered.dates(turns[0] + np.arange(len(turns))), numbered
+    return None
+
+
+def _by_form(sheet: Sheet, filled: list[int], named: bool, order: str | None) -> Grid | None:
+    """The largest set of headers that differ only in a month or in numbers."""
+    forms = defaultdict[object, dict[int, PeriodName]](dict)
+    for place in filled:
+        if re.search(r"\d", sheet.names[place]) or (named and len(filled) > 2):
+            name = period_name(sheet.names[place])
+            if (name.month or name.numbers) and not any(map(is_total, name.words)):
+                forms[name.form][place] = name
+    if not forms:
+        return None
+    longest = max(map(len, forms.values()))
+    rivals = [own for own in forms.values() if len(own) == longest]
+    sold = [own for own in rivals if roles.names_quantity(sheet.names[min(own)])]
+    if longest < 2 or len(sold or rivals) > 1:
+        return None
+    places, parts = list((sold or rivals)[0]), list((sold or rivals)[0].values())
+    first = parts[0]
+    if first.month or first.year or len(first.numbers) > 1:
+        placed = on_calendar(parts, np.arange(len(parts)))
+        # Under months with no year, a row without a name is a year.
+        if placed is None or (placed[1] and not (named and longest > 2)):
+            return None
+        is_sparse = first.month and placed[1] and np.median(abs(np.diff(placed[0]))) > 31
+        return None if is_sparse else (places, *placed)
+    is_known = roles.NUMBERED_PERIOD.fullmatch(sheet.names[places[0]])
+    if len(places) == len(sheet.names) or roles.names_series(" ".join(first.words)):
+        return None
+    if not is_known and not ((named or first.unit) and longest > 2):
+        return None
+    return _counted(sheet, places, parts, filled, order)
+
+
+def _counted(
+    sheet: Sheet, places: list[int], parts: list[PeriodName], filled: list[int], order: str | None
+) -> Grid | None:
+    """Headers with one number, which counts up, or counts back from the present."""
+    texts, first = [sheet.names[p] for p in places], parts[0]
+    numbers, prefix = np.array([part.numbers[0] for part in parts]), prefix_of(texts[-1])
+    if wrapped := past_new_year(numbers, first.unit, prefix):
+        return places, *wrapped
+    steps = np.diff(np.sort(numbers))
+    # Product codes are numbers too, but seldom in a row. Known periods may have a gap.
+    if steps.min() < 1 or np.mean(steps == 1) < (0.75 if first.unit else 1):
+        return None
+    present = _present(sheet, places, numbers, first, filled)
+    if order is not None:
+        backwards = (order == "oldest-first") == (numbers[0] > numbers[-1])
+    else:
+        backwards = _counts_back(sheet.source, texts, numbers, first, present is not None)
+    if not backwards:
+        numbered = Numbering(prefix, first.unit or "period")
+        return places, numbered.dates(numbers), numbered
+    if present is not None:
+        places, numbers = [*places, present], np.append(numbers, 0)
+    numbered = Numbering(name=first.unit or "period")
+    return places, numbered.dates(numbers.max() + 1 - numbers), numbered
+
+
+def _present(
+    sheet: Sheet, places: list[int], numbers: Array, first: PeriodName, filled: list[int]
+) -> int | None:
+    """The column next to "t-1" that has no number, such as "t" or "now"."""
+    place = places[0] - 1 if numbers[0] < numbers[-1] else places[-1] + 1
+    if numbers.min() != 1 or place not in filled:
+        return None
+    own = period_name(sheet.names[place])
+    rest = set(own.words) - _NOW
+    fits = rest <= set(first.words) or all(map(unit_of, rest))
+    return place if own.words and fits and own.numbers in ((), (0,)) else None
+
+
+def _counts_back(
+    source: str, texts: list[str], numbers: Array, first: PeriodName, has_present: bool
+) -> bool:
+    oldest = texts[int(numbers.argmax())]
+    if _MINUS.search(oldest) or _AGO.intersection(first.words):
+        return True
+    if numbers.min() > 1:
+        return False
+    has_hyphen, falls = re.search(r"- ?\d", oldest), numbers[0] > numbers[-1]
+    is_letter = len("".join(first.words)) == 1
+    if has_hyphen and (has_present or first.words == ("t",) or (is_letter and falls)):
+        return True
+    unknown = [word for word in first.words if not (unit_of(word) or roles.names_quantity(word))]
+    may_be_ago = len(first.words) > 1 and unknown
+    if may_be_ago or (falls and not first.unit) or (has_hyphen and (falls or is_letter)):
+        raise _which_order(
+            f"In {source}, {listed(texts[:3])}, ... may count onward or back from the present."
+        )
+    return False

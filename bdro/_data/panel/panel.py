@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from bdro._arrays import Array
-from bdro._data.calendar import Calendar, calendar_of
+from bdro._data.calendar import Calendar, calendar_of, shared_calendar
 from bdro._data.dates import date_of
 from bdro._data.panel.checks import stops
 from bdro._data.panel.features import Feature, feature_table
@@ -96,6 +96,7 @@ def panel(
     values = np.round(tally(known, found.amounts[known]), 9)
     unknown = ~np.logical_or.accumulate(present, axis=1)
     absent, notes = ~present.any(axis=0), list(found.notes)
+    notes += found.numbering.notes if found.numbering else ()
     blank = (tally(used & ~filled) > 0) & ~present & ~unknown & ~absent
     if blank.any():
         taken = "days without sales" if found.grid else "unknown"
@@ -139,13 +140,19 @@ def _calendar(seen: Array, days: Array, series: Array, known: Array) -> Calendar
     """Series may date one period differently, as long as none has two dates in a period."""
     calendar = calendar_of(seen, staggered=True)
     periods = calendar.period_of(seen)
-    if np.diff(periods).all():
+    one_each = np.diff(periods).all()
+    if one_each and (calendar.unit in ("week", "month") and not len(calendar.missing)):
         return calendar
-    owner, day = np.divmod(
-        np.unique(series[known] * len(seen) + np.searchsorted(seen, days[known])), len(seen)
-    )
-    twice = (np.diff(owner) == 0) & (np.diff(periods[day]) == 0)
-    return calendar_of(seen) if twice.any() else calendar
+    owners, dated = series[known], days[known]
+    fullest = np.unique(dated[owners == np.bincount(owners).argmax()])
+    is_daily = len(fullest) < 2 or np.median(np.diff(fullest).astype(int)) < 5
+    if one_each and (is_daily or len(fullest) == len(seen)):
+        return calendar
+    owner, day = np.divmod(np.unique(owners * len(seen) + np.searchsorted(seen, dated)), len(seen))
+    if ((np.diff(owner) == 0) & (np.diff(periods[day]) == 0)).any():
+        calendar = calendar_of(seen)
+    shared = shared_calendar(owner, seen[day].astype(np.int64))
+    return shared if shared and len(shared.periods) < len(calendar.periods) else calendar
 
 
 def _series(keys: Keys) -> tuple[list[tuple[str, ...]], Array]:

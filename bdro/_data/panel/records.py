@@ -31,6 +31,7 @@ class Choices:
     features: Sequence[str] = ()
     sold_out: str | None = None
     date_order: str | None = None
+    period_order: str | None = None
 
 
 @dataclass(frozen=True)
@@ -67,7 +68,8 @@ def _row_per_series(sheet: Sheet, choices: Choices) -> Records | None:
     names = sheet.names
     if choices.date_column or date_column(sheet) is not None:
         return None
-    if (grid := period_columns(sheet, choices.date_order, bool(choices.by))) is None:
+    grid = period_columns(sheet, choices.by, choices.date_order, choices.period_order)
+    if grid is None:
         return None
     places, dates, numbered = grid
     others = [p for p in range(len(names)) if p not in places]
@@ -93,7 +95,7 @@ def _row_per_series(sheet: Sheet, choices: Choices) -> Records | None:
 
 def _row_per_day(sheet: Sheet, choices: Choices) -> Records:
     names = sheet.names
-    dated, dates, numbered = row_dates(sheet, choices.date_column)
+    dated, dates, numbered = row_dates(sheet, choices.date_column, choices.by)
     days = dates.astype("M8[D]")
     judged = Roles(Origin(sheet, np.arange(len(sheet))), None if numbered else dates)
     features = [sheet.position(name) for name in choices.features]

@@ -159,7 +159,8 @@ def _shown(name: str, value: Any) -> str:
 def _period(panel: Panel) -> str:
     day, step = panel.label(), np.median(np.diff(panel.dates).astype(int))
     if not isinstance(day, date):
-        return f"period {day}"
+        unit = panel.numbering.unit if panel.numbering and isinstance(day, int) else ""
+        return f"{unit if unit in ('week', 'month') else 'period'} {day}"
     if 29 <= step <= 31:
         return f"{day:%B %Y}"
     span = "the week of " if step == 7 else "the quarter of " if 89 <= step <= 92 else ""

@@ -47,6 +47,7 @@ def plan(
     stopped: str | None = None,
     date_column: str | None = None,
     date_order: str | None = None,
+    period_order: str | None = None,
     whole: bool | None = None,
     backtest: bool | int = False,
     seed: int = 0,
@@ -75,6 +76,7 @@ def plan(
         _names(features),
         sold_out,
         date_order,
+        period_order=period_order,
     )
     _check(method, choices, missing_days, n_jobs)
     last = None if last is None else _arguments.count("last", last)
@@ -140,6 +142,8 @@ def _check(method: Any, choices: Choices, missing_days: Any, n_jobs: Any) -> Non
         raise ModelError(f"{method!r} cannot use features or sold-out days. Regression can.")
     if missing_days is not None:
         _arguments.choice("missing_days", missing_days, ("closed", "zero"))
+    if choices.period_order is not None:
+        _arguments.choice("period_order", choices.period_order, ("oldest-first", "newest-first"))
     checked_jobs(n_jobs)
 
 

@@ -26,7 +26,6 @@ def test_named_periods_are_not_products(names, after):
 @pytest.mark.parametrize(
     "table",
     [
-        {"item": ["bun", "rye"], "Q1": [4, 30], "Q2": [5, 31], "Q3": [4, 29]},
         {"item": ["bun", "rye"] * 4, "sales": [4, 30] * 4},
         {"store": [1, 2] * 4, "sales": [4, 30] * 4},
     ],
