@@ -16,7 +16,7 @@ from bdro._data.months import ENGLISH, folded, month_number
 from bdro._errors import DataError
 
 DATE_NAME = re.compile(r"date|datum|fecha|datetime|timestamp", re.IGNORECASE)
-_CODE = re.compile(r"([A-Z]+)-\d+")
+_CODE = re.compile(r"[A-Z]+-\d+|[A-Za-z]+-\d\d")
 _FILLER = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*|(?<=\d)(?:st|nd|rd|th)\b|[年月日]")
 _FOREIGN_FILLER = re.compile(r"\bde\b|(?<=\d)er\b")
 _COMPACT = re.compile(r"((?:19|20)\d\d)(\d\d)(\d\d)?")
@@ -134,7 +134,7 @@ def parse_dates(texts: Sequence[str], order: str | None = None) -> Array | None:
 def is_date(text: str) -> bool:
     """Whether the text is a date, with the day or the month first."""
     # SET-10 is more often a product than September in Italian.
-    if (code := _CODE.fullmatch(text)) and code[1].lower() not in ENGLISH:
+    if _CODE.fullmatch(text) and text.split("-")[0].lower() not in ENGLISH:
         return False
     return _readings(text) != (_NAT, _NAT)
 

@@ -31,16 +31,14 @@ def month_number(word: str) -> int | None:
 
 @cache
 def _foreign() -> dict[str, int]:
-    from babel.localedata import load
+    from babel.dates import get_month_names
 
     names = [
         (folded(name).rstrip(".").split()[-1], number)
         for language in _LANGUAGES.split()
-        # Merging what a locale inherits would take most of the time, and add no name.
-        for context in load(language, merge_inherited=False)["months"].values()
+        for context in ("format", "stand-alone")
         for width in ("wide", "abbreviated")
-        if isinstance(context.get(width), dict)
-        for number, name in context[width].items()
+        for number, name in get_month_names(width, context, language).items()
     ]
     starts = [(word[:end], number) for word, number in names for end in range(3, len(word))]
     # A whole name comes first: Czech June is the start of Czech July.

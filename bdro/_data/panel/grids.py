@@ -155,13 +155,21 @@ def _by_form(sheet: Sheet, filled: list[int], named: bool, order: str | None) ->
         if placed is None or (placed[1] and not (named and longest > 2)):
             return None
         is_sparse = first.month and placed[1] and np.median(abs(np.diff(placed[0]))) > 31
-        return None if is_sparse else (places, *placed)
+        return None if is_sparse or _skips(sheet, places, placed[0]) else (places, *placed)
     is_known = roles.NUMBERED_PERIOD.fullmatch(sheet.names[places[0]])
     if len(places) == len(sheet.names) or roles.names_series(" ".join(first.words)):
         return None
     if not is_known and not ((named or first.unit) and longest > 2):
         return None
     return _counted(sheet, places, parts, filled, order)
+
+
+def _skips(sheet: Sheet, places: list[int], dates: Array) -> bool:
+    """Whether a column that was not understood stands where a period is missing."""
+    steps = abs(np.diff(dates)).astype(int)
+    gaps = np.flatnonzero(steps > 1.5 * np.median(steps))
+    between = (sheet.names[p] for at in gaps for p in range(places[at] + 1, places[at + 1]))
+    return not all(map(is_total, between))
 
 
 def _counted(

@@ -89,7 +89,7 @@ def in_years(years: Array, numbers: Array, unit: str | None) -> Placed | None:
         return None
     codes, rows = np.unique(years * 100 + numbers, return_inverse=True)
     try:
-        mondays = [date.fromisocalendar(*divmod(code, 100), 1) for code in codes.tolist()]
+        mondays = [date.fromisocalendar(code // 100, code % 100, 1) for code in codes.tolist()]
     except ValueError:
         # A week 0, or a week 53 that the ISO calendar does not have.
         places, weeks = _laid_out(years - years.min(), numbers, 52)

@@ -8,6 +8,7 @@ import numpy as np
 
 from bdro._arrays import Array
 from bdro._data import roles
+from bdro._data.calendar import shared_calendar
 from bdro._data.dates import joined_dates
 from bdro._data.files.cells import cell_text
 from bdro._data.files.options import listed
@@ -53,7 +54,22 @@ def row_dates(
         raise DataError(f"{sheet.where(int(bad.argmax()), place)}: a date is needed here.")
     if numbered and sheet.names[place] == "ds" and "unique_id" in sheet.names:
         return [place], *_ending_together(sheet, dates)
-    return [place], dates, numbered
+    return [place], dates if numbered or by else _on_one_day(sheet, dates), numbered
+
+
+def _on_one_day(sheet: Sheet, dates: Array) -> Array:
+    """Weekly or monthly series that never share a date must not pass for one daily series."""
+    days = dates.astype("M8[D]")
+    if len(days) > np.ptp(days).astype(int) + 1 or len(np.unique(days)) < len(days):
+        return dates
+    for place in (p for p in range(len(sheet.names)) if sheet.kind(p) == "text"):
+        series, texts = sheet.labels(place)
+        if 1 < len(texts) <= len(days) / 4 and not holds_periods(sheet, place):
+            order = np.lexsort((days, series))
+            shared = shared_calendar(series[order], days[order].astype(int))
+            if shared and len(shared.periods) <= 0.7 * len(days):
+                return shared.periods[shared.period_of(days)].astype(dates.dtype)
+    return dates
 
 
 def holds_periods(sheet: Sheet, place: int) -> bool:

@@ -7,7 +7,7 @@ from babel.dates import format_date
 
 import bdro
 from bdro._data.dates import is_date, parse_dates
-from bdro._data.files.sheet import sheet_of
+from bdro._data.files.sheet import read_sheet
 from bdro._data.panel.panel import panel
 from bdro._data.panel.records import Choices, records
 
@@ -22,7 +22,7 @@ def sales(count):
 
 def read(tmp_path, table, **choices):
     table.to_csv(tmp_path / "sales.csv", index=False)
-    found = records(sheet_of(tmp_path / "sales.csv"), Choices(**choices))
+    found = records(read_sheet(tmp_path / "sales.csv", header=1), Choices(**choices))
     return panel(found, None, None, None, {})
 
 
