@@ -8,13 +8,13 @@ import numpy as np
 
 from bdro._arrays import Array
 from bdro._data import roles
-from bdro._data.dates import is_date, parse_dates
+from bdro._data.dates import DATE_NAME, is_date, parse_dates
 from bdro._data.files.body import is_total
 from bdro._data.files.options import listed
 from bdro._data.files.sheet import Sheet
 from bdro._data.panel.period_names import PeriodName, on_calendar, period_name, prefix_of
 from bdro._data.panel.periods import WEEKDAYS, Numbering, Placed, past_new_year, unit_of
-from bdro._data.panel.row_dates import holds_periods
+from bdro._data.panel.row_dates import counts_periods, holds_periods
 from bdro._data.questions import Question, option
 
 # The columns of the periods, their dates, and their numbering if the dates are made up.
@@ -23,6 +23,10 @@ _WEEKDAY = {word[:n].lower(): at for at, word in enumerate(WEEKDAYS) for n in ra
 _AGO = {"ago", "back", "lag", "minus", "prior", "prev", "previous", "before", "earlier", "vor"}
 _AGO |= {"zuruck", "hace", "atras", "il", "fa", "ha", "geleden", "sedan", "siden", "temu"}
 _NOW = {"now", "current", "this", "today", "latest", "aktuell", "actual", "actuel"}
+_LAST = {"last", "previous", "prior"}
+_CODE = re.compile(r"(?i)\w[ _-](no|nr|id|code|number)\b|nummer$|^(c[oó]digo|codice|r[eé]f)\b")
+# As in "W/C 06/01/2025".
+_LEAD_IN = re.compile(r"^\D+ (?=\d+[-/.]\d+[-/.]\d+$)")
 _MINUS = re.compile(r"(?:^|[ (\[])-\d|[\u2212\u2013] ?\d")
 
 
@@ -44,7 +48,7 @@ def period_columns(
     places = _unread(sheet, filled)
     if order is not None and places:
         return places, *_in_order(len(places), order)
-    if len(places) > 2 and (by or (by is None and named and _rows_differ(sheet))):
+    if len(places) > 1 and (by or (by is None and named and _rows_differ(sheet))):
         raise _which_order(
             f"{sheet.source} has names and no dates in its rows, and its headers "
             f"({listed(names[p] for p in places[:3])}, ...) are not known as periods.",
@@ -65,28 +69,27 @@ def _which_order(doubt: str, otherwise: str = "") -> Question:
 
 
 def _has_names(sheet: Sheet) -> bool:
-    """Whether a column names the rows, and none numbers them as periods."""
+    """Whether a column names the rows, and none marks them as periods."""
     texts = [p for p in range(len(sheet.names)) if sheet.kind(p) == "text"]
-    if any(unit_of(name) not in (None, "year") and len(name) > 1 for name in sheet.names):
-        return any(map(roles.names_series, sheet.names)) and not _counts_periods(sheet)
-    if any(holds_periods(sheet, p) for p in texts):
+    if not texts and not _is_code(sheet.names[0]):
         return False
-    return bool(texts) or _is_code(sheet.names[0])
-
-
-def _counts_periods(sheet: Sheet) -> bool:
-    return any(unit_of(n) and len(sheet.labels(p)[1]) > 1 for p, n in enumerate(sheet.names))
+    marked = roles.named(sheet, f"{roles.PERIOD_NAME}|{DATE_NAME.pattern}|ds|scenario|time")
+    marked += [p for p in texts if unit_of(sheet.names[p]) or holds_periods(sheet, p)]
+    numbers = (p for p in range(len(sheet.names)) if sheet.kind(p) == "number")
+    marked += [p for p in numbers if counts_periods(sheet, p) and unit_of(sheet.names[p]) != "year"]
+    return all(len(sheet.labels(p)[1]) == 1 for p in marked)
 
 
 def _is_code(name: str) -> bool:
-    is_key = roles.names_series(name) or re.search(r"(?i)\w[ _](no|nr|id|code|number)\b", name)
-    return bool(is_key) and not re.search(r"\d", name)
+    return bool(roles.names_series(name) or _CODE.search(name)) and not re.search(r"\d", name)
 
 
 def _rows_differ(sheet: Sheet) -> bool:
     """Names tell the rows apart, and stand before the numbers. The weather or a remark does not."""
     kinds = [sheet.kind(p) for p in range(len(sheet.names))]
-    if kinds[0] != "text" and not (_is_code(sheet.names[0]) and roles.names_series(sheet.names[0])):
+    if any(map(roles.names_sales, sheet.names)):
+        return False
+    if kinds[0] != "text" and (not _is_code(sheet.names[0]) or roles.names_receipt(sheet.names[0])):
         return "text" in kinds[:2] and len(sheet.labels(kinds.index("text"))[1]) == len(sheet)
     codes = [sheet.labels(p)[0] for p, kind in enumerate(kinds) if kind == "text" or p == 0]
     return len(np.unique(np.column_stack(codes), axis=0)) >= 0.9 * len(sheet)
@@ -110,6 +113,8 @@ def _headed(
     sheet: Sheet, filled: list[int], named: bool, date_order: str | None, order: str | None
 ) -> Grid | None:
     names = sheet.names
+    if not any(is_date(names[p]) for p in filled):
+        names = tuple(_LEAD_IN.sub("", name) for name in names)
     days = [p for p in filled if is_date(names[p])]
     # Shorter dates, such as Jan-24 or 2025 3, depend on their neighbours.
     is_full = any(len(re.findall(r"\d+|[^\W\d]{3,}", names[p])) > 2 for p in days[:1])
@@ -120,6 +125,8 @@ def _headed(
             name = names[place]
             if place not in days and re.fullmatch(r"[\d\W]{6,}", name):
                 return _by_form(sheet, filled, named, order)
+        if len(set(dates)) < len(dates) and names != sheet.names:
+            return None
         if len(days) > 2 or named or len(days) == len(filled):
             return days, dates, None
     found = {
@@ -188,27 +195,30 @@ def _counted(
     if order is not None:
         backwards = (order == "oldest-first") == (numbers[0] > numbers[-1])
     else:
-        backwards = _counts_back(sheet.source, texts, numbers, first, present is not None)
+        backwards = _counts_back(sheet.source, texts, numbers, first, bool(present))
     if not backwards:
         numbered = Numbering(prefix, first.unit or "period")
         return places, numbered.dates(numbers), numbered
-    if present is not None:
-        places, numbers = [*places, present], np.append(numbers, 0)
+    places, numbers = [*places, *present], np.array([*numbers, *present.values()])
     numbered = Numbering(name=first.unit or "period")
     return places, numbered.dates(numbers.max() + 1 - numbers), numbered
 
 
 def _present(
     sheet: Sheet, places: list[int], numbers: Array, first: PeriodName, filled: list[int]
-) -> int | None:
-    """The column next to "t-1" that has no number, such as "t" or "now"."""
-    place = places[0] - 1 if numbers[0] < numbers[-1] else places[-1] + 1
-    if numbers.min() != 1 or place not in filled:
-        return None
-    own = period_name(sheet.names[place])
-    rest = set(own.words) - _NOW
-    fits = rest <= set(first.words) or all(map(unit_of, rest))
-    return place if own.words and fits and own.numbers in ((), (0,)) else None
+) -> dict[int, int]:
+    """The latest columns if they have no number, as "now" or "last month", and their ages."""
+    edge, way = (places[0], -1) if numbers[0] < numbers[-1] else (places[-1], 1)
+    found = {}
+    for step, age in enumerate(range(numbers.min() - 1, -1, -1), 1):
+        if (place := edge + way * step) not in filled:
+            break
+        own = period_name(sheet.names[place])
+        rest = set(own.words) - set(first.words) - (_LAST if age else _NOW)
+        if not own.words or own.numbers not in ((), (age,)) or not all(map(unit_of, rest)):
+            break
+        found[place] = age
+    return found
 
 
 def _counts_back(

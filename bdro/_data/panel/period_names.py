@@ -28,12 +28,19 @@ class PeriodName(NamedTuple):
 
     @property
     def form(self) -> tuple[object, ...]:
-        return self.words, self.month is None, self.year is None, len(self.numbers)
+        words = tuple(_unit(word) or word for word in self.words)
+        return words, self.month is None, self.year is None, len(self.numbers)
 
     @property
     def unit(self) -> str | None:
-        units = [unit for word in self.words if (unit := unit_of(word)) not in (None, "year")]
+        units = [unit for word in self.words if (unit := _unit(word)) not in (None, "year")]
         return units[-1] if units else None
+
+
+def _unit(word: str) -> str | None:
+    """In the plural too."""
+    stems = (word, word[:-1], word[:-2]) if len(word) > 4 and word[-1] in "sne" else (word,)
+    return next(filter(None, map(unit_of, stems)), None)
 
 
 def period_name(text: str) -> PeriodName:
@@ -92,8 +99,10 @@ def _full(years: Array) -> Array:
 
 
 def _with_short_years(numbers: Array, unit: str | None) -> Placed | None:
-    """Such as 25-W03 or Q1 25: the year is the number that changes less."""
+    """Such as 25-W03, 08/25 or Q1 25: the year is the number that changes less."""
     year, number = sorted(numbers.T, key=lambda part: len(np.unique(part)))
+    if unit in (None, "period") and number.max() <= 12 < year.min():
+        unit = "month"
     if unit not in periods.PER_YEAR or year.min() < 10 or year.max() > 99:
         return None
     return periods.in_years(_full(year), number, unit)

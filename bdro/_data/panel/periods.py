@@ -4,6 +4,7 @@ from calendar import day_name
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
+from functools import lru_cache
 
 import numpy as np
 
@@ -64,6 +65,7 @@ class Numbering:
 Placed = tuple[Array, Numbering | None]
 
 
+@lru_cache(maxsize=4096)
 def unit_of(name: str) -> str | None:
     """What a name such as "KW" or "Week no." counts."""
     own = [word for word in words(folded(name)) if word not in _QUALIFIERS]
@@ -135,22 +137,23 @@ def years_passed(numbers: Array, length: int, keys: Sequence[Array] = ()) -> Arr
     if not wraps.any() or (onward | wraps).sum() < 0.7 * np.count_nonzero(steps[~starts]):
         return None
     years = np.append(0, np.cumsum(turns))
-    bounds = np.flatnonzero(starts) + 1
-    blocks = np.split(years * length + numbers, bounds)
-    longest = max(blocks, key=np.ptp)
-    for own, block in zip(np.split(years, bounds), blocks, strict=True):
-        # Each series lies where it overlaps the longest most, and as late as that allows.
-        shifts = (longest[-1] - block[-1]) // length + np.array([1, 0])
-        ends = np.minimum(block[-1] + shifts * length, longest[-1])
-        own += shifts[np.argmax(ends - np.maximum(block[0] + shifts * length, longest[0]))]
+    places, bounds = years * length + numbers, np.flatnonzero(starts) + 1
+    first, last = places[np.append(0, bounds)], places[np.append(bounds - 1, -1)]
+    longest = np.argmax(last - first)
+    # Each series lies where it overlaps the longest most, and as late as that allows.
+    shifts = (last[longest] - last) // length + np.array([[1], [0]])
+    overlap = np.minimum(last + shifts * length, last[longest])
+    overlap -= np.maximum(first + shifts * length, first[longest])
+    years += np.choose(overlap.argmax(axis=0), shifts)[np.append(0, np.cumsum(starts))]
     return years - years.min()
 
 
-def _laid_out(years: Array, numbers: Array, length: int) -> tuple[Array, list[tuple[int, int]]]:
+def _laid_out(years: Array, numbers: Array, length: int) -> tuple[Array, list[list[int]]]:
     """Each row's place among all years and numbers. A week 0 or 53 is there only if it is seen."""
-    usual = np.arange(years.max() + 2)[:, None] * 100 + np.arange(1, length + 1)
-    every = np.union1d(usual, codes := years * 100 + numbers)
-    return np.searchsorted(every, codes), [divmod(code, 100) for code in every.tolist()]
+    exists = np.zeros((years.max() + 2, length + 2), bool)
+    exists[:, 1:-1] = exists[years, numbers] = True
+    places = np.cumsum(exists).reshape(exists.shape) - 1
+    return places[years, numbers], np.argwhere(exists).tolist()
 
 
 def _named(places: Array, numbered: Numbering) -> Placed:

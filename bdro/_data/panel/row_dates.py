@@ -3,6 +3,7 @@
 import re
 from calendar import day_abbr
 from collections.abc import Sequence
+from contextlib import suppress
 
 import numpy as np
 
@@ -100,6 +101,16 @@ def _period_names(texts: Sequence[str]) -> list[PeriodName] | None:
     return names
 
 
+def _labels(sheet: Sheet, place: int) -> tuple[Array, list[str]]:
+    """As `Sheet.labels`, which would read a large file again for the spelling of its integers."""
+    if sheet.kind(place) == "number":
+        with suppress(DataError):
+            distinct = np.unique(numbers := sheet.numbers(place))
+            if not (distinct % 1).any():
+                return np.searchsorted(distinct, numbers), [f"{n:.0f}" for n in distinct]
+    return sheet.labels(place)
+
+
 def _years(sheet: Sheet) -> list[int]:
     return [p for p, name in enumerate(sheet.names) if unit_of(name) == "year"]
 
@@ -112,14 +123,15 @@ def _period_column(sheet: Sheet) -> int | None:
     found += named(sheet, "date")
     if not found:
         texts = [p for p in range(len(names)) if sheet.kind(p) == "text"]
-        found = [p for p in numbers if p not in years and _counts_periods(sheet, p)]
+        found = [p for p in numbers if p not in years and counts_periods(sheet, p)]
         found += [p for p in texts if holds_periods(sheet, p)]
         if not _dates_rows(sheet, found, texts):
             found = []
     units = [unit_of(names[p]) for p in found]
-    # A month or a quarter beside the week adds nothing.
+    # A month or a quarter adds nothing to the week, unless that is counted within the month.
     if "week" in units and set(units) <= set(PER_YEAR):
-        found = [found[units.index("week")]]
+        week = found[units.index("week")]
+        found = [week] if len(found) > 1 and len(sheet.labels(week)[1]) > 6 else found
     elif sorted(map(str, units)) == ["month", "quarter"]:
         found = [found[units.index("month")]]
     if len(found) > 1 or (found and years and not _short_dates(sheet, found[0], ())):
@@ -133,12 +145,15 @@ def _period_column(sheet: Sheet) -> int | None:
     return next(iter(found or yearly), None)
 
 
-def _counts_periods(sheet: Sheet, place: int) -> bool:
+def counts_periods(sheet: Sheet, place: int) -> bool:
     """A column named like "KW" must bear that out, since "kW" may be what is sold."""
     if not unit_of(sheet.names[place]):
         return False
-    steps = np.diff(np.unique(sheet.numbers(place)))
-    moves = np.diff(sheet.numbers(place))
+    rows, texts = _labels(sheet, place)
+    if not all(map(str.isdigit, texts)):
+        return False
+    numbers = np.array(texts, float)
+    steps, moves = np.diff(np.unique(numbers)), np.diff(numbers[rows])
     in_turn = np.sum(abs(moves) == 1) >= 0.6 * np.count_nonzero(moves)
     return bool(len(steps) and np.mean(steps == 1) >= 0.6 and in_turn)
 
@@ -159,7 +174,7 @@ def _short_dates(
     sample = [cell_text(cell) for cell in sheet.columns[place].sample]
     if any(len(re.findall(r"\d+", text)) > 2 or re.search(r"\d{7}", text) for text in sample):
         return None
-    unit, (rows, texts) = unit_of(sheet.names[place]), sheet.labels(place)
+    unit, (rows, texts) = unit_of(sheet.names[place]), _labels(sheet, place)
     if (names := _period_names(texts)) is None:
         return None
     first, years = names[0], [p for p in _years(sheet) if p != place]
@@ -191,7 +206,7 @@ def _short_dates(
 
 def _year_numbers(sheet: Sheet, place: int) -> Array | None:
     """From 2025, FY2025 or 25."""
-    codes, texts = sheet.labels(place)
+    codes, texts = _labels(sheet, place)
     digits = [re.fullmatch(r"\D*(19|20)?(\d\d)", text) for text in texts]
     years = [int((match[1] or "20") + match[2]) for match in digits if match]
     return np.array(years)[codes] if len(years) == len(texts) else None
@@ -203,7 +218,7 @@ def _possible_keys(sheet: Sheet, place: int, by: Sequence[str]) -> list[Array]:
         for p, name in enumerate(sheet.names)
         if p != place and not roles.names_money(name) and not roles.names_quantity(name)
     ]
-    return [sheet.labels(p)[0] for p in {*others, *map(sheet.position, by)}]
+    return [_labels(sheet, p)[0] for p in {*others, *map(sheet.position, by)}]
 
 
 def _ending_together(sheet: Sheet, dates: Array) -> Placed:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from bdro._data.files.writing import write_table
+from bdro._data.months import MONTHS
 from bdro._data.panel.panel import Panel
 from bdro._data.past import Past
 from bdro._migrations import Versioned
@@ -159,6 +160,8 @@ def _shown(name: str, value: Any) -> str:
 def _period(panel: Panel) -> str:
     day, step = panel.label(), np.median(np.diff(panel.dates).astype(int))
     if not isinstance(day, date):
+        if day in MONTHS:
+            return str(day)
         unit = panel.numbering.unit if panel.numbering and isinstance(day, int) else ""
         return f"{unit if unit in ('week', 'month') else 'period'} {day}"
     if 29 <= step <= 31:

@@ -57,6 +57,8 @@ SPELLINGS = [
     ([f"KW {week}" for week in WEEKS], "KW 16"),
     ([f"Semana {week}" for week in (50, 51, 52, 53, 1, 2)], "Semana 3"),
     ([f"{n} months ago" for n in range(9, 0, -1)], "10"),
+    ([f"{n} month{'s' if n > 1 else ''} ago" for n in range(5, 0, -1)], "6"),
+    (MONTHS.strftime("%m/%y"), "2025-11-01"),
     ([f"t-{n}" for n in range(9, 0, -1)], "10"),
 ]
 
@@ -95,6 +97,11 @@ def test_numbers_in_rows(tmp_path, columns, planned, layout):
         table = table.iloc[np.arange(2 * count).reshape(2, -1).T.ravel()]
     found = read(tmp_path, table[::-1] if layout == "newest first" else table)
     assert found.values.tolist() == sales(count).tolist() and str(found.label()) == planned
+
+
+def test_the_latest_columns_need_no_number(tmp_path):
+    names = ["4 months ago", "3 months ago", "2 months ago", "last month", "this month"]
+    assert read(tmp_path, grid(names, -1)).values.tolist() == sales(5).tolist()
 
 
 def test_a_series_that_starts_after_new_year(tmp_path):
