@@ -32,6 +32,7 @@ def run(args: argparse.Namespace) -> int:
         features=args.feature,
         sold_out=args.sold_out,
         date_order=args.date_order,
+        period_order=args.period_order,
     )
     try:
         history, reading = read_panel(
