@@ -38,6 +38,7 @@ class Body:
         # Rows that lack a cell: any of their numbers may have slid into another column.
         self.short: list[Row] = []
         self.totals: list[tuple[int, int, str]] = []
+        self.footers: set[str] = set()
         self._blocks: list[Block] = []
 
     def may_be_footer(self, row: Row) -> bool:
@@ -78,6 +79,7 @@ class Body:
         end = _footer_start(rows, max(done, 1))
         for row in rows[end:]:
             label = quoted(row.label)
+            self.footers.add(row.label)
             self.notes.append(f"row {row.number} ({label}) was left out as a total or a footnote.")
         self._store(rows[done:end])
         return self._gathered()

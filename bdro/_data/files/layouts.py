@@ -29,10 +29,11 @@ def split_at_header(
             closes,
         )
     if header_row is None and (joined := joined_header(rows, notes)):
-        return *with_index_names(*joined), []
+        return *with_index_names(*joined, notes), []
     header, body = find_header(rows, header_row, notes)
-    if header and header.cell(0) == "":
-        header, body = with_index_names(header, body)
+    above = [row for row in rows[:ROWS_SAMPLED] if header and row.number == header.number - 1]
+    if header and (header.cell(0) == "" or (above and above[0].filled[-1] > 0)):
+        header, body = with_index_names(header, body, notes)
     if header and len(body) > 1 and _holds_units(body[0], body[1:ROWS_SAMPLED]):
         notes.append(
             f"row {body[0].number} ({quoted(body[0].label)}) was left out as a row of units; "

@@ -230,13 +230,13 @@ class Report:
                 self.notes.append(f"blank cells of {quoted(column.name)} were filled from above.")
                 starts |= ~blank
 
-    def drop_total_columns(self, is_stacked: bool) -> None:
+    def drop_total_columns(self, is_stacked: bool) -> list[Column]:
         """In a cross table, leave out the columns that add up their neighbours."""
         if len(self.columns) < 4 or len(self.columns[0].rows) > 100 * ROWS_PROBED:
-            return
+            return []
         is_dated = any(c.kinds[Kind.DATE] for c in self._labels())
         if is_dated and not (is_stacked or self.total_labels):
-            return
+            return []
         columns, values = _matrix(self._measures(), self._numbers)
         marks = np.array([2 * (is_total(c.name) or c.name in self.total_labels) for c in columns])
         sums = list[Sum]()
@@ -249,15 +249,16 @@ class Report:
         if len(sums) == 1 and not (is_stacked or marks[sums[0].row]):
             parts = columns[min(sums[0][:2]) : max(sums[0][:2]) + 1]
             if is_dated or (len(parts) < 6 and not re.search(r"\d", parts[1].name)):
-                return
+                return []
         totals = [columns[s.row] for s in sorted(sums)]
         if is_dated and not is_stacked:
-            # These can still be chosen by name, and are never taken for a series.
-            totals = [column for column in totals if not is_total(column.name)]
+            # A column named "Total" is never taken for a series, and may be the quantity.
+            totals = [c for c in totals if c.name in self.total_labels and not is_total(c.name)]
         if totals:
             self.columns = [column for column in self.columns if column not in totals]
             names = listed(column.name for column in totals)
             self.notes.append(f"left out as totals of the columns beside them: {names}.")
+        return totals
 
 
 def _matrix(columns: list[Column], numbers: ToNumbers) -> tuple[list[Column], Array]:

@@ -40,6 +40,7 @@ class Sheet:
         self.short_rows, self.needed, self.closes = list[Row](), 0, list[int]()
         self.encoding_hint, self._delimiter, self._is_stacked = "", ",", False
         self._report: Report | None = None
+        self._total_columns = list[Column]()
         self._kinds, self._dates = dict[int, str](), dict[int, Array]()
         with self.naming_source():
             self.columns = self._read(path) if table is None else frames.frame_columns(table)
@@ -76,13 +77,14 @@ class Sheet:
         if header:
             above = [row for row in rows[:ROWS_PROBED] if row.number <= header.number]
             self._is_stacked = header.cells[-1] != above[-1].cell(len(header.cells) - 1)
-            self._flatten({row.cells[0] for row in above[:-1]} - {""}, bool(body.totals))
+            self._flatten({row.cells[0] for row in above[:-1]} - {""}, body)
         check_no_total(self.columns, body.totals)
         return self.columns
 
-    def _flatten(self, titles: set[Cell], has_totals: bool) -> None:
+    def _flatten(self, titles: set[Cell], body: Body) -> None:
         self._report = report = Report(list(self.columns), self._converted, titles)
-        if len(self) > ROWS_PROBED and not has_totals:
+        report.total_labels |= body.footers
+        if len(self) > ROWS_PROBED and not body.totals:
             first = [column.taken(np.arange(ROWS_PROBED)) for column in self.columns[:20]]
             probe = Report(first, self._converted, titles)
             probe.flatten()
@@ -102,7 +104,7 @@ class Sheet:
     def drop_total_columns(self) -> None:
         """Leave out the columns of a cross table that add up others, before any is used."""
         if self._report:
-            self._report.drop_total_columns(self._is_stacked)
+            self._total_columns = self._report.drop_total_columns(self._is_stacked)
             self._adopt(self._report)
 
     def _converted(self, column: Column, strict: bool = False) -> Array:
@@ -132,6 +134,7 @@ class Sheet:
 
     def position(self, name: str | int) -> int:
         """Find a name in any case and spacing, or a column of the file serial from 1."""
+        self._restore(name)
         found = matching_positions(name, self.names) if isinstance(name, str) else []
         numbers = [str(column.position + 1) for column in self.columns]
         if len(found) > 1:
@@ -146,6 +149,13 @@ class Sheet:
                 f"{listed(self.names)}; choose by name or by position from 1{self.encoding_hint}."
             )
         return found[0] if found else numbers.index(str(name).strip())
+
+    def _restore(self, name: str | int) -> None:
+        """A column of totals that is asked for comes back, after the others."""
+        for column in self._total_columns:
+            spellings = [column.name, str(column.position + 1)]
+            if column not in self.columns and matching_positions(str(name), spellings):
+                self.columns, self.names = [*self.columns, column], (*self.names, column.name)
 
     def kind(self, position: int) -> str:
         """What most of a sample holds: "number", "date", "time", "text" or "empty"."""

@@ -7,6 +7,7 @@ from itertools import pairwise
 from bdro._data.dates import is_date
 from bdro._data.files.cells import Kind, Row, cell_text, kind_of
 from bdro._data.files.header import UNIT
+from bdro._data.files.options import quoted
 
 YEAR = re.compile(r"(?:FY ?)?(?:19|20)\d\d")
 _ROWS_SEARCHED = 15
@@ -16,7 +17,7 @@ _MOST_LEVELS = 4
 def joined_header(rows: list[Row], notes: list[str]) -> tuple[Row, list[Row]] | None:
     """The names of a header whose upper rows group the lowest, and the rows below it."""
     for low, row in enumerate(rows[: min(_ROWS_SEARCHED, len(rows) - 1)]):
-        if not _may_name(row):
+        if not (_may_name(row) or (low and _is_above_index_name(rows[low : low + 3]))):
             numbers = [c for c in row.cells if kind_of(c) is Kind.NUMBER]
             if not all(YEAR.fullmatch(cell_text(c)) for c in numbers) and len(row.filled) > 2:
                 return None
@@ -29,7 +30,7 @@ def joined_header(rows: list[Row], notes: list[str]) -> tuple[Row, list[Row]] | 
     return None
 
 
-def with_index_names(header: Row, body: list[Row]) -> tuple[Row, list[Row]]:
+def with_index_names(header: Row, body: list[Row], notes: list[str]) -> tuple[Row, list[Row]]:
     """Take in a row that names only the label columns, as pandas and pivot tables write it."""
     if len(body) < 2:
         return header, body
@@ -42,7 +43,14 @@ def with_index_names(header: Row, body: list[Row]) -> tuple[Row, list[Row]]:
     # Where more rows hold only labels, they are headings.
     if not is_above_labels or any(other.filled == row.filled for other in body[1:]):
         return header, body
+    notes.append(f"row {row.number} ({quoted(row.label)}) was read as part of the header.")
     return Row(header.number, [*row.cells[:reach], *header.cells[reach:]]), body[1:]
+
+
+def _is_above_index_name(rows: list[Row]) -> bool:
+    """Whether a row of codes ends a header, as in "store,11,12", then "date", then the dates."""
+    corners = [kind_of(row.cells[0]) for row in rows]
+    return corners == [Kind.WORD, Kind.WORD, Kind.DATE] and rows[1].filled == [0]
 
 
 def _may_name(row: Row) -> bool:

@@ -189,3 +189,19 @@ def test_other_files_are_named(tmp_path):
     for path in tmp_path.iterdir():
         with pytest.raises(DataError, match=f"this is .*{path.name}"):
             read_sheet(path)
+
+
+@pytest.mark.parametrize("values", ["sold", ["sold"]])
+def test_margins_are_left_out_unless_asked_for(tmp_path, sales, values):
+    sales.pivot_table(values, "date", "product", "sum", margins=True).to_excel(tmp_path / "a.xlsx")
+    sheet = read_sheet(tmp_path / "a.xlsx")
+    assert sheet.names == ("date", "bun", "rye")
+    totals = sales.groupby("date").sold.sum()
+    assert sheet.numbers(sheet.position("All")).tolist() == totals.tolist()
+
+
+def test_codes_as_the_lowest_header_row(tmp_path, sales):
+    sales["product"] = sales["product"].map({"rye": 4711, "bun": 815})
+    sales.pivot_table("sold", "date", ["store", "product"]).to_csv(tmp_path / "a.csv")
+    names = ("date", "North 815", "North 4711", "South 815", "South 4711")
+    assert read_sheet(tmp_path / "a.csv").names == names
