@@ -63,7 +63,8 @@ def run(args: argparse.Namespace) -> int:
 
 
 def sales_sheet(args: argparse.Namespace) -> Sheet:
-    return read_sheet(args.data, **{n: getattr(args, n) for n in READING if n != "missing"})
+    options = {name: getattr(args, name) for name in READING if name != "missing"}
+    return read_sheet(args.data, args.column, **options)
 
 
 def given(args: argparse.Namespace) -> dict[str, str]:

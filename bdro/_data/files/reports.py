@@ -12,7 +12,7 @@ from bdro._data.dates import is_date
 from bdro._data.files.cells import Cell, Kind, cell_text, kind_of, parse_number
 from bdro._data.files.columns import Column, Numbers, Texts, encoded
 from bdro._data.files.layouts import PAGE_LINE
-from bdro._data.files.options import listed, quoted
+from bdro._data.files.options import listed, matching_positions, quoted
 from bdro._data.files.stacked import YEAR
 from bdro._data.files.sums import Sum, is_total, subtotals
 from bdro._errors import DataError
@@ -112,6 +112,7 @@ class Report:
             level = levels.setdefault(heights[index], np.full(len(bare), "", object))
             level[index:] = " ".join(filter(None, map(cell_text, written[:, index])))
         if len(own) == len(levels) == 1:
+            own[0].heading = own[0].heading or self._key_name(levels[0][0])
             self._put(own[0], levels[0])
         else:
             inner = next(c for c in labels if c not in own) if own != labels else labels[0]
@@ -136,10 +137,17 @@ class Report:
                 self._put(inner, (n if is_total(n) else f"{y} {n}".strip() for y, n in pairs))
             elif not all(YEAR.fullmatch(h) or is_date(h) or _is_quarter(h) for h in headings):
                 keys.append(level)
-        for number, level in enumerate(keys, 1):
+        for level in keys:
             position = max(column.position for column in self.columns) + 1
-            name = "group" if number == 1 else f"group {number}"
+            name = self._key_name(level[kept][0])
             self.columns.insert(0, Column(position, name, inner.rows, [encoded(level)]))
+
+    def _key_name(self, heading: str) -> str:
+        """A name for a column of headings that no other column has."""
+        stem = "date" if is_date(heading) else "year" if _is_year(heading) else "category"
+        names = [column.name for column in self.columns]
+        numbered = (f"{stem} {number}" for number in range(2, len(names) + 3))
+        return next(n for n in (stem, *numbered) if not matching_positions(n, names))
 
     def _drop_subtotals(self) -> None:
         labels, marks = self._labels(), self._marks()
@@ -230,13 +238,13 @@ class Report:
                 self.notes.append(f"blank cells of {quoted(column.name)} were filled from above.")
                 starts |= ~blank
 
-    def drop_total_columns(self, is_stacked: bool) -> list[Column]:
+    def drop_total_columns(self, is_stacked: bool, wanted: Iterable[str | int]) -> None:
         """In a cross table, leave out the columns that add up their neighbours."""
         if len(self.columns) < 4 or len(self.columns[0].rows) > 100 * ROWS_PROBED:
-            return []
+            return
         is_dated = any(c.kinds[Kind.DATE] for c in self._labels())
         if is_dated and not (is_stacked or self.total_labels):
-            return []
+            return
         columns, values = _matrix(self._measures(), self._numbers)
         marks = np.array([2 * (is_total(c.name) or c.name in self.total_labels) for c in columns])
         sums = list[Sum]()
@@ -249,16 +257,19 @@ class Report:
         if len(sums) == 1 and not (is_stacked or marks[sums[0].row]):
             parts = columns[min(sums[0][:2]) : max(sums[0][:2]) + 1]
             if is_dated or (len(parts) < 6 and not re.search(r"\d", parts[1].name)):
-                return []
+                return
         totals = [columns[s.row] for s in sorted(sums)]
         if is_dated and not is_stacked:
             # A column named "Total" is never taken for a series, and may be the quantity.
             totals = [c for c in totals if c.name in self.total_labels and not is_total(c.name)]
+        for name in map(str, wanted):
+            totals = [
+                c for c in totals if not matching_positions(name, [c.name, f"{c.position + 1}"])
+            ]
         if totals:
             self.columns = [column for column in self.columns if column not in totals]
             names = listed(column.name for column in totals)
             self.notes.append(f"left out as totals of the columns beside them: {names}.")
-        return totals
 
 
 def _matrix(columns: list[Column], numbers: ToNumbers) -> tuple[list[Column], Array]:

@@ -4,7 +4,7 @@ import os
 import re
 import warnings
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import replace
 from functools import cached_property, partial
@@ -40,7 +40,6 @@ class Sheet:
         self.short_rows, self.needed, self.closes = list[Row](), 0, list[int]()
         self.encoding_hint, self._delimiter, self._is_stacked = "", ",", False
         self._report: Report | None = None
-        self._total_columns = list[Column]()
         self._kinds, self._dates = dict[int, str](), dict[int, Array]()
         with self.naming_source():
             self.columns = self._read(path) if table is None else frames.frame_columns(table)
@@ -101,10 +100,10 @@ class Sheet:
         self.columns, self.names = report.columns, tuple(c.name for c in report.columns)
         self._notes += [note for note in report.notes if note not in self._notes]
 
-    def drop_total_columns(self) -> None:
-        """Leave out the columns of a cross table that add up others, before any is used."""
+    def drop_total_columns(self, wanted: Iterable[str | int]) -> None:
+        """Leave out the columns of a cross table that add up others, unless they are `wanted`."""
         if self._report:
-            self._total_columns = self._report.drop_total_columns(self._is_stacked)
+            self._report.drop_total_columns(self._is_stacked, wanted)
             self._adopt(self._report)
 
     def _converted(self, column: Column, strict: bool = False) -> Array:
@@ -134,7 +133,6 @@ class Sheet:
 
     def position(self, name: str | int) -> int:
         """Find a name in any case and spacing, or a column of the file serial from 1."""
-        self._restore(name)
         found = matching_positions(name, self.names) if isinstance(name, str) else []
         numbers = [str(column.position + 1) for column in self.columns]
         if len(found) > 1:
@@ -149,13 +147,6 @@ class Sheet:
                 f"{listed(self.names)}; choose by name or by position from 1{self.encoding_hint}."
             )
         return found[0] if found else numbers.index(str(name).strip())
-
-    def _restore(self, name: str | int) -> None:
-        """A column of totals that is asked for comes back, after the others."""
-        for column in self._total_columns:
-            spellings = [column.name, str(column.position + 1)]
-            if column not in self.columns and matching_positions(str(name), spellings):
-                self.columns, self.names = [*self.columns, column], (*self.names, column.name)
 
     def kind(self, position: int) -> str:
         """What most of a sample holds: "number", "date", "time", "text" or "empty"."""
@@ -261,21 +252,24 @@ def open_sheet(path: str | os.PathLike[str], options: Options) -> Sheet:
     )
 
 
-def read_sheet(path: str | os.PathLike[str], **options: Any) -> Sheet:
-    """Read a file; the options are delimiter, decimal, encoding, header, sheet and date_order."""
+def read_sheet(path: str | os.PathLike[str], wanted: Any = None, **options: Any) -> Sheet:
+    """Read a file; the options are delimiter, decimal, encoding, header, sheet and date_order.
+
+    The `wanted` columns are kept even if they are totals.
+    """
     sheet = open_sheet(path, Options(**options))
     sheet.check_short_rows("delete it")
-    sheet.drop_total_columns()
+    sheet.drop_total_columns([wanted] if isinstance(wanted, str | int) else wanted or ())
     if sheet.encoding_hint:
         sheet.note(f"the text is not Unicode{sheet.encoding_hint}.")
     sheet.warn()
     return sheet
 
 
-def sheet_of(table: Any, date_order: str | None = None) -> Sheet:
+def sheet_of(table: Any, date_order: str | None = None, wanted: Any = None) -> Sheet:
     """The sheet of a path, a data frame, a `Table`, a mapping of columns or a list of dicts."""
     if isinstance(table, str | os.PathLike):
-        return read_sheet(table, date_order=date_order)
+        return read_sheet(table, wanted, date_order=date_order)
     if isinstance(table, Sheet):
         return table
     options = Options(date_order=date_order)

@@ -81,7 +81,7 @@ def plan(
     _check(method, choices, missing_days, n_jobs)
     last = None if last is None else _arguments.count("last", last)
     history, reading = read_panel(
-        sheet_of(table, date_order),
+        sheet_of(table, date_order, choices.column),
         choices,
         on=on,
         last=last,

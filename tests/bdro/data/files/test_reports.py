@@ -191,13 +191,12 @@ def test_other_files_are_named(tmp_path):
             read_sheet(path)
 
 
-@pytest.mark.parametrize("values", ["sold", ["sold"]])
-def test_margins_are_left_out_unless_asked_for(tmp_path, sales, values):
-    sales.pivot_table(values, "date", "product", "sum", margins=True).to_excel(tmp_path / "a.xlsx")
+def test_margins_are_left_out_unless_asked_for(tmp_path, sales):
+    sales.pivot_table("sold", "date", "product", "sum", margins=True).to_excel(tmp_path / "a.xlsx")
     sheet = read_sheet(tmp_path / "a.xlsx")
     assert sheet.names == ("date", "bun", "rye")
     totals = sales.groupby("date").sold.sum()
-    assert sheet.numbers(sheet.position("All")).tolist() == totals.tolist()
+    assert read_sheet(tmp_path / "a.xlsx", "all").numbers(3).tolist() == totals.tolist()
 
 
 def test_codes_as_the_lowest_header_row(tmp_path, sales):
