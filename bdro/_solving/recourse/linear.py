@@ -29,6 +29,8 @@ from reformulations.cones.program import ConeProgram
 _MAX_NUMBERS = 40_000_000
 # Its pivots are dense. With a larger matrix than this, HiGHS is quicker, one scenario at a time.
 _MAX_DENSE = 15_000
+# From this many recourse variables on, cheap estimates between the evaluations pay.
+_MANY_VARIABLES = 100
 
 
 def is_fixed(stages: Stages) -> bool:
@@ -71,10 +73,10 @@ class FixedRecourse:
         room = np.where(np.arange(height) < program.equalities, 0, np.inf)
         upper = np.append(program.upper[given:] / self._unit, room)
         self._simplex: DualSimplex | WarmStarts | None
-        self.pool: CutPool | None = None
+        is_costly = is_large(stages) or sample.model.y.size >= _MANY_VARIABLES
+        self.pool = CutPool(stages) if is_costly and sample.model.has_subgradients else None
         if is_large(stages) or sample.count * height * (height + 4) > _MAX_NUMBERS:
             self._sides, self._simplex = sides, WarmStarts(c, matrix, lower, upper)
-            self.pool = CutPool(stages) if sample.model.has_subgradients else None
         else:
             self._sides = sides.toarray()
             self._simplex = _started(c, matrix.toarray(), lower, upper) if height else None
