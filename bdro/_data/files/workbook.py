@@ -10,8 +10,9 @@ from numbers import Real
 from typing import Any
 from xml.etree import ElementTree
 
-from bdro._data.files.cells import Cell, Kind, Row, kind_of
+from bdro._data.files.cells import Cell, Kind, Row, cell_text, kind_of
 from bdro._data.files.options import listed, matching_positions, option
+from bdro._data.files.stacked import YEAR
 from bdro._data.questions import Question
 from bdro._errors import DataError
 
@@ -73,13 +74,19 @@ def read_rows(content: bytes, sheet: str | int | None, notes: list[str]) -> list
 def _fill_merged(rows: list[Row], xml: bytes, notes: list[str]) -> None:
     """Repeat a label down its merged cell. A quantity counts once, and headers fill across."""
     numbers, count = [row.number for row in rows], 0
+    indents = {row.number: row.filled[0] + 1 for row in rows}
     for corners in _MERGED.findall(xml):
         (top, column), (bottom, _) = (_coordinates(c.decode()) or (0, 0) for c in corners)
         covered = rows[bisect_left(numbers, top) : bisect_right(numbers, bottom)]
         if len(covered) < 2 or covered[0].number != top:
             continue
         first, *later = map(kind_of, covered[0].cells[column - 1 :] or [""])
-        is_key = column == 1 or Kind.WORD in later or Kind.DATE in later
+        # A number is a key if all to its left is merged too, and it is a year or labels follow.
+        is_key = indents[covered[1].number] > column and (
+            column == 1
+            or bool({Kind.WORD, Kind.DATE} & {*later})
+            or bool(YEAR.fullmatch(cell_text(covered[0].cell(column - 1))))
+        )
         if first in (Kind.WORD, Kind.DATE) or (first is Kind.NUMBER and is_key):
             count += 1
             for row in covered[1:]:

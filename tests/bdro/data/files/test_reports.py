@@ -5,6 +5,7 @@ import sqlite3
 import zipfile
 
 import numpy as np
+import openpyxl
 import pandas as pd
 import pytest
 
@@ -47,6 +48,15 @@ def test_keys_written_once(tmp_path, sales):
         sheet = read_sheet(tmp_path / name)
         assert rows_of(sheet) == as_text(sales.values)
         assert sheet.notes
+
+
+def test_a_merged_quantity_counts_once(tmp_path):
+    book = openpyxl.Workbook()
+    for row in [("date", "sold", "state"), *((day, 5, "paid") for day in DAYS)]:
+        book.active.append(row)
+    book.active.merge_cells("B2:B3")
+    book.save(tmp_path / "a.xlsx")
+    assert np.nansum(read_sheet(tmp_path / "a.xlsx").numbers(1)) == 35
 
 
 def test_a_remark_on_some_days_is_not_filled(tmp_path):
