@@ -60,6 +60,8 @@ def flag_words(name: str, value: Any = None) -> list[str]:
     flag = "--" + _FLAGS.get(name, name).replace("_", "-")
     if value is None or value is True:
         return [flag]
+    if isinstance(value, dict):
+        value = [f"{key}={own}" for key, own in value.items()]
     values = list(map(str, value)) if isinstance(value, list | tuple) else [str(value)]
     if name == "by" and not values:
         return ["--total"]
