@@ -13,6 +13,7 @@ import numpy as np
 
 from bdro._arrays import Array
 from bdro._data.months import ENGLISH, folded, month_number
+from bdro._data.questions import option
 from bdro._errors import DataError
 
 DATE_NAME = re.compile(r"date|datum|fecha|datetime|timestamp", re.IGNORECASE)
@@ -142,7 +143,7 @@ def is_date(text: str) -> bool:
 def read_dates(
     texts: Sequence[str],
     order: str | None,
-    remedy: str = "state which with --date-order dmy|mdy (date_order=)",
+    remedy: str = "",
 ) -> Array:
     """The dates in the order that fits most texts, with NaT for the rest."""
     if all(map(_ISO.fullmatch, texts)):
@@ -153,6 +154,8 @@ def read_dates(
     misfits = np.isnat(dmy).sum() - np.isnat(mdy).sum()
     differ = np.flatnonzero((dmy < mdy) | (dmy > mdy))
     if order is None and len(differ) and (np.isnat(dmy) == np.isnat(mdy)).all():
+        ways = " or ".join(option("date_order", way) for way in ("dmy", "mdy"))
+        remedy = remedy or f"state which with {ways}"
         raise AmbiguousDatesError(
             f"{texts[differ[0]]!r} may have the day or the month first; {remedy}."
         )

@@ -99,4 +99,8 @@ class SecondReading:
             return True
         if names_period(key) or _OBSERVATIONS & {*words(key)}:
             return False
+        # Under d1, d2, d3 a row may be a scenario; under dates, or week 1, week 2, it is not.
+        headings = (self._sheet.names[position] for position in found.quantities)
+        if found.numbering is None or any(re.search(r"\w{3}\W*\d", name) for name in headings):
+            return True
         return len({re.sub(r"\d+", "", text) for text in found.keys[key][1]}) > 1

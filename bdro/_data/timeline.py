@@ -9,6 +9,7 @@ import numpy as np
 from bdro._arrays import Array
 from bdro._data.dates import AmbiguousDatesError, joined_dates, parse_dates
 from bdro._data.origin import Origin
+from bdro._data.questions import option
 from bdro._data.roles import date_columns, date_part_columns, names_date, names_period
 from bdro._errors import DataError
 
@@ -67,7 +68,9 @@ def _column(origin: Origin, position: int) -> Timeline:
             name, dmy, order if (order == _oldest_first(mdy)).all() else None, str(error)
         )
     except DataError as error:
-        return Timeline(name, doubt=f"{error} Write it like 2026-01-31, or check --date-order.")
+        return Timeline(
+            name, doubt=f"{error} Write it like 2026-01-31, or check {option('date_order')}."
+        )
     if (empty := np.isnat(dates)).any():
         place = origin.where(int(empty.argmax()), name)
         return Timeline(name, doubt=f"{place}: the date is missing. Fill it in.")

@@ -33,8 +33,9 @@ def check_rows_are_periods(sheet: Sheet, free: Sequence[int]) -> None:
         if sheet.kind(place) == "text" and count > 1:
             raise DataError(
                 f"{sheet.source} has rows for {count:,} values of {sheet.names[place]!r}, and no "
-                "dates. Name a column of dates with --date-column, or head the columns with dates "
-                "or with d_1, d_2, ... If each row is a period, add --total."
+                f"dates. Name a column of dates with {option('date_column')}, or head the "
+                "columns with dates or with d_1, d_2, ... If each row is a period, add "
+                f"{option('by', [])}."
             )
 
 

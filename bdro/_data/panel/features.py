@@ -9,6 +9,7 @@ import numpy as np
 from bdro._arrays import Array
 from bdro._data.files.options import listed
 from bdro._data.files.table import matching_positions
+from bdro._data.questions import option
 from bdro._errors import DataError
 
 
@@ -41,8 +42,12 @@ def feature_table(
     names, values = list(columns), {}
     for name, value in given.items():
         if not (places := matching_positions(str(name), names)):
-            known = f"The features are {listed(names)}" if names else "Name it with --feature"
-            raise DataError(f"--given names {name!r}, which is not a feature. {known}.")
+            known = (
+                f"The features are {listed(names)}"
+                if names
+                else f"Name it with {option('features')}"
+            )
+            raise DataError(f"{option('given')} names {name!r}, which is not a feature. {known}.")
         values[names[places[0]]] = value
     found = {}
     for name, (column, texts) in columns.items():
@@ -52,7 +57,7 @@ def feature_table(
         if np.isnan(table[:, -1]).all():
             raise DataError(
                 f"The feature {name!r} has no value for the period being decided. Add rows for "
-                f"that date with an empty quantity, or use --given {name}=VALUE."
+                f"that date with an empty quantity, or use {option('given', {name: 'VALUE'})}."
             )
         found[name] = Feature(table, texts is not None)
     return found

@@ -77,7 +77,7 @@ def panel(
     if len(keys) * len(periods) > MAX_CELLS:
         raise DataError(
             f"{len(keys):,} series from {seen[0]} to {seen[-1]} are more than the limit of "
-            f"{MAX_CELLS:,} values. Check those dates and --by, or split the file."
+            f"{MAX_CELLS:,} values. Check those dates and {option('by')}, or split the file."
         )
     if date is None:
         later = found.days[found.days > seen[-1]]
@@ -176,12 +176,14 @@ def _natural(text: str) -> tuple[list[Any], str]:
 
 def _date(on: Any, numbered: Numbering | None, order: str | None) -> Any:
     if numbered is None:
-        return date_of(on, "--on", order).astype("datetime64[D]")
+        return date_of(on, option("on"), order).astype("datetime64[D]")
     if numbered.cycle:
-        raise DataError("The periods have no year, so only the next is planned. Leave out --on.")
+        raise DataError(
+            f"The periods have no year, so only the next is planned. Leave out {option('on')}."
+        )
     number = re.fullmatch(rf"(?:{re.escape(numbered.prefix)})?(\d{{1,6}})", str(on))
     if number is None:
-        raise DataError(f"The periods are numbered, so --on takes a number, not {on!r}.")
+        raise DataError(f"The periods are numbered, so {option('on')} takes a number, not {on!r}.")
     return numbered.dates(np.array(int(number[1])))[()]
 
 
@@ -190,7 +192,7 @@ def _absence(days: Array, unit: str, numbered: Numbering | None) -> str:
     return (
         f"{len(days):,} {unit}{'s have' if len(days) > 1 else ' has'} no sales at all in the file "
         f"({', '.join(shown)}{', ...' * (len(days) > 3)}), and counted as closed. If you were open "
-        "and sold nothing, add --missing-days zero."
+        f"and sold nothing, add {option('missing_days', 'zero')}."
     )
 
 

@@ -14,6 +14,7 @@ from bdro._data.panel.grids import period_columns
 from bdro._data.panel.keys import key
 from bdro._data.panel.periods import Numbering
 from bdro._data.panel.row_dates import date_column, row_dates
+from bdro._data.questions import option
 from bdro._data.roles import Roles
 from bdro._errors import DataError
 
@@ -59,7 +60,10 @@ def records(sheet: Sheet, choices: Choices) -> Records:
     if not len(sheet):
         raise DataError(f"{sheet.source} has no rows.")
     if choices.count and choices.column:
-        raise DataError("--count counts rows, so it takes no --column. Give one or the other.")
+        raise DataError(
+            f"{option('count', True)} counts rows, so it takes no {option('column')}. Give one "
+            f"or the other."
+        )
     found = None if choices.column or choices.count else _row_per_series(sheet, choices)
     return found or _row_per_day(sheet, choices)
 
@@ -75,8 +79,8 @@ def _row_per_series(sheet: Sheet, choices: Choices) -> Records | None:
     others = [p for p in range(len(names)) if p not in places]
     if choices.features or choices.sold_out:
         raise DataError(
-            "--feature and --sold-out need a row for each day, and this table has a column for "
-            "each day. Save it in long form: date, product, quantity."
+            f"{option('features')} and {option('sold_out')} need a row for each day, and this "
+            "table has a column for each day. Save it in long form: date, product, quantity."
         )
     by = columns.grid_keys(sheet, others) if choices.by is None and others else []
     keys, notes = _keys(sheet, by or [sheet.position(name) for name in choices.by or ()])
@@ -113,14 +117,16 @@ def _row_per_day(sheet: Sheet, choices: Choices) -> Records:
         by = columns.keys(sheet, judged, free, days, bool(chosen), choices.count)
         free = [p for p in free if p not in by]
     if not dated and (by or choices.count):
-        raise DataError(f"{sheet.source} has no column of dates. Name one with --date-column.")
+        raise DataError(
+            f"{sheet.source} has no column of dates. Name one with {option('date_column')}."
+        )
     if not chosen and not choices.count:
         chosen = columns.quantities(sheet, judged, free, long=bool(by) or choices.by is not None)
         if dated and len(chosen) == 1:
             columns.check_quantity(sheet, chosen[0], by, days)
         unused = [names[p] for p in free if p not in chosen and sheet.kind(p) == "number"]
         if unused and not by:
-            notes.append(f"Not taken as sales: {listed(unused)}. Choose with --column.")
+            notes.append(f"Not taken as sales: {listed(unused)}. Choose with {option('column')}.")
     keys, merged = _keys(sheet, by)
     notes += merged
     if len(chosen) > 1 or (chosen and not by):

@@ -26,7 +26,7 @@ from bdro._errors import DataError
 def date_column(sheet: Sheet) -> int | None:
     if len(dated := roles.date_columns(sheet)) > 1:
         found = listed(sheet.names[p] for p in dated)
-        raise DataError(f"{found} all hold dates. Say which counts with --date-column.")
+        raise DataError(f"{found} all hold dates. Say which counts with {option('date_column')}.")
     return next(iter(dated), None)
 
 
