@@ -24,7 +24,7 @@ def test_days_in_a_row_are_read_back(start, count, layout):
 
 def test_day_and_month_are_not_guessed():
     texts = [f"01/{month}/{year}" for year in (2024, 2025) for month in range(1, 13)]
-    with pytest.raises(AmbiguousDatesError, match="--date-order"):
+    with pytest.raises(AmbiguousDatesError, match="date_order="):
         parse_dates(texts)
     found = parse_dates(texts, "dmy")
     assert (found == np.datetime64("2024-01") + np.arange(24).astype("m8[M]")).all()

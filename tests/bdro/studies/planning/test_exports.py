@@ -31,7 +31,7 @@ def test_named_periods_are_not_products(names, after):
     ],
 )
 def test_products_are_not_days(table):
-    with pytest.raises(bdro.DataError, match="--date-column"):
+    with pytest.raises(bdro.DataError, match="date_column="):
         plan(table)
 
 
