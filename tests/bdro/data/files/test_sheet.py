@@ -104,7 +104,7 @@ def test_observation_with_a_word_is_no_header_and_no_unit(refusal):
 
 def test_ambiguous_dates_only_stop_who_needs_them(saved):
     path = saved("day,a\n1/2/2024,5\n1/3/2024,6\n1/4/2024,7\n")
-    with pytest.raises(AmbiguousDatesError, match="date_order=.dmy"):
+    with pytest.raises(AmbiguousDatesError, match=r"date_order=.dmy"):
         read_sheet(path).dates(0)
     assert read_data(path)._dates() is None
     table = read_data(path, date_order="mdy")[1:]

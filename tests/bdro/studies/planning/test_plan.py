@@ -118,7 +118,7 @@ def test_features_come_from_empty_rows_or_given_and_on_hides_the_future():
     assert found == pytest.approx([208, 54], rel=0.06)
     assert orders(rows, by="item", features="promo", given={"promo": "on"})[1] > 190
     assert orders(both.fillna(9999), by="item", features="promo", on="2024-03-01") == found
-    with pytest.raises(bdro.DataError, match="given=..promo"):
+    with pytest.raises(bdro.DataError, match=r"given=..promo"):
         orders(rows, by="item", features="promo")
 
 
