@@ -12,6 +12,7 @@ from bdro._data.files.options import listed
 from bdro._data.files.sheet import Sheet
 from bdro._data.panel import checks
 from bdro._data.panel.keys import groups, of_single_sales, repeats, splitting
+from bdro._data.panel.row_dates import holds_periods
 from bdro._data.questions import Question, option
 from bdro._data.roles import Is, Roles, names_code, names_key, names_receipt, names_sales
 from bdro._errors import DataError
@@ -28,15 +29,28 @@ def labels(sheet: Sheet, judged: Roles) -> list[int]:
 
 def check_rows_are_periods(sheet: Sheet, free: Sequence[int]) -> None:
     """Without dates, rows of different products must not pass for successive days."""
-    for place in (p for p in free if names_key(sheet.names[p])):
-        count = len(sheet.labels(place)[1])
-        if sheet.kind(place) == "text" and count > 1:
-            raise DataError(
-                f"{sheet.source} has rows for {count:,} values of {sheet.names[place]!r}, and no "
-                f"dates. Name a column of dates with {option('date_column')}, or head the "
-                "columns with dates or with d_1, d_2, ... If each row is a period, add "
-                f"{option('by', [])}."
+    for place in (p for p in free if sheet.kind(p) == "text"):
+        codes, texts = sheet.labels(place)
+        is_key = names_key(sheet.names[place]) or (
+            _in_turns(codes) and not holds_periods(sheet, place)
+        )
+        if is_key and len(texts) > 1:
+            raise Question(
+                f"{sheet.source} has rows for {len(texts):,} values of {sheet.names[place]!r}, and "
+                f"no dates. Name a column of dates with {option('date_column')}, or head the "
+                "columns with dates or with d_1, d_2, ... If each row is a period, say "
+                f"{option('by', [])}.",
+                "by",
+                [],
             )
+
+
+def _in_turns(codes: Array) -> bool:
+    """Whether a few names have equally many rows, in runs or in rotation, as series do."""
+    counts = np.bincount(codes)
+    in_runs = np.count_nonzero(np.diff(codes)) == len(counts) - 1
+    in_rotation = (codes[len(counts) :] == codes[: -len(counts)]).all()
+    return bool(counts.min() == counts.max() >= 3 and (in_runs or in_rotation))
 
 
 def keys(
@@ -45,6 +59,7 @@ def keys(
     """The column that tells the series apart, if beyond doubt. The quantity may be `chosen`."""
     names = sheet.names
     texts = [p for p in labels(sheet, judged) if p in free]
+    texts = [p for p in texts if len(sheet.labels(p)[1]) > 1] or texts
     numbers = [p for p in free if sheet.kind(p) == "number" and judged[p].kind is not Is.CALENDAR]
     likely = [p for p in (*texts, *numbers) if names_key(names[p])]
     if len(np.unique(days)) == len(days):

@@ -4,9 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from bdro._data.files.options import listed
+from bdro._data.files.options import listed, matching_positions
 from bdro._data.files.sheet import Sheet
-from bdro._data.files.table import matching_positions
 from bdro._data.panel.keys import folded
 from bdro._data.panel.panel import Panel
 from bdro._errors import DataError

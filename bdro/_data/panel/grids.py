@@ -58,13 +58,13 @@ def period_columns(
     return None
 
 
-def _which_order(doubt: str, otherwise: str = "") -> Question:
+def _which_order(doubt: str, otherwise: str = "", likely: str = "oldest-first") -> Question:
     return Question(
         f"{doubt} If the columns are periods with the oldest on the left, add "
         f"{option('period_order', 'oldest-first')}; with the newest on the left, "
         f"{option('period_order', 'newest-first')}.{otherwise}",
         "period_order",
-        "oldest-first",
+        likely,
     )
 
 
@@ -237,6 +237,7 @@ def _counts_back(
     may_be_ago = len(first.words) > 1 and unknown
     if may_be_ago or (falls and not first.unit) or (has_hyphen and (falls or is_letter)):
         raise _which_order(
-            f"In {source}, {listed(texts[:3])}, ... may count onward or back from the present."
+            f"In {source}, {listed(texts[:3])}, ... may count onward or back from the present.",
+            likely="newest-first" if has_hyphen and not falls else "oldest-first",
         )
     return False

@@ -10,12 +10,13 @@ from bdro._data.files.cells import cell_text
 from bdro._data.files.columns import encoded
 from bdro._data.files.options import listed
 from bdro._data.files.sheet import Sheet
-from bdro._data.roles import names_key, names_receipt, names_series
+from bdro._data.roles import names_key, names_quantity, names_receipt, names_series
 
 # A key's values recur: it has at least so many rows for each.
 _ROWS_EACH = 3
 # A key makes at least this share of the rows unique that shared a date.
 _SPLITS = 0.95
+_SPARSEST = 2
 
 
 def key(sheet: Sheet, position: int) -> tuple[Array, list[str], list[str]]:
@@ -75,6 +76,11 @@ def splitting(sheet: Sheet, candidates: Sequence[int], cells: Array, recurring: 
         others = [p for p in chosen if p != position]
         if repeats(groups(sheet, others, cells)) <= allowed:
             chosen = others
+    # A small quantity splits a few rows too, but does not come back with each value day after day.
+    for position in (p for p in chosen if recurring and sheet.kind(p) == "number"):
+        is_sparse = _count(sheet, position) * (cells.max() + 1) > _SPARSEST * len(sheet)
+        if names_quantity(sheet.names[position]) or (is_sparse and not _is_named(sheet, position)):
+            return []
     return chosen
 
 

@@ -10,8 +10,7 @@ from typing import Any
 import numpy as np
 
 from bdro._arrays import Array
-from bdro._data.files.options import listed
-from bdro._data.files.table import matching_positions
+from bdro._data.files.options import listed, matching_positions
 from bdro._data.panel.panel import Panel
 from bdro._errors import DataError, Error
 from bdro._families.regression.family import Regression

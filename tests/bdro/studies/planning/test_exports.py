@@ -78,7 +78,7 @@ def test_other_ways_to_date_rows_newest_first(tmp_path, spelling, step, title):
     pd.DataFrame(table)[::-1].to_csv(tmp_path / "sales.csv", index=False)
     found = plan(tmp_path / "sales.csv")
     assert list(found) == list(plan({"date": dates, "qty": sales}))
-    assert repr(found).startswith(f"Plan for {title}: 1 series")
+    assert repr(found).splitlines()[3].startswith(f"Plan for {title}: 1 series")
 
 
 @pytest.mark.parametrize(
