@@ -235,9 +235,11 @@ def setting_for(model: Model, method: Any, data: Any, given: Any, seed: Any) -> 
         seen = observations(data, model.support, gaps=method._forecasts)
         model, rows, past = model.labelled(seen.support), seen.rows, seen.past
     if model.declaration.within:
-        known = np.zeros((0, model.support.size)) if rows is None else rows
+        known = np.zeros((0, model.support.size)) if rows is None else model.support.runs(rows)
         region_of(model).admit(known[~np.isnan(known).any(axis=1)], "Observation")
-    past = past_for(method, past if given is None else with_given(past, given))
+    if given is not None:
+        past = with_given(past, given, model.support.periods)
+    past = past_for(method, past)
     return Setting(model, rows, seed_number(seed), past, unread(method, given))
 
 

@@ -35,10 +35,16 @@ def feature_of(name: str, column: Any) -> Array:
     return np.asarray(values)
 
 
-def with_given(past: Past, given: Any) -> Past:
-    """`past` with the checked features and date of `given`: a mapping, or a row of a table."""
+def with_given(past: Past, given: Any, periods: int | None = None) -> Past:
+    """`past` with the checked features and date of `given`: a mapping, or a row of a table.
+
+    With `periods`, a feature may have a value for each, and a table a row for each.
+    """
     if hasattr(given, "iloc") and given.ndim == 2 and len(given) == 1:
         given = given.astype(object).iloc[0]
+    label = getattr(given, "name", None)
+    if periods and hasattr(given, "iloc") and given.ndim == 2 and len(given):
+        label, given = given.index[0], dict(given.items())
     if not (isinstance(given, Mapping) or (hasattr(given, "iloc") and given.ndim == 1)):
         raise DataError(
             "given must map each feature to its value in the one period being decided, such as "
@@ -49,8 +55,9 @@ def with_given(past: Past, given: Any) -> Past:
     if "date" in named:
         if past.dates is None:
             raise DataError("given names a date, but the data has none. Pass History(dates=...).")
-        date = date_of(named.pop("date"), "The date in given")
-    elif past.dates is not None and is_date_object(label := getattr(given, "name", None)):
+        dates = _by_period("date", named.pop("date"), periods)
+        date = date_of(dates[0], "The date in given")
+    elif past.dates is not None and is_date_object(label):
         # A row of the history itself only lends its features.
         own = dates_of([label])[0]
         date = own if own > past.dates.max() else None
@@ -59,8 +66,22 @@ def with_given(past: Past, given: Any) -> Past:
             f"given names {listed(unknown)}, but the data's features are "
             f"{listed(list(past.features)) or 'none'}. Pass them as History(features=...)."
         )
-    values = {name: _value(name, value, past.features[name]) for name, value in named.items()}
+    values: dict[str, Any] = {}
+    for name, value in named.items():
+        each = [_value(name, v, past.features[name]) for v in _by_period(name, value, periods)]
+        values[name] = np.array(each) if periods and np.ndim(value) else each[0]
     return replace(past, date=date, given=values)
+
+
+def _by_period(name: str, value: Any, periods: int | None) -> list[Any]:
+    if periods is None or np.ndim(value) == 0:
+        return [value]
+    if not 0 < len(value) <= periods:
+        raise DataError(
+            f"given[{name!r}] has {len(value)} values, but the problem has {periods} periods. "
+            "Give one value, or one for each period."
+        )
+    return list(value)
 
 
 def _value(name: str, value: Any, seen: Array) -> float | str:

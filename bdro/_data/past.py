@@ -16,7 +16,8 @@ class Past:
 
     `dates` are datetime64[s]. A feature is an array of floats, NaN where missing, or of text.
     `censored` is (observations, entries). `date` and `given` describe the period being decided:
-    there is a date if there are dates, and `given` may lack features.
+    there is a date if there are dates, and `given` may lack features. For a path, `date` is that
+    of the first period, and a value in `given` may be an array: one for each period from the first.
     """
 
     dates: Array | None = None
@@ -43,7 +44,8 @@ class Past:
     def _key(self) -> tuple[Any, ...]:
         arrays = (self.dates, self.censored, self.weights, *self.features.values())
         contents = [None if each is None else (each.dtype, each.tobytes()) for each in arrays]
-        return (*contents, *self.features, self.date, repr(dict(self.given)))
+        given = {name: np.asarray(value).tolist() for name, value in self.given.items()}
+        return (*contents, *self.features, self.date, repr(given))
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Past) and self._key == other._key

@@ -175,6 +175,7 @@ class Draws:
         moved = self.source.observed() if isinstance(self.source, Law) else None
         if moved is None:
             return self.setting.observed()
+        moved = model.support.from_periods(moved)
         return Sample.of(model, moved.clip(model.support.lower, model.support.upper))
 
     @cached_property
@@ -233,6 +234,7 @@ class Draws:
     def _admitted(self, blocks: Blocks) -> tuple[Blocks, float]:
         """With the outcomes moved into the support, and the share that had to be."""
         support = self.setting.model.support
+        blocks = Blocks(support.from_periods(blocks.outcomes), blocks.weights)
         clipped = _clip(blocks, support)
         if self.setting.model.declaration.within:
             rows = blocks.outcomes.reshape(-1, support.size)

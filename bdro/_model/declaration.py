@@ -72,6 +72,12 @@ class Declaration(Versioned):
             raise ModelError(
                 "The problem holds no bdro.Uncertain. Declare the random quantity as one."
             )
+        if len({u.periods for u in self.uncertains}) > 1:
+            each = ", ".join(f"{u.name()} has periods={u.periods}" for u in self.uncertains)
+            raise ModelError(
+                f"The uncertain quantities share their rows of data, and so their periods, but "
+                f"{each}. Give all the same, and index the periods that the cost needs."
+            )
         if not self.variables and not self.recourse:
             raise ModelError("The problem holds no variable, so there is nothing to decide.")
         for group in (self.variables + self.recourse, [*self.uncertains, *self.unobserved]):

@@ -9,7 +9,7 @@ from cvxpy.atoms.affine.binary_operators import MulExpression
 from cvxpy.atoms.affine.transpose import transpose
 from numpy.typing import ArrayLike
 
-from bdro._arguments import frozen_array
+from bdro._arguments import count, frozen_array
 from bdro._arrays import Array
 from bdro._data.labels import Labels, declared_labels, in_order_of, labels_of
 from bdro._errors import ModelError
@@ -48,6 +48,11 @@ class Uncertain(cp.Parameter):
     of the labels goes by position, with a warning. `within` cuts the box down to a convex set: it
     is a function from the quantity to a list of cvxpy constraints.
 
+    With `periods`, it gains a first axis: the next so many periods of one series. The data still
+    has one row a period, and `labels` name the entries of one period.
+
+    >>> Uncertain(3, periods=7).shape
+    (7, 3)
     >>> demand = Uncertain(3, name="demand", lower=0, labels=["bread", "milk", "eggs"])
     >>> shock = Uncertain(5, lower=-1, upper=1, within=lambda z: [cp.norm1(z) <= 2])
     """
@@ -55,12 +60,14 @@ class Uncertain(cp.Parameter):
     # Older pickles lack these.
     labels: Labels | None = None
     strict_labels = True
+    periods: int | None = None
     within: tuple[cp.Constraint, ...] = ()
 
     def __init__(
         self,
         shape: int | tuple[int, ...] = (),
         *,
+        periods: int | None = None,
         name: str | None = None,
         lower: ArrayLike | None = None,
         upper: ArrayLike | None = None,
@@ -80,20 +87,38 @@ class Uncertain(cp.Parameter):
                 raise ModelError("values must be a flat, non-empty list of finite numbers.")
             self.values = frozen_array("values", np.unique(listed))
             lower, upper = listed.min(), listed.max()
-        self.lower = _bound("lower", -np.inf if lower is None else lower, shape, self.labels)
-        self.upper = _bound("upper", np.inf if upper is None else upper, shape, self.labels)
+        whole = shape
+        if periods is not None:
+            self.periods = count("periods", periods)
+            whole = (self.periods, *shape)
+        self.lower = _bound("lower", -np.inf if lower is None else lower, shape, whole, self.labels)
+        self.upper = _bound("upper", np.inf if upper is None else upper, shape, whole, self.labels)
         if ((self.lower > self.upper) | (self.lower == np.inf) | (self.upper == -np.inf)).any():
             raise ModelError("The support is empty: lower must be at most upper.")
         nonneg = bool((self.lower >= 0).all())
         nonpos = not nonneg and bool((self.upper <= 0).all())
-        super().__init__(shape, name=name, nonneg=nonneg, nonpos=nonpos)
+        super().__init__(whole, name=name, nonneg=nonneg, nonpos=nonpos)
         if within is not None:
             if not callable(within):
                 raise ModelError("within must be a function, such as lambda z: [cp.norm(z) <= 1].")
             self.within = set_constraints(within(Twin(self)), "within")
 
     def __repr__(self) -> str:
-        return f"Uncertain({self.shape}, name={self.name()!r})"
+        if self.periods is None:
+            return f"Uncertain({self.shape}, name={self.name()!r})"
+        return f"Uncertain({self.shape[1:]}, periods={self.periods}, name={self.name()!r})"
+
+
+def one_period_of(path: Uncertain) -> Uncertain:
+    """What a row of data holds. It may lie wherever some period of the path may."""
+    box = {"lower": path.lower.min(axis=0), "upper": path.upper.max(axis=0)}
+    return Uncertain(
+        path.shape[1:],
+        name=path.name(),
+        labels=path.labels,
+        strict_labels=path.strict_labels,
+        **(box if path.values is None else {"values": path.values}),
+    )
 
 
 class Twin(cp.Variable):
@@ -191,7 +216,10 @@ def _shape(shape: Any) -> tuple[int, ...]:
     return tuple(map(int, sizes))
 
 
-def _bound(name: str, value: Any, shape: tuple[int, ...], labels: Labels | None) -> Array:
+def _bound(
+    name: str, value: Any, shape: tuple[int, ...], whole: tuple[int, ...], labels: Labels | None
+) -> Array:
+    """`shape` is that of one period, and `whole` that of all."""
     if labels and getattr(value, "ndim", 1) == 1 and labels_of(value) is not None:
         ordered = frozen_array(name, in_order_of(labels, value, name, ModelError))
         value = ordered.reshape(shape) if ordered.ndim == 1 else ordered
@@ -199,6 +227,6 @@ def _bound(name: str, value: Any, shape: tuple[int, ...], labels: Labels | None)
     if np.isnan(array).any():
         raise ModelError(f"{name} holds NaN. Use None or inf where there is no bound.")
     try:
-        return np.broadcast_to(array, shape)
+        return np.broadcast_to(array, whole)
     except ValueError:
-        raise ModelError(f"{name} has shape {array.shape}, which does not fit {shape}.") from None
+        raise ModelError(f"{name} has shape {array.shape}, which does not fit {whole}.") from None

@@ -1,6 +1,6 @@
 """From whatever the user passes as data to a checked (observations, entries) array."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -21,6 +21,7 @@ from bdro._model.support import Support
 class Observations:
     """Flat rows, the support with the names that their entries go by, and the rows' context.
 
+    A row is one period, even where the support is that of a path.
     Dates taken from an index may hold NaT, which is a fault only where dates are read.
     """
 
@@ -37,10 +38,15 @@ def observations(
 ) -> Observations:
     """Named columns are put in the order of the support's names. One "outcome" may stand alone.
 
-    `gaps` lets values be NaN.
+    `gaps` lets values be NaN. With periods, an "observation" is one period and all else a path.
     """
+    if support.periods is not None:
+        if noun != "observation":
+            return Observations(_paths(data, support, noun), support)
+        seen = observations(data, support.one_period, noun, gaps)
+        return replace(seen, support=Support(support.uncertains, seen.support.names))
     if isinstance(data, Observations):
-        cells, named, past = data.rows, data.support, data.past
+        cells, named, past = data.rows, data.support.one_period, data.past
     elif isinstance(data, History):
         cells, named = flat_cells(data.values, support)
         if len(cells) != len(data):
@@ -53,6 +59,44 @@ def observations(
         cells, lambda row, entry: f"{noun.capitalize()} {row + 1} of {named.label(entry)}", gaps
     )
     return Observations(named.admit(rows, noun), named, past)
+
+
+def _paths(data: Any, support: Support, noun: str) -> Array:
+    """Arrays with a first axis of paths, or else one path in any form that data may take."""
+    uncertains = support.uncertains
+    keyed = hasattr(data, "keys") and all(u.name() in data for u in uncertains)
+    parts = [data[u.name()] for u in uncertains] if keyed else [data] * len(uncertains)
+    if (keyed or len(uncertains) == 1) and all(map(_holds_paths, parts, uncertains)):
+        blocks = [
+            cells_of(part, f"The data for {u.name()}").reshape(-1, u.size)
+            for part, u in zip(parts, uncertains, strict=True)
+        ]
+        _check_lengths("uncertain quantity", [u.name() for u in uncertains], blocks)
+        cells = np.hstack(blocks)
+    else:
+        wanted = " and ".join(f"(paths, {', '.join(map(str, u.shape))})" for u in uncertains)
+        rule = (
+            f"Each {noun} is a path of {support.periods} periods: pass shape {wanted}, or one path."
+        )
+        try:
+            rows = observations(data, support.one_period, "period").rows
+        except DataError as error:
+            raise DataError(f"{rule} Read as one path: {error}") from None
+        if support.periods not in (1, len(rows)):
+            raise DataError(f"{rule} This one has {len(rows)} periods.")
+        cells = support.runs(rows)
+    rows = finite_numbers(
+        cells, lambda row, entry: f"{noun.capitalize()} {row + 1} of {support.label(entry)}", False
+    )
+    return support.admit(rows, noun)
+
+
+def _holds_paths(part: Any, uncertain: Uncertain) -> bool:
+    try:
+        shape = np.shape(part)
+    except ValueError:
+        return False
+    return shape[1:] == uncertain.shape and shape[0] > 0
 
 
 def _censored(history: History, support: Support) -> Array | None:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Sequence
+from functools import cached_property
 
 import numpy as np
 
@@ -9,11 +10,15 @@ from bdro._arrays import Array
 from bdro._data.labels import Labels
 from bdro._errors import DataError
 from bdro._migrations import Versioned
-from bdro._model.leaves import Uncertain
+from bdro._model.leaves import Uncertain, one_period_of
 
 
 class Support(Versioned):
-    """`names` holds, for each quantity, its labels or else the names that data gave its entries."""
+    """`names` holds, for each quantity, its labels or else the names that data gave its entries.
+
+    A path's entries run quantity by quantity, and within each period by period. Its `names` are
+    those of one period.
+    """
 
     def __init__(
         self, uncertains: Sequence[Uncertain], names: Sequence[Labels | None] | None = None
@@ -27,12 +32,50 @@ class Support(Versioned):
         self.is_finite = all(values is not None for values in self.values)
 
     @property
+    def periods(self) -> int | None:
+        return self.uncertains[0].periods
+
+    @property
+    def one_period(self) -> "Support":
+        """The support of a single row of data."""
+        return self if self.periods is None else self._one_period
+
+    @cached_property
+    def _one_period(self) -> "Support":
+        return Support([one_period_of(u) for u in self.uncertains], self.names)
+
+    @property
+    def places(self) -> Array:
+        """For each entry, its place in a path that is laid out period by period."""
+        grid = np.arange(self.size).reshape(self.periods or 1, -1)
+        ends = np.cumsum([u.size for u in self.one_period.uncertains])
+        return np.concatenate([part.ravel() for part in np.split(grid, ends[:-1], axis=1)])
+
+    def from_periods(self, paths: Array) -> Array:
+        """Paths whose last axis runs period by period, in the order of the entries."""
+        if self.periods is None or len(self.uncertains) == 1:
+            return paths
+        return paths[..., self.places]
+
+    def runs(self, rows: Array) -> Array:
+        """The outcomes that rows in time order hold: each run of `periods` of them is one."""
+        if self.periods is None:
+            return rows
+        starts = np.arange(len(rows) - self.periods + 1)
+        paths = rows[starts[:, None] + np.arange(self.periods)]
+        return self.from_periods(paths.reshape(len(starts), self.size))
+
+    @property
     def labels(self) -> tuple[str, ...]:
         """What messages call each entry."""
         alone = len(self.uncertains) == 1
         labels = []
         for own, names in zip(self.uncertains, self.names, strict=True):
-            if own.shape:
+            if own.periods and names and own.shape[1:]:
+                labels += [f"{own.name()}[{t}, {n}]" for t in range(own.periods) for n in names]
+            elif own.periods:
+                labels += entry_labels(own.name(), own.shape)
+            elif own.shape:
                 labels += entry_labels(own.name(), own.shape, names)
             else:
                 labels.append(str(names[0]) if names and alone else own.name())
@@ -41,6 +84,8 @@ class Support(Versioned):
     @property
     def columns(self) -> Labels | None:
         """The entries' names, if they have any. Among several quantities, as in `labels`."""
+        if self.periods is not None:
+            return self.labels if self.one_period.columns else None
         if len(self.uncertains) == 1:
             return self.names[0]
         named = any(n and u.shape for u, n in zip(self.uncertains, self.names, strict=True))

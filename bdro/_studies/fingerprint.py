@@ -64,7 +64,8 @@ def _parts(value: Any) -> list[Any]:
     if isinstance(value, cp.Variable):
         return [value.shape, value.attributes, *([value.of] if hasattr(value, "of") else [])]
     if isinstance(value, cp.Parameter) and hasattr(value, "lower"):
-        return [value.shape, value.lower, value.upper, value.values, *value.within]
+        periods = [] if value.periods is None else [value.periods]
+        return [value.shape, value.lower, value.upper, value.values, *value.within, *periods]
     if isinstance(value, cp.Parameter | cp.Constant):
         return [value.value]
     if isinstance(value, cp.Constraint):
