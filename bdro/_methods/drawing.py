@@ -15,14 +15,14 @@ from bdro._errors import ModelError
 from bdro._families.base import Likelihood
 from bdro._families.law import SAMPLINGS, Design, Law
 from bdro._families.quadrature import reach_for
-from bdro._families.regression.family import Regression
+from bdro._families.regression.family import Regression, as_released
 from bdro._families.regression.law import Fitted
 from bdro._families.scenarios import Scenarios
 from bdro._methods.base import Method, Sampling, Setting
 from bdro._methods.min_kl.calibrator import Calibrator, MinKL
 from bdro._methods.min_kl.radii import Calibration
 from bdro._methods.robust.region import region_of
-from bdro._methods.rules import CORRECTED_MIN_KL, CURRENT, THOROUGH_MIN_KL, Rules
+from bdro._methods.rules import CORRECTED_MIN_KL, CURRENT, ROBUST_REGRESSION, THOROUGH_MIN_KL, Rules
 from bdro._model.scenarios.blocks import Blocks, check_size
 from bdro._model.scenarios.sample import Sample
 from bdro._model.support import Support
@@ -82,7 +82,7 @@ class Bayesian(Method):
             return family, setting.data
         if isinstance(family, Fitted):
             return family, rows
-        key = (family, rows.tobytes(), setting.past)
+        key = (family, self._rules, rows.tobytes(), setting.past)
         fit = type(family)._fitted
         return model.cache.get(fit, family, rows, setting.past, model.support, key=key), rows
 
@@ -110,6 +110,8 @@ def under_rules(method: Method, rules: Rules) -> Method:
         return method
     earlier = copy.copy(method)
     object.__setattr__(earlier, "_rules", rules)
+    if isinstance(method.family, Regression) and ROBUST_REGRESSION not in rules:
+        object.__setattr__(earlier, "family", as_released(method.family))
     return earlier
 
 

@@ -12,7 +12,9 @@ CORRECTED_MIN_KL = "corrected-min-kl"
 RELAXED_MIN_KL = "relaxed-min-kl"
 # "min-kl" measures again where it saw too few outcomes, and falls back where it is undefined.
 THOROUGH_MIN_KL = "thorough-min-kl"
+# Regression follows jumps, stops with its item, and knows peaks, promotions and slow movers.
+ROBUST_REGRESSION = "robust-regression"
 
 FIRST_RELEASE: Rules = frozenset()
 SECOND_RELEASE: Rules = frozenset({CORRECTED_MIN_KL, RELAXED_MIN_KL})
-CURRENT: Rules = SECOND_RELEASE | {THOROUGH_MIN_KL}
+CURRENT: Rules = SECOND_RELEASE | {THOROUGH_MIN_KL, ROBUST_REGRESSION}

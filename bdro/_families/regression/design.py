@@ -19,17 +19,24 @@ class Regressors:
     """`columns` is (columns, series or 1, rows + 1); the last row is the period that is decided.
 
     The first group is the main season. `gaps` lead from each row to the next, in usual steps.
+    `later` has the columns of any periods after that one, and `later_gaps` lead to each.
     """
 
     columns: Array
     groups: list[slice]
     gaps: Array
     drifts: Array
+    later: Array
+    later_gaps: Array
+
+    @property
+    def ahead(self) -> int:
+        return 1 + len(self.later_gaps)
 
     def part(self, chosen: Array | slice) -> "Regressors":
-        return (
-            self if self.columns.shape[1] == 1 else replace(self, columns=self.columns[:, chosen])
-        )
+        if self.columns.shape[1] == 1:
+            return self
+        return replace(self, columns=self.columns[:, chosen], later=self.later[:, chosen])
 
     def padded(self, rows: int) -> "Regressors":
         """With more rows before the first."""
@@ -43,44 +50,49 @@ def design(
     features: Mapping[str, Array],
     season: int | str | None,
     drift: bool,
+    ahead: int = 1,
 ) -> Regressors:
-    """`dates` and `features`, as (rows,) or (series, rows), end with the period that is decided."""
-    times, step = np.arange(count + 1.0), 1.0
+    """`dates` and `features`, as (rows,) or (series, rows), go on for `ahead` periods."""
+    times, step = np.arange(float(count + ahead)), 1.0
     if dates is not None:
         seconds = (dates - dates[0]) / np.timedelta64(1, "s")
-        step = usual_step(dates[:-1] if count > 1 else dates)
+        step = usual_step(dates[: max(count, 2)])
         times = seconds / step
     if season == "auto":
-        seasons = [] if dates is None else list(_seasons(dates, step))
+        seasons = [] if dates is None else list(_seasons(dates, step, count))
     else:
         seasons = list(_cycle(np.round(times) % season, int(season))) if season else []
-    groups = seasons or [np.zeros((1, count + 1))]
-    span = times[-1] - times[0]
+    groups = seasons or [np.zeros((1, count + ahead))]
+    span = times[count] - times[0]
     if drift and seasons and span > 16 * len(seasons[0]):
         # The pattern of late may differ from that of long ago.
-        groups.append(seasons[0] * np.exp((times - times[-1]) / (8 * len(seasons[0]))))
+        ago = (times[count] - times).clip(min=0)
+        groups.append(seasons[0] * np.exp(-ago / (8 * len(seasons[0]))))
     if drift and count >= 20:
-        groups.append(_standardised(times))
-    groups += [columns for values in features.values() for columns in _feature(values)]
+        groups.append(_standardised(times, count))
+    groups += [columns for values in features.values() for columns in _feature(values, count)]
     ends = np.cumsum([len(group) for group in groups])
     if ends[-1] > MAX_COLUMNS:
         raise DataError(
             f"The season and features make {ends[-1]:,} columns; the limit is {MAX_COLUMNS}. "
             "Leave out a feature that has many labels."
         )
-    tables = [group.reshape(len(group), -1, count + 1) for group in groups]
+    tables = [group.reshape(len(group), -1, count + ahead) for group in groups]
     series = max(table.shape[1] for table in tables)
+    columns = np.concatenate([np.broadcast_to(t, (len(t), series, count + ahead)) for t in tables])
     return Regressors(
-        np.concatenate([np.broadcast_to(t, (len(t), series, count + 1)) for t in tables]),
+        columns[..., : count + 1],
         [slice(int(end) - len(group), int(end)) for group, end in zip(groups, ends, strict=True)],
-        np.diff(times),
+        np.diff(times)[:count],
         DRIFTS if drift else DRIFTS[:1],
+        columns[..., count + 1 :],
+        np.diff(times)[count:],
     )
 
 
-def _seasons(dates: Array, step: float) -> Iterator[Array]:
+def _seasons(dates: Array, step: float, count: int) -> Iterator[Array]:
     days = dates.astype("datetime64[D]")
-    weekday, span = days.astype(int) % 7, (days[-1] - days[0]).astype(int)
+    weekday, span = days.astype(int) % 7, (days[count] - days[0]).astype(int)
     unit = step_unit(step)
     if unit == "hour":
         slot = max(step, 1800)
@@ -123,17 +135,17 @@ def _indicators(labels: Array) -> Array:
     return 1.0 * np.equal.outer(np.arange(len(known)), codes.reshape(labels.shape))
 
 
-def _feature(values: Array) -> Iterator[Array]:
+def _feature(values: Array, count: int) -> Iterator[Array]:
     if values.dtype.kind not in "biuf":
         yield _indicators(values.astype(str))
     else:
-        yield _standardised(values.astype(float))
+        yield _standardised(values.astype(float), count)
 
 
-def _standardised(values: Array) -> Array:
+def _standardised(values: Array, count: int) -> Array:
     """By the range, so that a rare flag's effect is not magnified. A missing value is the mean."""
-    past, seen = values[..., :-1], ~np.isnan(values[..., :-1])
+    past, seen = values[..., :count], ~np.isnan(values[..., :count])
     mean = np.nansum(past, axis=-1, keepdims=True) / seen.sum(axis=-1, keepdims=True).clip(min=1)
     centred = np.nan_to_num(values - mean)
-    reach = np.ptp(centred[..., :-1], axis=-1, keepdims=True)
+    reach = np.ptp(centred[..., :count], axis=-1, keepdims=True)
     return (centred / np.where(reach > 0, reach, np.inf))[None]

@@ -53,28 +53,16 @@ class Projection:
     def __init__(self, series: Series, drifts: Array) -> None:
         self.series, past = series, series.columns[..., :-1]
         self._level = Level(series.precisions, drifts[..., None] * series.gaps)
+        self._last_step = drifts * series.gaps[-1]
         self._applied = self._level.applied(past)
         self._next, self._spread = self._level.forecast(past, self._applied)
         self._gram = self._applied.transpose(1, 2, 0, 3) @ past.transpose(1, 2, 0)[:, None]
 
     def grid(self, variances: Array, group: slice, borrowings: Array) -> Grid:
         """Over the variance of one group, with the other columns' as in (series, columns)."""
-        series, gram = self.series, self._gram
-        count = gram.shape[-1]
+        series = self.series
         ahead = (series.columns[:, :, None, -1] - self._next).transpose(1, 2, 0)
-        # Bordered by the next period's columns, so that elimination also gives the forecast.
-        table = np.zeros((*gram.shape[:2], count + 1, count + 1))
-        table[..., :count, :count], table[..., count, :count] = gram, -ahead
-        table[..., :count, count], table[..., count, count] = -ahead, -self._spread
-        own = np.arange(count)[group]
-        others = np.r_[2 : group.start, group.stop : count]
-        kept, log_determinant = np.r_[0, 1, count, own], self._level.log_determinant
-        small = table[..., kept[:, None], kept]
-        if len(others):
-            prior = np.eye(len(others)) / variances[:, None, None, others].clip(min=_NO_VARIANCE)
-            block, edge = table[..., others[:, None], others], table[..., others[:, None], kept]
-            small = small - edge.mT @ np.linalg.solve(block + prior, edge)
-            log_determinant = log_determinant + np.linalg.slogdet(block + prior)[1]
+        small, log_determinant = self._reduced(variances, group, ahead[..., None], self._spread)
         values, vectors = np.linalg.eigh(small[..., 3:, 3:])
         growth = 1 + values.clip(min=0)[:, :, None] * VARIANCES[:, None]
         mix = np.column_stack([np.ones(len(borrowings)), -borrowings])
@@ -90,6 +78,51 @@ class Projection:
             (small[..., 2, :2] @ mix.T)[..., None] - (z * x) @ shrink,
             np.broadcast_to(x**2 @ shrink - small[..., 2:3, 2:3], squares.shape).clip(min=0),
         )
+
+    def moments(
+        self, variances: Array, borrowings: Array, later: Array, chances: Array, squared: Array
+    ) -> tuple[Array, Array]:
+        """Over the main season's grid: the mean and covariance of the periods' means, at the level
+        of the last row. `later` continues the columns; `chances` and σ² are shaped as a `Grid`."""
+        future = np.concatenate([self.series.columns[..., -1:], later], axis=-1)
+        ahead = (future[:, :, None] - self._next[..., None]).transpose(1, 2, 0, 3)
+        spread = self._spread - self._last_step
+        small = self._reduced(variances, self.series.groups[0], ahead, spread)[0]
+        edge = 2 + future.shape[-1]
+        values, vectors = np.linalg.eigh(small[..., edge:, edge:])
+        shrink = VARIANCES[:, None] / (1 + values.clip(min=0)[:, :, None] * VARIANCES[:, None])
+        mix = np.column_stack([np.ones(len(borrowings)), -borrowings])
+        turned = small[..., :edge, edge:] @ vectors
+        z, x = mix @ turned[..., :2, :], turned[..., 2:, :]
+        effects = (z[..., None, :] * shrink[:, :, None]).reshape(*z.shape[:2], -1, z.shape[-1])
+        means = np.repeat(mix @ small[..., :2, 2:edge], len(VARIANCES), axis=2) - effects @ x.mT
+        means, flat = means.reshape(len(z), -1, edge - 2), chances.reshape(len(z), -1, 1)
+        mean = (flat * means).sum(axis=1)
+        means -= mean[:, None]
+        weights = (chances * squared).sum(axis=2)
+        within = (x * (weights[:, :, None] @ shrink)) @ x.mT
+        within -= weights.sum(axis=2)[..., None, None] * small[..., 2:edge, 2:edge]
+        return mean, within.sum(axis=1) + (flat * means).mT @ means
+
+    def _reduced(
+        self, variances: Array, group: slice, ahead: Array, spread: Array
+    ) -> tuple[Array, Array]:
+        """The Gram matrix of z, what is borrowed, the periods ahead and the group, with the other
+        columns integrated out; and the log determinant of that step."""
+        count, periods = ahead.shape[-2:]
+        # Bordered by the columns ahead, so that elimination also gives the forecast.
+        table = np.zeros((*ahead.shape[:2], count + periods, count + periods))
+        table[..., :count, :count], table[..., count:, :count] = self._gram, -ahead.mT
+        table[..., :count, count:], table[..., count:, count:] = -ahead, -spread[..., None, None]
+        others = np.r_[2 : group.start, group.stop : count]
+        kept = np.r_[0, 1, count : count + periods, group]
+        small, log_determinant = table[..., kept[:, None], kept], self._level.log_determinant
+        if len(others):
+            prior = np.eye(len(others)) / variances[:, None, None, others].clip(min=_NO_VARIANCE)
+            block, edge = table[..., others[:, None], others], table[..., others[:, None], kept]
+            small = small - edge.mT @ np.linalg.solve(block + prior, edge)
+            log_determinant = log_determinant + np.linalg.slogdet(block + prior)[1]
+        return small, log_determinant
 
     def effective_variances(self, variances: Array, borrowing: Array) -> Array:
         """For each further group in turn, the variance that shrinks it as its posterior does."""

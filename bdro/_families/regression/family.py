@@ -1,5 +1,6 @@
 """The family itself: from a history to the fitted model of the period that is decided."""
 
+import copy
 from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass
 from typing import Any
@@ -8,6 +9,7 @@ import numpy as np
 
 from bdro._arguments import count
 from bdro._arrays import Array
+from bdro._data.calendar import next_date
 from bdro._data.past import Past
 from bdro._errors import DataError, ModelError
 from bdro._families.base import Likelihood, check_not_finite
@@ -46,6 +48,8 @@ class Regression(Likelihood):
     tail_power = 1.0
     _predictive_tail_power = 0.0
     _pure = True
+    # Not a field, so that it is no argument and stays out of a checkpoint's digest.
+    _robust = True
 
     def __post_init__(self) -> None:
         if isinstance(self.season, str) and self.season != "auto":
@@ -65,6 +69,7 @@ class Regression(Likelihood):
 
     def _fitted(self, rows: Array, past: Past, support: Support) -> Fitted:
         check_not_finite(self, support)
+        ahead, support = support.periods or 1, support.one_period
         censored = np.zeros(rows.shape, bool) if past.censored is None else past.censored
         if (unseen := (np.isnan(rows) | (censored & (rows == 0))).all(axis=0)).any():
             raise DataError(f"{support.label(int(unseen.argmax()))} has no observation at all.")
@@ -74,9 +79,13 @@ class Regression(Likelihood):
             raise DataError(
                 f"The date to decide, {dates[-1]}, is before the last observation, {dates[-2]}."
             )
-        features = {name: _joined(name, v[order], past.given) for name, v in past.features.items()}
+        for _ in range(ahead - 1):
+            dates = None if dates is None else np.append(dates, next_date(dates))
+        features = {n: _joined(n, v[order], past.given, ahead) for n, v in past.features.items()}
         rooted = _is_quantity(rows, support)
-        return Fitted(self._outlook(rows[order].T, censored[order].T, dates, features, rooted))
+        return Fitted(
+            self._outlook(rows[order].T, censored[order].T, dates, features, rooted, ahead)
+        )
 
     def _outlook(
         self,
@@ -85,22 +94,40 @@ class Regression(Likelihood):
         dates: Array | None,
         features: Mapping[str, Array],
         rooted: bool,
+        ahead: int = 1,
     ) -> Outlook:
-        """For (series, rows) in time order. `dates` and `features` go on to the next period."""
-        columns = design(dates, values.shape[1], features, self.season, self.drift)
+        """For (series, rows) in time order. `dates` and `features` go on for `ahead` periods."""
+        columns = design(dates, values.shape[1], features, self.season, self.drift, ahead)
         if (short := _LEAST_ROWS - values.shape[1]) > 0:
             values = np.pad(values, ((0, 0), (short, 0)), constant_values=np.nan)
             censored, columns = np.pad(censored, ((0, 0), (short, 0))), columns.padded(short)
-        return outlook(values, censored, columns, rooted)
+        return outlook(values, censored, columns, rooted, self._robust)
 
 
-def _joined(name: str, values: Array, given: Mapping[str, Any]) -> Array:
+def as_released(family: Regression) -> Regression:
+    """Without the rule "robust-regression"."""
+    earlier = copy.copy(family)
+    object.__setattr__(earlier, "_robust", False)
+    return earlier
+
+
+def _joined(name: str, values: Array, given: Mapping[str, Any], ahead: int) -> Array:
+    """One value holds for all periods. After a list of them, the feature is as usual."""
     if name not in given:
         raise DataError(
             f"The feature {name!r} has no value for the period being decided. "
             f"Pass given={{{name!r}: ...}}."
         )
-    return np.append(values, given[name])
+    coming = np.asarray(given[name])
+    if not coming.ndim:
+        return np.append(values, np.repeat(coming, ahead))
+    if len(coming) > ahead:
+        raise DataError(f"The feature {name!r} has {len(coming)} values for {ahead} periods.")
+    usual: Any = np.nan
+    if values.dtype.kind not in "biuf":
+        labels, counts = np.unique(values, return_counts=True)
+        usual = labels[counts.argmax()]
+    return np.concatenate([values, coming, np.full(ahead - len(coming), usual)])
 
 
 def _is_quantity(rows: Array, support: Support) -> bool:

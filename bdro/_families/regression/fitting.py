@@ -10,6 +10,7 @@ from bdro._arrays import Array
 from bdro._families.regression import evidence
 from bdro._families.regression.design import Regressors
 from bdro._families.regression.evidence import Projection, Series, posterior
+from bdro._families.regression.periods import Periods
 
 _PASSES, _CENSORED_PASSES = 3, 12
 # The prior counts as this many other series, when they say which variances are likely.
@@ -29,6 +30,7 @@ class Forecast:
     N(`mean`, `variance` σ²). Its noise has variance `noise` σ².
 
     `scores` are the rows' standardised residuals, and `fitted` their values from the other rows.
+    `periods` is there if more than the next period is forecast.
     """
 
     chances: Array
@@ -39,6 +41,7 @@ class Forecast:
     noise: Array
     scores: Array
     fitted: Array
+    periods: Periods | None = None
 
     def average(self, values: Array) -> Array:
         return np.vecdot(self.chances, values)
@@ -72,10 +75,12 @@ class Fit:
         width, each = len(design.columns), len(z)
         self._columns = np.zeros((2 + width, each, z.shape[1] + 1))
         self._columns[0, :, :-1], self._columns[2:] = z, design.columns
+        self._later = np.zeros((2 + width, each, design.ahead - 1))
+        self._later[2:] = design.later
         self._groups = [slice(g.start + 2, g.stop + 2) for g in design.groups]
         self._variances = np.full((each, 2 + width), 0.3)
         self._trust, self._precisions = seen * 1.0, seen * 1.0
-        self._hidden, self._noise = np.zeros(each), np.ones(each)
+        self._hidden, self._noise, self._power = np.zeros(each), np.ones(each), np.zeros((each, 1))
         self._variation = np.full(each, _USUAL_VARIATION if positive else 1.0)
         self._borrowings = evidence.BORROWINGS[:1]
         drifts = design.drifts[: 3 if coarse is None else None]
@@ -85,9 +90,8 @@ class Fit:
         passes = _CENSORED_PASSES if self._censored.any() else _PASSES - (self._coarse is None)
         for step in range(passes):
             series = self._series()
-            grid = Projection(series, self._drifts).grid(
-                self._variances, self._groups[0], self._borrowings
-            )
+            projection = Projection(series, self._drifts)
+            grid = projection.grid(self._variances, self._groups[0], self._borrowings)
             chances = self._chances(grid.evidence)
             flat = [a.reshape(len(chances), -1) for a in (grid.squares, grid.mean, grid.variance)]
             # Models are compared on the bounds' stand-ins, but σ² is what the bounds say.
@@ -108,6 +112,11 @@ class Fit:
         centre = self._centre[:, None]
         squares, mean, variance = flat
         scores = np.where(self._seen, scores, np.nan)
+        periods = None
+        if self._design.ahead > 1:
+            shape = grid.evidence.shape
+            squared = squares / dof[:, None]
+            periods = self._periods(projection, chances.reshape(shape), squared.reshape(shape))
         return Forecast(
             chances,
             squares,
@@ -117,7 +126,26 @@ class Fit:
             self._noise,
             scores,
             fitted + centre,
+            periods,
         )
+
+    def _periods(self, projection: Projection, chances: Array, squared: Array) -> Periods:
+        mean, covariance = projection.moments(
+            self._variances, self._borrowings, self._later, chances, squared
+        )
+        usual = (chances * squared).sum(axis=(1, 2, 3))
+        gaps = np.append(self._design.gaps[-1], self._design.later_gaps)
+        return Periods.of(
+            mean + self._centre[:, None],
+            covariance / usual[:, None, None],
+            np.exp(2 * self._power * self._log_sizes(mean)),
+            self._drifts,
+            np.broadcast_to(gaps, mean.shape),
+        )
+
+    def _log_sizes(self, centred: Array) -> Array:
+        """Relative to the mean, within the range over which the noise is taken to follow them."""
+        return np.log((1 + centred / self._size.clip(min=1e-100)[:, None]).clip(0.25, 3))
 
     def _series(self) -> Series:
         dof = (self._trust.sum(axis=1) - 1).clip(min=0)
@@ -163,6 +191,7 @@ class Fit:
         others = (weights @ effects - weights[:, None] * effects).T
         others /= (weights.sum() - weights).clip(min=1e-9 * weights.sum() + 1e-300)
         self._columns[1] = np.einsum("ps,pst->st", others * size, self._columns[2:])
+        self._later[1] = np.einsum("ps,pst->st", others * size, self._later[2:])
         self._borrowings = evidence.BORROWINGS
 
     def _reweigh(self, fitted: Array, doubts: Array, squared: Array, ahead: Array) -> Array:
@@ -170,9 +199,8 @@ class Fit:
         exact, residuals = self._seen & ~self._censored, self._z - fitted
         noise = np.ones(fitted.shape)
         if self._positive:
-            centre = self._size.clip(min=1e-100)[:, None]
-            logs = np.log((1 + np.column_stack([fitted, ahead]) / centre).clip(0.25, 3))
-            power = _noise_power(residuals, doubts, logs[:, :-1], exact * self._trust)
+            logs = self._log_sizes(np.column_stack([fitted, ahead]))
+            self._power = power = _noise_power(residuals, doubts, logs[:, :-1], exact * self._trust)
             noise, self._noise = np.exp(2 * power * logs[:, :-1]), np.exp(2 * power * logs)[:, -1]
         deviations = np.sqrt(squared[:, None] * (noise + doubts))
         scores = residuals / deviations
