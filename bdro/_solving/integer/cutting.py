@@ -14,6 +14,7 @@ from bdro._solving.decomposition.search import minimise
 from bdro._solving.integer.branching import PROVING, BranchAndBound, is_tame
 from bdro._solving.integer.cross_check import cross_checked
 from bdro._solving.integer.separation import Separation
+from bdro._solving.integer.stepping import step_to_minimum
 from bdro._solving.objectives.base import Objective
 from bdro._solving.objectives.scenario import Weighed
 from bdro._solving.programs.compiling import first_stage
@@ -44,6 +45,9 @@ class CuttingPlanes:
 
     def run(self) -> None:
         certificate = self._certificate
+        step_to_minimum(self._objective, certificate)
+        if certificate.finished:
+            return
         single = len(self._units.unit) == 1
         tol = certificate.tol if single else max(certificate.tol, 1e-4)
         self._relaxed = relaxed = certificate.fresh(tol, relaxed=True)
