@@ -14,7 +14,7 @@ PICKLE_FORMAT = 2
 _ADDED: dict[str, Callable[[State], State]] = {
     "Declaration": lambda old: {"unobserved": [], "within": [], "limits": []},
     "Orders": lambda old: {"reading": ""},
-    "Problem": lambda old: {"solved_on": old["declaration"].support},
+    "Problem": lambda old: {"solved_on": old["declaration"].support, "inventory": None},
     "Study": lambda old: {"_labels": (), "_noun": "trial"},
     "Support": lambda old: {"names": (None,) * len(old["uncertains"])},
 }

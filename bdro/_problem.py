@@ -62,6 +62,9 @@ class Problem:
     22.0
     """
 
+    # The terms of a replenishment, by which `plan` follows the stock. Solving never reads them.
+    inventory: dict[str, Any] | None = None
+
     def __init__(
         self, objective: cp.Minimize | cp.Maximize, constraints: Iterable[cp.Constraint] = ()
     ) -> None:
@@ -187,6 +190,7 @@ class Problem:
             "parts": parts([self.objective, *self.constraints]),
             "declaration": self._declaration,
             "solved_on": self._solved_on,
+            "inventory": self.inventory,
             "ids": lin_utils.ID_COUNTER.count,
         }
         return versioned(state)
@@ -196,7 +200,7 @@ class Problem:
         # cvxpy tells variables apart by a counter, which starts again in a new process.
         lin_utils.ID_COUNTER.count = max(lin_utils.ID_COUNTER.count, state["ids"])
         self._declaration, self._cache = state["declaration"], Cache()
-        self._solved_on = state["solved_on"]
+        self._solved_on, self.inventory = state["solved_on"], state["inventory"]
 
     def _report(self) -> Report:
         return Report("Problem", declaration_rows(self._declaration))

@@ -8,24 +8,31 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 import bdro
+from problems._costs import holding_and_backorder
 from problems._labels import aligned, counted
 
 PerItem: TypeAlias = ArrayLike | Mapping[Any, float]
 
 
 def newsvendor(
-    holding: float,
-    backorder: float,
+    holding: float | None = None,
+    backorder: float | None = None,
     ordering: float = 0,
     max_order: float | None = None,
     values: ArrayLike | None = None,
+    *,
+    service: float | None = None,
 ) -> bdro.Problem:
     """Minimise ordering·x + holding·(x − demand)₊ + backorder·(demand − x)₊ over orders x ≥ 0.
 
-    Demand is not negative, or one of `values`.
+    Demand is not negative, or one of `values`. `service`, the chance of meeting all demand, takes
+    the place of `holding` and `backorder`.
     """
+    if service is not None and ordering:
+        raise bdro.ModelError("service takes the place of all costs, so leave out ordering.")
+    costs = holding_and_backorder(holding, backorder, service)
     demand = bdro.Uncertain(name="demand", lower=0 if values is None else None, values=values)
-    return bdro.Problem(*_ordering(demand, holding, backorder, ordering, max_order)[1:])
+    return bdro.Problem(*_ordering(demand, *costs, ordering, max_order)[1:])
 
 
 def multi_item_newsvendor(

@@ -17,6 +17,7 @@ def check_outputs(args: argparse.Namespace) -> None:
     inputs = {
         "the data file": args.data,
         "the costs file": own.get("costs"),
+        "the stock file": own.get("stock"),
         "the model file": model if model.endswith(".py") else None,
     }
     taken = {_identity(name, is_input=True): what for what, name in inputs.items() if name}

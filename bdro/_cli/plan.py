@@ -14,6 +14,7 @@ from bdro._data.files.sheet import Sheet, read_sheet
 from bdro._data.files.writing import check_table_path
 from bdro._data.questions import Question
 from bdro._errors import DataError, ResultWarning
+from bdro._studies.planning.orders import NO_SALES
 from bdro._studies.planning.plan import plan
 
 
@@ -24,7 +25,8 @@ def run(args: argparse.Namespace) -> int:
     settings = dict(parse_setting("--set", text) for text in args.set)
     source = maker(args.problem, find(args.problem), settings)
     method = methods.build(args, None)
-    sheet, costs = sales_sheet(args), args.costs and _costs_sheet(args)
+    sheet = sales_sheet(args)
+    costs, stock = (path and _settings_sheet(path, args) for path in (args.costs, args.stock))
     # The summary lists the notes itself.
     with stdout_to_stderr(), warnings.catch_warnings(action="ignore", category=ResultWarning):
         orders = plan(
@@ -38,6 +40,7 @@ def run(args: argparse.Namespace) -> int:
             given=given(args),
             sold_out=args.sold_out,
             costs=costs,
+            stock=stock,
             on=args.on,
             last=args.last,
             missing_days=args.missing_days,
@@ -62,12 +65,12 @@ def run(args: argparse.Namespace) -> int:
             f"Written to {args.output}." if args.output else "Save all of it with --output FILE."
         )
         print(f"{orders}\n\n{saved}")
-    return int(any(status != "optimal" for status in orders[orders.columns[-2]]))
+    return int(any(status not in ("optimal", NO_SALES) for status in orders[orders.columns[-2]]))
 
 
-def _costs_sheet(args: argparse.Namespace) -> Sheet:
+def _settings_sheet(path: str, args: argparse.Namespace) -> Sheet:
     try:
-        return read_sheet(args.costs, decimal=args.decimal)
+        return read_sheet(path, decimal=args.decimal)
     except Question as question:
         # The other flags apply to the sales alone, so no command would settle it.
         raise question if question.name == "decimal" else DataError(*question.args) from None

@@ -29,6 +29,7 @@ def _table_and_plan(parser: argparse.ArgumentParser) -> None:
     add("data", help="sales as CSV, xlsx or Parquet, or - for standard input")
     add("--set", **many, metavar="NAME=VALUE", help="such as holding=3 or backorder=8")
     add("--costs", metavar="FILE", help="a table with each series' own settings")
+    add("--stock", metavar="FILE", help="a second such table: on_hand, due_1, due_2, ...")
     add("--on", "--date", dest="on", metavar="DATE", help="the day to plan (default: the next)")
     add("--output", "-o", metavar="FILE", help="save the plan: .csv or .xlsx")
     add("--plot", metavar="FILE", help="save a picture of the largest series")
@@ -40,7 +41,7 @@ def _table_and_plan(parser: argparse.ArgumentParser) -> None:
         const=BACKTEST_PERIODS,
         default=False,
         metavar="N",
-        help=f"replay the last N periods ({BACKTEST_PERIODS}) against the same-weekday rule",
+        help=f"replay the last N periods ({BACKTEST_PERIODS}) against a rule of thumb",
     )
     add("--jobs", type=int, default=1, metavar="N", help="worker processes, or -1 for one a core")
     add("--seed", type=int, default=0, help="of the random draws (default 0)")

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from bdro._arrays import Array
 from bdro._errors import DataError
 from bdro._methods.base import Formulation, Method, Setting
 from bdro._methods.empirical import Empirical
@@ -11,9 +12,18 @@ from bdro._methods.empirical import Empirical
 WEEKS = 8
 
 
+def comparable(dates: Array, date: np.datetime64) -> Array:
+    """The last few of the rising `dates` on the same weekday; with longer steps, the last few."""
+    days = (dates.astype("datetime64[D]") - date.astype("datetime64[D]")).astype(int)
+    if len(days) > 1 and np.median(np.diff(days)) >= 7:
+        return np.arange(len(days))[-WEEKS:]
+    chosen = np.flatnonzero(days % 7 == 0)[-WEEKS:]
+    return chosen if len(chosen) else np.arange(len(days))
+
+
 @dataclass(frozen=True, repr=False)
 class SameWeekday(Method):
-    """The sample average of the last eight rows on the weekday being decided, or else of all."""
+    """The sample average of the last eight rows that are `comparable` to the period decided."""
 
     _weighs = True
 
@@ -29,8 +39,8 @@ class SameWeekday(Method):
             raise DataError("The same-weekday rule needs the date of each observation.")
         order = past.dates.argsort(kind="stable")
         order = order if past.weights is None else order[past.weights[order] > 0]
-        days = past.dates[order].astype("datetime64[D]") - past.date.astype("datetime64[D]")
-        chosen = order[days.astype(int) % 7 == 0][-WEEKS:]
-        if not len(chosen):
-            chosen = np.arange(len(rows))
+        if periods := setting.model.support.periods:
+            chosen = order[1 - WEEKS - periods :]
+        else:
+            chosen = order[comparable(past.dates[order], past.date)]
         return Empirical()._formulate(replace(setting, rows=rows[chosen], past=past.part(chosen)))

@@ -23,7 +23,8 @@ def test_every_name_takes_its_arguments_in_their_places(release):
             assert default in (now[argument][1], interface.REQUIRED), (name, argument)
         if arguments:
             added = now.keys() - {each[0] for each in arguments}
-            assert all(now[argument][1] != interface.REQUIRED for argument in added), name
+            added = [now[argument] for argument in added if now[argument][0] != "VAR_KEYWORD"]
+            assert all(default != interface.REQUIRED for _, default in added), name
 
 
 @pytest.mark.parametrize("release", RELEASES)

@@ -1,7 +1,7 @@
 """Each feature by series and period."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -15,13 +15,26 @@ from bdro._errors import DataError
 
 @dataclass(frozen=True)
 class Feature:
-    """`table` is (series or 1, periods + 1): numbers or the codes of labels, NaN where missing."""
+    """`table` is (series or 1, periods + 1): numbers or the codes of labels, NaN where missing.
+
+    `later` goes on from there as far as the feature is known, and `constant` stands for the rest.
+    """
 
     table: Array
     labelled: bool
+    later: Array = field(default_factory=lambda: np.zeros((1, 0)))
+    constant: float = np.nan
 
-    def of(self, series: Array) -> Array:
-        own = self.table[0] if len(self.table) == 1 else self.table[series]
+    def part(self, periods: slice) -> "Feature":
+        later = _side_by_side(self.table[:, periods.stop :], self.later)
+        return replace(self, table=self.table[:, periods], later=later)
+
+    def of(self, series: Array, ahead: int = 1) -> Array:
+        table = self.table
+        if ahead > 1:
+            rest = np.full((1, ahead), self.constant)
+            table = _side_by_side(table, _side_by_side(self.later, rest)[:, : ahead - 1])
+        own = table[0] if len(table) == 1 else table[series]
         if not self.labelled:
             return own
         # A label of its own would stand for the days without sales, and seem to predict them.
@@ -52,15 +65,40 @@ def feature_table(
     found = {}
     for name, (column, texts) in columns.items():
         table = _table(_numbered(column, texts), cells, used, shape, texts is not None)
-        if name in values:
-            table[:, -1] = _coded(name, values[name], texts)
+        found[name] = Feature(table, texts is not None)
+        if name in values and np.ndim(values[name]) == 0:
+            table[:, -1] = constant = _coded(name, values[name], texts)
+            found[name] = replace(found[name], constant=constant)
+        elif name in values and len(values[name]):
+            table[:, -1], *later = (_coded(name, value, texts) for value in values[name])
+            found[name] = replace(found[name], later=np.array([later]))
         if np.isnan(table[:, -1]).all():
             raise DataError(
                 f"The feature {name!r} has no value for the period being decided. Add rows for "
                 f"that date with an empty quantity, or use {option('given', {name: 'VALUE'})}."
             )
-        found[name] = Feature(table, texts is not None)
     return found
+
+
+def with_later(
+    features: dict[str, Feature],
+    columns: Mapping[str, tuple[Array, list[str] | None]],
+    cells: Array,
+    used: Array,
+    shape: tuple[int, int],
+) -> dict[str, Feature]:
+    """With the values that the table has for later periods, unless the user gave those."""
+    found = dict(features)
+    for name, (column, texts) in columns.items():
+        if not features[name].later.size:
+            later = _table(_numbered(column, texts), cells, used, shape, texts is not None)
+            found[name] = replace(features[name], later=later)
+    return found
+
+
+def _side_by_side(left: Array, right: Array) -> Array:
+    rows = max(len(left), len(right))
+    return np.hstack([np.broadcast_to(side, (rows, side.shape[1])) for side in (left, right)])
 
 
 def _numbered(column: Array, texts: list[str] | None) -> Array:

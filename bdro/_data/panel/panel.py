@@ -8,16 +8,18 @@ from typing import Any
 import numpy as np
 
 from bdro._arrays import Array
-from bdro._data.calendar import Calendar, calendar_of, shared_calendar
+from bdro._data.calendar import Calendar, calendar_of, next_date, shared_calendar
 from bdro._data.dates import date_of
 from bdro._data.panel.checks import stops
-from bdro._data.panel.features import Feature, feature_table
+from bdro._data.panel.features import Feature, feature_table, with_later
 from bdro._data.panel.periods import Numbering
 from bdro._data.panel.records import Keys, Records
 from bdro._data.questions import option
 from bdro._errors import DataError
 
 MAX_CELLS = 100_000_000
+# Features are read for so many periods after the one that is decided.
+_MOST_AHEAD = 400
 
 
 @dataclass(frozen=True)
@@ -37,8 +39,18 @@ class Panel:
     remarks: Mapping[int, str] = field(default_factory=dict)
 
     def label(self, period: int = -1) -> Any:
-        date = self.dates[period]
+        return self.label_of(self.dates[period])
+
+    def label_of(self, date: Any) -> Any:
         return self.numbering.label(date) if self.numbering else date.item()
+
+    def ahead(self, count: int) -> Array:
+        """The period that is decided, and those that follow it."""
+        return _onward(self.dates, count)
+
+    def remarked(self, remarks: Mapping[int, str]) -> "Panel":
+        added = {s: f"{self.remarks.get(s, '')} {text}".lstrip() for s, text in remarks.items()}
+        return replace(self, remarks={**self.remarks, **added})
 
     def part(self, periods: slice) -> "Panel":
         """These periods as the history, and the one after them as that to decide."""
@@ -49,7 +61,7 @@ class Panel:
             values=self.values[:, periods],
             censored=self.censored[:, periods],
             dates=self.dates[onward],
-            features={n: replace(f, table=f.table[:, onward]) for n, f in self.features.items()},
+            features={n: f.part(onward) for n, f in self.features.items()},
         )
 
 
@@ -123,6 +135,13 @@ def panel(
     if found.sold_out is not None:
         censored = (tally(used & found.sold_out) > 0) & ~unknown
     features = feature_table(found.features, cells, used, shape, given)
+    if features and (count := min(len(np.unique(found.days[found.days > date])), _MOST_AHEAD)):
+        following_days = _onward(dates, count + 1)[1:]
+        slots = np.searchsorted(following_days, days).clip(max=count - 1)
+        is_later = following_days[slots] == days
+        features = with_later(
+            features, found.features, series * count + slots, is_later, (len(keys), count)
+        )
     return Panel(
         tuple(found.keys),
         keys,
@@ -194,6 +213,13 @@ def _absence(days: Array, unit: str, numbered: Numbering | None) -> str:
         f"({', '.join(shown)}{', ...' * (len(days) > 3)}), and counted as closed. If you were open "
         f"and sold nothing, add {option('missing_days', 'zero')}."
     )
+
+
+def _onward(dates: Array, count: int) -> Array:
+    """The last of the dates, and those that follow by their calendar: `count` in all."""
+    for _ in range(count - 1):
+        dates = np.append(dates, next_date(dates).astype(dates.dtype))
+    return dates[-count:]
 
 
 def _label(day: Any, numbered: Numbering | None) -> str:

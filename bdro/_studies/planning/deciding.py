@@ -21,14 +21,15 @@ from bdro._model.observations import Observations
 from bdro._model.support import entry_labels
 from bdro._problem import Problem, model_of, setting_for, solve_setting
 from bdro._results.realised import realised_costs
-from bdro._studies.planning.quantities import quantities
+from bdro._studies.planning.quantities import Quantities, quantities
+from bdro._studies.planning.stock import Inventory
 
 _BAND = (0.05, 0.25, 0.5, 0.75, 0.95)
 
 
 @dataclass(frozen=True)
 class Job:
-    """`values` is (periods, entries), and `problem` is pickled. `actual` is what came next."""
+    """`values` is (periods, entries), and `problem` is pickled. `actual` came next."""
 
     series: list[int]
     problem: bytes
@@ -41,14 +42,19 @@ class Job:
 
 @dataclass(frozen=True)
 class Decision:
-    """`rows` holds each series' decisions and figures, by column. `cost` is the actual one."""
+    """`rows` holds each series' decisions and figures, by column.
+
+    `cost` is the actual one, and `excess` what each order left over, negative if it fell short.
+    """
 
     series: list[int]
     status: str
     rows: list[dict[str, Any]] = field(default_factory=list)
     note: str = ""
     cost: float = np.nan
+    excess: Sequence[float] | float = np.nan
     picture: Any = None
+    lead_time: int | None = None
     warnings: tuple[str, ...] = ()
 
 
@@ -78,10 +84,10 @@ def decide_all(
 def _decide(
     job: Job, problem: Problem, method: Method, dates: Array, seed: int, whole: bool | None
 ) -> Decision:
-    model = model_of(problem)
-    own = model.cache.get(quantities, model)
+    model, inventory = model_of(problem), Inventory.of(problem)
+    own = model.cache.get(quantities, model) if inventory is None else _ordered(model, inventory)
     counted = own.counted & (job.whole if whole is None else whole)
-    model = model.with_integers(model.integers | counted)
+    model, support = model.with_integers(model.integers | counted), model.support
     if job.outlook is not None:
         method = replace(method, family=Fitted(job.outlook))  # type: ignore[type-var]
         values, past = job.values, Past()
@@ -89,46 +95,90 @@ def _decide(
         values, past = job.values[known], Past(dates[:-1][known], date=dates[-1])
     else:
         raise DataError("There is no day on which all of these series are known.")
-    data = Observations(model.support.admit(values, "period"), model.support, past)
+    data = Observations(support.one_period.admit(values, "period"), support, past)
     solution = solve_setting(setting_for(model, method, data, None, seed), method)
+    if job.outlook is not None and job.outlook.stopped.any():
+        note = "It seems to have stopped selling, so no demand is expected."
+    else:
+        note = ""
+    point = model.joined(solution.decisions)
+    covers = [own.stocks.get(entry) for entry in range(len(job.series))]
+    levels = np.array([np.nan if c is None else point[c[0]] + c[1] for c in covers])
+    if support.periods and inventory is None:
+        levels[:] = np.nan
     if job.actual is not None:
-        cost = model.sign * realised_costs(model, solution.decisions, job.actual[None])[0][0]
-        return Decision(job.series, solution.status, cost=float(cost))
+        actual = support.from_periods(job.actual.reshape(1, -1))
+        cost = model.sign * realised_costs(model, solution.decisions, actual)[0][0]
+        return Decision(
+            job.series, solution.status, cost=float(cost), excess=(levels - job.actual[0]).tolist()
+        )
     noun = "cost" if model.sign > 0 else "gain"
     costs = {
         f"expected_{noun}": _short(solution.nominal),
         f"worst_case_{noun}": _short(solution.value),
     }
-    outcomes, weights = _pooled(solution.scenarios)
-    point = model.joined(solution.decisions)
+    paths, weights = _pooled(solution.scenarios, support.periods or 1)
     rows, pictures = [], []
     for entry, decisions in enumerate(_by_entry(model, point)):
-        place, spare = own.stocks.get(entry, (None, 0.0))
-        order = None if place is None else point[place]
-        short = None if order is None else weights @ (outcomes[entry] > order + spare + 1e-9)
+        demand, level = paths[..., entry], levels[entry]
         figures = {
-            "expected_demand": _short(weights @ outcomes[entry]),
-            "chance_of_selling_out": None if short is None else round(float(short), 3),
+            "expected_demand": weights @ demand.sum(axis=1),
+            "chance_of_selling_out": weights @ (demand[:, 0] > level + 1e-9) + 0 * level,
         }
-        rows.append({"decisions": decisions, **figures, **costs})
+        if inventory is not None:
+            figures = inventory.figures(decisions["order"], demand, weights)
+        rows.append({"decisions": decisions, **_rounded(figures), **costs})
         if job.pictured:
-            band = np.quantile(outcomes[entry], _BAND, weights=weights, method="inverted_cdf")
-            pictures.append((band, order))
-    return Decision(job.series, solution.status, rows, picture=pictures, warnings=solution.warnings)
+            band = np.quantile(demand[:, 0], _BAND, weights=weights, method="inverted_cdf")
+            cover = None if support.periods else covers[entry]
+            pictures.append((band, cover and point[cover[0]]))
+    lead_time = None if inventory is None else inventory.lead_time
+    return Decision(
+        job.series,
+        solution.status,
+        rows,
+        note,
+        picture=pictures,
+        lead_time=lead_time,
+        warnings=solution.warnings,
+    )
 
 
-def _pooled(scenarios: Scenarios) -> tuple[Array, Array]:
-    """The outcomes as (entries, scenarios), and their probabilities."""
+def _ordered(model: Model, inventory: Inventory) -> Quantities:
+    """The order is counted in the units of demand, unless its packs are fractions of one."""
+    names = [v.name() for v in model.declaration.variables]
+    decisions = {name: np.array(name == "order" and not inventory.pack % 1) for name in names}
+    return Quantities(model.joined(decisions) > 0, {})
+
+
+def _rounded(figures: dict[str, Any]) -> dict[str, float | None]:
+    return {
+        name: None
+        if np.isnan(v)
+        else round(float(v), 3)
+        if name.startswith("chance")
+        else _short(v)
+        for name, v in figures.items()
+    }
+
+
+def _pooled(scenarios: Scenarios, periods: int) -> tuple[Array, Array]:
+    """The outcomes as (scenarios, periods, entries), and their probabilities."""
     weights, outcomes = scenarios.weights.ravel() / len(scenarios.weights), scenarios.outcomes
     tables = outcomes.values() if isinstance(outcomes, dict) else [outcomes]
-    return np.vstack([table.reshape(len(weights), -1).T for table in tables]), weights
+    return np.concatenate([t.reshape(len(weights), periods, -1) for t in tables], axis=2), weights
 
 
 def _by_entry(model: Model, point: Array) -> list[dict[str, Any]]:
-    """A decision with one value for each entry is shared out. Any other is repeated."""
-    size, integers = model.support.size, model.split(model.integers)
+    """A decision with one value for each entry is shared out. Any other is repeated.
+
+    On a path, one whose name starts with an underscore is a helper, and is left out.
+    """
+    size, integers = model.support.one_period.size, model.split(model.integers)
     rows: list[dict[str, Any]] = [{} for _ in range(size)]
     for name, values in model.split(point).items():
+        if name.startswith("_") and model.support.periods:
+            continue
         pairs = zip(values.flat, integers[name].flat, strict=True)
         numbers = [int(value) if integer else float(f"{value:.10g}") for value, integer in pairs]
         for entry, row in enumerate(rows):

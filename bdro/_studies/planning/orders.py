@@ -18,6 +18,7 @@ from bdro._results.display.report import opening, printable
 from bdro._studies.planning.deciding import Decision
 from bdro._studies.planning.replay import Replay
 
+NO_SALES = "no sales"
 _SHOWN_ROWS, _FEW_PERIODS, _IDLE_PERIODS = 8, 7, 28
 
 
@@ -36,7 +37,9 @@ class Orders(Sequence[dict[str, Any]], Versioned):
         remarks: dict[int, str],
         replay: Replay | None,
         reading: str,
+        unsold: Sequence[tuple[tuple[str, ...], str]] = (),
     ) -> None:
+        """`unsold` has the key of each item that has no sales, and the table that lists it."""
         self.reading = reading
         self.notes, self._replay, self._by = tuple(notes), replay, panel.by
         self._day, self._periods = _period(panel), panel.values.shape[1]
@@ -44,7 +47,9 @@ class Orders(Sequence[dict[str, Any]], Versioned):
         solved = [row for decision in decisions for row in decision.rows]
         names = list(dict.fromkeys(name for row in solved for name in row["decisions"]))
         figures = [name for name in solved[0] if name != "decisions"] if solved else []
-        self._decided = len(names)
+        leads = [d.lead_time for d in decisions if d.lead_time is not None]
+        arrivals = [panel.label_of(day) for day in panel.ahead(max(leads, default=0) + 1)]
+        figures, self._decided = ["arrives", *figures] if leads else figures, len(names)
         rest = [*names, *figures, *(["backtest_saving"] if replay else []), "status", "note"]
         self.columns = _distinct([*panel.by, "date", *rest])
         self._rows, self._pictures = list[dict[str, Any]](), list[tuple[Any, ...]]()
@@ -52,6 +57,8 @@ class Orders(Sequence[dict[str, Any]], Versioned):
         for series, key in enumerate(panel.keys):
             decision, entry = found[series]
             row = decision.rows[entry] if decision.rows else {"decisions": {}}
+            if decision.lead_time is not None:
+                row = row | {"arrives": arrivals[decision.lead_time]}
             cells = [*map(row["decisions"].get, names), *map(row.get, figures)]
             if replay:
                 cells.append(float(f"{np.nansum(replay.savings[:, series]):.6g}"))
@@ -70,6 +77,10 @@ class Orders(Sequence[dict[str, Any]], Versioned):
                     past = Past(dates[:-1], censored=past.censored, date=dates[-1])
                 values = panel.values[series].copy()
                 self._pictures.append((", ".join(key), past, values, *decision.picture[entry]))
+        for key, source in unsold:
+            note = f"It is in {source} but has no sales, so there is nothing to forecast from."
+            cells = [*key, planned, *[None] * (len(rest) - 2), NO_SALES, note]
+            self._rows.append(dict(zip(self.columns, cells, strict=True)))
         if warned := [d for d in decisions if d.warnings and d.status == "optimal"]:
             count, name = (
                 sum(len(d.series) for d in warned),
@@ -131,7 +142,8 @@ class Orders(Sequence[dict[str, Any]], Versioned):
 
     def _table(self) -> list[str]:
         start = len(self._by) + 1
-        figures = self.columns[start + self._decided : -2][:3]
+        figures = self.columns[start + self._decided : -2]
+        figures = figures[: 5 if "arrives" in figures else 3]
         names = [*self._by, *self.columns[start : start + min(self._decided, 4)], *figures]
         head = [name if name in self._by else name.replace("_", " ") for name in names]
         rows = [[_shown(name, row[name]) for name in names] for row in self._rows[:_SHOWN_ROWS]]
@@ -186,7 +198,7 @@ def _remarks(panel: Panel, series: int, decision: Decision) -> Iterator[str]:
     values = panel.values[series, known]
     if not values.any():
         yield "It has never sold."
-    elif len(values) > _IDLE_PERIODS and not values[-_IDLE_PERIODS:].any():
+    elif not decision.note and len(values) > _IDLE_PERIODS and not values[-_IDLE_PERIODS:].any():
         yield f"It has not sold in the last {_IDLE_PERIODS} periods."
     if len(values) < _FEW_PERIODS:
         yield f"Only {len(values)} period{'s' if len(values) > 1 else ''} to go by."

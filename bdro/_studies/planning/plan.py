@@ -41,6 +41,7 @@ def plan(
     given: Mapping[str, Any] | None = None,
     sold_out: str | None = None,
     costs: Any = None,
+    stock: Any = None,
     on: Any = None,
     last: int | None = None,
     missing_days: str | None = None,
@@ -58,7 +59,7 @@ def plan(
     `by` names the columns that tell the series apart, and `column` the quantity; `count` counts
     rows instead. The method is `BayesianDRO(Regression())` unless given. `costs` is a second table
     with each series' own values of the problem's parameters, or of the arguments of a function
-    that makes it. docs/planning.md explains the rest.
+    that makes it, and `stock` another. docs/planning.md explains the rest.
 
     >>> import problems
     >>> sales = {"day": [1, 2, 3, 1, 2, 3], "item": list("aaabbb"), "sold": [5, 5, 5, 9, 9, 9]}
@@ -90,11 +91,21 @@ def plan(
         given=given,
     )
     notes, settings = list(history.notes), [dict[str, float]()] * len(history.keys)
-    if costs is not None:
-        known = [*maker.arguments, *_parameters(maker)]
-        settings, doubts = settings_by_series(sheet_of(costs), history, known)
-        notes += doubts
-    declared = declaration_of(_example(maker, history, settings))
+    unsold: dict[tuple[str, ...], str] = {}
+    for name, own in {"costs": costs, "stock": stock}.items():
+        if own is not None:
+            known = [*maker.arguments, *_parameters(maker)]
+            found = settings_by_series(sheet_of(own), history, known, name)
+            settings = [old | new for old, new in zip(settings, found.settings, strict=True)]
+            notes, unsold = (
+                notes + found.notes,
+                dict.fromkeys(found.unsold, f"the {name} table") | unsold,
+            )
+            history = history.remarked(
+                dict.fromkeys(found.lacking, f"It is not in the {name} table.")
+            )
+    example = _example(maker, history, settings)
+    declared = declaration_of(example)
     support = declared.support
     if any(isinstance(limit, Chance) for limit in declared.limits):
         notes.append(CONSERVATIVE)
@@ -107,7 +118,9 @@ def plan(
         periods = replayed_periods(history, wanted)
     largest = np.argsort(-np.nansum(recent.values, axis=1), kind="stable")[:3].tolist()
     seed = _arguments.seed_number(seed)
-    planner = Planner(maker, settings, support, seed, int(n_jobs), whole, largest)
+    planner = Planner(
+        maker, settings, support, seed, int(n_jobs), whole, largest, example.inventory is not None
+    )
     total, decisions = len(recent.keys) * (1 + len(periods)), []
     with tqdm(total=total, unit="series", disable=None, leave=False) as bar:
         for decision in planner.decide(recent, method):
@@ -116,7 +129,9 @@ def plan(
         past = replay(planner, history, method, periods, last, bar.update) if backtest else None
     for note in notes:
         warnings.warn(note, ResultWarning, stacklevel=2)
-    return Orders(recent, decisions, notes, dict(history.remarks), past, str(reading))
+    return Orders(
+        recent, decisions, notes, dict(history.remarks), past, str(reading), list(unsold.items())
+    )
 
 
 def _names(given: Any) -> list[Any]:
@@ -166,7 +181,7 @@ def _example(maker: Maker, found: Panel, settings: Sequence[dict[str, float]]) -
         except Error:
             if place == min(len(distinct), 20):
                 raise
-    entries = declaration_of(problem).support.size
+    entries = declaration_of(problem).support.one_period.size
     if entries not in (1, size) and len(found.by) < 2:
         raise DataError(f"The problem takes {entries} series at once, but there are {size}.")
     return problem
@@ -174,9 +189,8 @@ def _example(maker: Maker, found: Panel, settings: Sequence[dict[str, float]]) -
 
 def _without_refunds(found: Panel) -> Panel:
     """A day on which more came back than was sold is a day without sales."""
-    days, remarks = (found.values < 0).sum(axis=1), dict(found.remarks)
+    days, remarks = (found.values < 0).sum(axis=1), {}
     for series in np.flatnonzero(days).tolist():
         count = "1 day" if days[series] == 1 else f"{days[series]} days"
-        remark = f"Refunds outweighed sales on {count}, taken as 0."
-        remarks[series] = f"{remarks.get(series, '')} {remark}".lstrip()
-    return replace(found, values=found.values.clip(min=0), remarks=remarks) if days.any() else found
+        remarks[series] = f"Refunds outweighed sales on {count}, taken as 0."
+    return replace(found, values=found.values.clip(min=0)).remarked(remarks) if remarks else found

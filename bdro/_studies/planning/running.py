@@ -1,8 +1,9 @@
 """Fitting all series together, and deciding them side by side."""
 
+import contextlib
 import itertools
 import pickle
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
@@ -19,6 +20,7 @@ from bdro._methods.base import Method
 from bdro._model.support import Support
 from bdro._problem import declaration_of
 from bdro._studies.planning.deciding import Decision, Job, decide_all
+from bdro._studies.planning.stock import Inventory
 from bdro._studies.settings import Maker
 from bdro._workers import map_tasks
 
@@ -41,21 +43,41 @@ class Planner:
     n_jobs: int
     integer: bool | None
     pictured: Sequence[int]
+    has_stock: bool = False
     _last: dict[str, tuple[bytes, Support]] = field(default_factory=dict)
 
+    @property
+    def _width(self) -> int:
+        """How many series one problem takes."""
+        return self.support.one_period.size
+
+    def inventory(self, series: int) -> Inventory | None:
+        """None also where the series' settings are at fault, which its own row tells."""
+        with contextlib.suppress(Error):
+            return Inventory.of(self.maker.fresh()(1, self.settings[series]))
+        return None
+
     def decide(
-        self, panel: Panel, method: Method, actual: Array | None = None
+        self, panel: Panel, method: Method, actual: Array | None = None, only: Collection[int] = ()
     ) -> Iterator[Decision]:
-        """With `actual`, only the series that have such an outcome are decided, and scored."""
-        jobs, dates = self._jobs(panel, method, actual), panel.dates.astype("datetime64[s]")
-        size = int(np.clip(len(panel.keys) // (8 * self.support.size), 1, _SERIES_A_TASK))
+        """With `actual`, only the series that have such an outcome are decided, and scored.
+
+        It is (series, periods). If `only` lists some series, the others just inform the forecast.
+        """
+        jobs, dates = (
+            self._jobs(panel, method, actual, set(only)),
+            panel.dates.astype("datetime64[s]"),
+        )
+        size = int(np.clip(len(panel.keys) // (8 * self._width), 1, _SERIES_A_TASK))
         batches = iter(lambda: list(itertools.islice(jobs, size)), [])
         decide = partial(decide_all, method=method, dates=dates, seed=self.seed, whole=self.integer)
         for found in map_tasks(decide, batches, self.n_jobs):
             yield from found
 
-    def _jobs(self, panel: Panel, method: Method, actual: Array | None) -> Iterator[Job | Decision]:
-        together = self.support.size > 1
+    def _jobs(
+        self, panel: Panel, method: Method, actual: Array | None, only: set[int]
+    ) -> Iterator[Job | Decision]:
+        together = self._width > 1
         runs = itertools.groupby(
             range(len(panel.keys)), lambda s: panel.keys[s][:-1] if together else s
         )
@@ -67,52 +89,57 @@ class Planner:
                     yield Decision(group, "failed", note=fault)
                 else:
                     ready.append(group)
-            series = np.array([s for group in ready for s in group], int)
-            outlook = self._fit(panel, method, series) if len(series) else None
+            made = []
             for group in ready:
                 if actual is not None and np.isnan(actual[group]).any():
                     continue
                 try:
-                    problem, group = self._problem(panel, group)
+                    made += [self._problem(panel, group)] if group[0] in (only or group) else []
                 except Error as error:
                     yield Decision(group, "failed", note=str(error))
-                    continue
-                values = panel.values[group].T
+            if not made:
+                continue
+            series = np.array([s for group in ready for s in group], int)
+            outlooks = {h: self._fit(panel, method, series, h) for h in {h for _, h, _ in made}}
+            for problem, periods, group in made:
+                values, outlook = panel.values[group].T, outlooks[periods]
                 yield Job(
                     group,
                     problem,
                     values,
                     outlook and outlook.part(np.searchsorted(series, group)),
                     (values % 1 > 0).sum() <= _FRACTIONAL * (np.abs(values) > 0).sum(),
-                    None if actual is None else actual[group],
+                    None if actual is None else actual[group].T,
                     any(s in self.pictured for s in group),
                 )
 
-    def _fit(self, panel: Panel, method: Method, series: Array) -> Outlook | None:
+    def _fit(self, panel: Panel, method: Method, series: Array, ahead: int) -> Outlook | None:
         family = getattr(method, "family", None)
         if not isinstance(family, Regression):
             return None
-        values, dates = panel.values[series], panel.dates.astype("datetime64[s]")
-        features = {name: feature.of(series) for name, feature in panel.features.items()}
+        dates = np.append(panel.dates[:-1], panel.ahead(ahead)).astype("datetime64[s]")
+        features = {name: feature.of(series, ahead) for name, feature in panel.features.items()}
         rooted = not (panel.values < 0).any() if (self.support.lower < 0).any() else True
-        return family._outlook(values, panel.censored[series], dates, features, rooted)
+        values, censored = panel.values[series], panel.censored[series]
+        return family._outlook(values, censored, dates, features, rooted, ahead)
 
-    def _problem(self, panel: Panel, group: list[int]) -> tuple[bytes, list[int]]:
-        """The problem with these series' settings, and the series in the order of its entries."""
-        problem, support = self._made(group)
+    def _problem(self, panel: Panel, group: list[int]) -> tuple[bytes, int, list[int]]:
+        """The problem for these series, its periods, and the series in the order of its entries."""
+        problem, path = self._made(group)
+        support, periods = path.one_period, path.periods or 1
         if support.size != len(group):
             raise DataError(f"The problem takes {support.size} series at once, not {len(group)}.")
         labelled = any(u.labels for u in support.uncertains)
         wanted = [str(name) for u in support.uncertains for name in u.labels or [u.name()]]
         if len(group) == 1 or len(wanted) != len(group):
-            return problem, group
+            return problem, periods, group
         items = [panel.keys[s][-1] for s in group]
         places = [at for name in wanted for at in matching_positions(name, items)]
         if sorted(places) == list(range(len(group))):
-            return self._made(group := [group[at] for at in places])[0], group
+            return self._made(group := [group[at] for at in places])[0], periods, group
         if labelled:
             raise DataError(f"The problem takes {listed(wanted)}, not {listed(items)}.")
-        return problem, group
+        return problem, periods, group
 
     def _made(self, group: list[int]) -> tuple[bytes, Support]:
         own = group_settings(self.maker, [self.settings[s] for s in group])
