@@ -67,8 +67,10 @@ def sales_sheet(args: argparse.Namespace) -> Sheet:
     return read_sheet(args.data, args.column, **options)
 
 
-def given(args: argparse.Namespace) -> dict[str, str]:
-    return dict(text.partition("=")[::2] for text in args.given)
+def given(args: argparse.Namespace) -> dict[str, str | list[str]]:
+    """Values that are joined by semicolons are those of successive periods."""
+    pairs = (text.partition("=")[::2] for text in args.given)
+    return {name: value.split(";") if ";" in value else value for name, value in pairs}
 
 
 def _roles(columns: Sequence[ColumnUse]) -> str:

@@ -51,7 +51,9 @@ def test_the_order_is_the_best_of_all_by_simulation(seed):
         "shelf_life": life,
     }
     pack, least = [(1, 0), (1, 0), (3, 0), (1, 7), (2, 5)][rng.integers(5)]
-    problem = pickle.loads(pickle.dumps(problems.replenishment(1, 6, pack=pack, min_order=least, **terms)))
+    problem = pickle.loads(
+        pickle.dumps(problems.replenishment(1, 6, pack=pack, min_order=least, **terms))
+    )
     paths = rng.poisson(3, (12, declaration_of(problem).support.periods))
     solution = problem.solve(bdro.BayesianAverage(bdro.Scenarios(paths[None])))
     orders = [q for q in range(0, 30, pack) if q == 0 or q >= least]
@@ -80,14 +82,18 @@ def test_a_service_level_is_the_quantile_of_the_demand_to_cover(service):
     problem = problems.replenishment(lead_time=3, review=4, on_hand=80, service=service)
     order = problem.solve(*known_poisson(20), seed=1).decisions["order"]
     assert order == pytest.approx(stats.poisson.ppf(service, 140) - 80, abs=1)
-    order = problems.newsvendor(service=service).solve(*known_poisson(20), seed=1).decisions["order"]
+    order = (
+        problems.newsvendor(service=service).solve(*known_poisson(20), seed=1).decisions["order"]
+    )
     assert order == pytest.approx(stats.poisson.ppf(service, 20), abs=1)
 
 
 def test_goods_that_keep_for_one_period_are_a_newsvendor():
     sales = [31, 12, 18, 44, 25, 19, 27, 22, 36, 15, 20, 29]
     ours = problems.replenishment(3, 8, shelf_life=1).solve(bdro.Empirical(), sales)
-    assert ours.value == pytest.approx(problems.newsvendor(3, 8).solve(bdro.Empirical(), sales).value)
+    assert ours.value == pytest.approx(
+        problems.newsvendor(3, 8).solve(bdro.Empirical(), sales).value
+    )
 
 
 @pytest.mark.parametrize(

@@ -97,7 +97,7 @@ def _decide(
         raise DataError("There is no day on which all of these series are known.")
     data = Observations(support.one_period.admit(values, "period"), support, past)
     solution = solve_setting(setting_for(model, method, data, None, seed), method)
-    if job.outlook is not None and job.outlook.stopped.any():
+    if job.outlook is not None and np.any(getattr(job.outlook, "stopped", False)):
         note = "It seems to have stopped selling, so no demand is expected."
     else:
         note = ""
