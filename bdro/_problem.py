@@ -21,7 +21,7 @@ from bdro._errors import InfeasibleError, ModelError, ResultWarning, SolverError
 from bdro._export.building import compiled
 from bdro._export.program import Program
 from bdro._methods.base import Formulation, Method, Setting
-from bdro._methods.context import past_for, unread
+from bdro._methods.context import check_honoured, past_for, repeated_dates, unread
 from bdro._methods.robust.counterpart import with_counterparts
 from bdro._methods.robust.region import region_of
 from bdro._migrations import upgraded, versioned
@@ -106,7 +106,8 @@ class Problem:
         """Find the best decision under `method`, and set each `.value` and `.dual_value`.
 
         `data` has one row per observation, and may be a `History`. `given` maps each of its
-        features to the value in the period being decided, and may name the "date".
+        features to the value in the period being decided, and may name the "date". For paths, it
+        may hold a value for each period.
 
         `algorithm` is "conic", "decomposition" or "auto", which takes the faster; a named `solver`,
         or options for one, get the whole cone program. `tol` is the relative gap that counts as
@@ -237,14 +238,18 @@ def setting_for(model: Model, method: Any, data: Any, given: Any, seed: Any) -> 
     rows, past = None, NO_PAST
     if data is not None:
         seen = observations(data, model.support, gaps=method._forecasts)
+        if model.support.periods is not None:
+            check_honoured(method, seen.past)
+            seen = seen.as_series()
         model, rows, past = model.labelled(seen.support), seen.rows, seen.past
     if model.declaration.within:
         known = np.zeros((0, model.support.size)) if rows is None else model.support.runs(rows)
-        region_of(model).admit(known[~np.isnan(known).any(axis=1)], "Observation")
+        noun = "Observation" if model.support.periods is None else "The run from observation"
+        region_of(model).admit(known[~np.isnan(known).any(axis=1)], noun)
     if given is not None:
         past = with_given(past, given, model.support.periods)
-    past = past_for(method, past)
-    return Setting(model, rows, seed_number(seed), past, unread(method, given))
+    doubts = unread(method, given) + repeated_dates(method, past, model.support.periods)
+    return Setting(model, rows, seed_number(seed), past_for(method, past), doubts)
 
 
 def solve_setting(
@@ -275,7 +280,8 @@ def solve_setting(
             if not explain or error._objective is None:
                 raise
             enter("finding the conflict")
-            raise explained(error._objective, error._whole, setting.rows) from None
+            rows = setting.rows if setting.model.support.periods is None else None
+            raise explained(error._objective, error._whole, rows) from None
         enter("checking")
         # The search may have used up the grace, and its decision must not be lost.
         with _clock.limited(max(_clock.remaining(), 0)):

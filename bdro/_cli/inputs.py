@@ -194,7 +194,7 @@ def _with_needed(columns: list[str], table: Table, problem: Problem) -> list[str
     """A model may take the month as data: by name, or because its size leaves no choice."""
     names = _declared_names(problem)
     needed = {*columns, *(name for name in table.columns if matching_positions(name, names))}
-    size = declaration_of(problem).support.size
+    size = declaration_of(problem).support.one_period.size
     if len(needed) < size == len(table.columns) > 1:
         doubtful = [name for name in table.columns if name not in needed]
         warn(f"The problem takes {size} columns, so these are used too: {listed(doubtful)}.")
@@ -218,7 +218,7 @@ def _check_doubt(args: argparse.Namespace, time: Timeline) -> None:
 
 def _check_bounds(rows: DatedRows, origin: Origin, problem: Problem) -> None:
     """The library would name the observation, which is not the row of the file."""
-    table, support = rows.table, declaration_of(problem).support
+    table, support = rows.table, declaration_of(problem).support.one_period
     numbered = Table(table.columns, [range(len(table.columns))])
     columns = flat_cells(_fitted(numbered, problem), support)[0][0].astype(int)
     values = table.values[:, columns]
@@ -245,7 +245,7 @@ def _check_bounds(rows: DatedRows, origin: Origin, problem: Problem) -> None:
 
 def _fitted(table: Table, problem: Problem) -> Any:
     """The table in the form that the problem's uncertain quantities take."""
-    support = declaration_of(problem).support
+    support = declaration_of(problem).support.one_period
     names = [uncertain.name() for uncertain in support.uncertains]
     if support.size == 1 and len(table.columns) > 1 and names[0] in table.columns:
         return table[names]

@@ -19,7 +19,7 @@ from bdro._problem import Problem, declaration_of
 
 def default_family(problem: Problem) -> str:
     """Bounded entries are quantities such as demand; the rest, such as returns, move together."""
-    support = declaration_of(problem).support
+    support = declaration_of(problem).support.one_period
     if support.is_finite:
         return "categorical"
     return "normal" if support.size == 1 or (support.lower >= 0).all() else "multivariate-normal"

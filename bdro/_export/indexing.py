@@ -29,9 +29,9 @@ class Indexing:
         self._support, self._coordinates = support, coordinates
         (self._blocks, self._count), self._shared = blocks.weights.shape, blocks.shared
         self._own = {
-            quantity.id: (quantity.shape, names)
+            quantity.id: (shape, names)
             for quantity, names in zip(support.uncertains, support.names, strict=True)
-            if names and quantity.shape
+            if names and (shape := quantity.shape[1:] if quantity.periods else quantity.shape)
         }
         self._words = {names: words(names) for _, names in self._own.values()}
 

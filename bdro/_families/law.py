@@ -48,13 +48,13 @@ def sobol(count: int, width: int, rng: np.random.Generator) -> Array:
 
 
 class Law(ABC):
-    """`size` distributions on vectors of `width` entries."""
+    """`size` distributions on vectors of `width` entries. A path's run period by period."""
 
     size: int
     width: int
     # Whether the parameters themselves are free of sampling error.
     exact = False
-    # The entries that are held at the one value they were seen to take.
+    # The entries of a period that are held at the one value they were seen to take.
     fixed: tuple[int, ...] = ()
 
     @abstractmethod

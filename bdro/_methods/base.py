@@ -12,8 +12,9 @@ from bdro._data.past import NO_PAST, Past
 from bdro._errors import DataError
 from bdro._model.model import Model
 from bdro._model.risks import Chance
-from bdro._model.scenarios.blocks import Blocks
+from bdro._model.scenarios.blocks import Blocks, check_size
 from bdro._model.scenarios.sample import Sample
+from bdro._model.support import run_weights
 from bdro._solving.objectives.base import Objective
 from bdro._solving.objectives.limited import with_limits
 from bdro._solving.objectives.scenario import same_measure
@@ -27,7 +28,10 @@ CONSERVATIVE = (
 
 @dataclass(frozen=True)
 class Setting:
-    """What a method is applied to. `rows` is None where no data was given."""
+    """What a method is applied to. `rows` is None where no data was given.
+
+    A row is one period. For paths, the rows are in time order and all have weight.
+    """
 
     model: Model
     rows: Array | None
@@ -46,10 +50,25 @@ class Setting:
         return np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=(stream,)))
 
     def observed(self) -> Sample:
-        """The observations as one block. Those of no weight are left out."""
-        rows, weights = self.data, self.past.weights
+        """The observed outcomes as one block. Those of no weight are left out."""
+        rows, weights = self._outcomes()
         key = rows.tobytes(), None if weights is None else weights.tobytes()
         return self.model.cache.get(_weighted_sample, self.model, rows, weights, key=key)
+
+    def _outcomes(self) -> tuple[Array, Array | None]:
+        """The rows and their weights. For paths, the runs of the rows."""
+        rows, weights, support = self.data, self.past.weights, self.model.support
+        if (periods := support.periods) is None:
+            return rows, weights
+        if len(rows) < periods:
+            raise DataError(
+                f"This method takes each run of {periods} consecutive rows as a path, but the data "
+                f"has only {len(rows)}. Pass more rows, or use a Bayesian method: its family "
+                "draws paths from any number."
+            )
+        check_size(1, len(rows) - periods + 1, support.size)
+        runs = support.admit(support.runs(rows), "the run from observation")
+        return runs, run_weights(weights, periods)
 
 
 def _weighted_sample(model: Model, rows: Array, weights: Array | None) -> Sample:

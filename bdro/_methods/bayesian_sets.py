@@ -4,6 +4,7 @@ from dataclasses import KW_ONLY, dataclass, replace
 
 from bdro._arguments import choice
 from bdro._errors import ModelError
+from bdro._families.paths import centre_law, predictive_law
 from bdro._families.scenarios import Scenarios
 from bdro._methods.base import Formulation, Setting
 from bdro._methods.drawing import Bayesian, Drawn
@@ -52,7 +53,7 @@ class BayesianSetDRO(Bayesian):
     def _expected(self, setting: Setting) -> tuple[Drawn, float]:
         # E_θ KL(Q ‖ P_θ) = KL(Q ‖ centre) + least.
         family, rows = self._fitted(setting)
-        centre, least = family._centre(rows, setting.model.support)
+        centre, least = centre_law(family, rows, setting.model.support)
         if self.radius < least * (1 - 1e-12):
             raise ModelError(
                 f'No distribution lies within a radius of {self.radius:g} for kind="expected". '
@@ -68,7 +69,7 @@ class BayesianSetDRO(Bayesian):
         model = setting.model
         if not isinstance(self.family, Scenarios):
             family, rows = self._fitted(setting)
-            law = family._predictive(rows, model.support)
+            law = predictive_law(family, rows, model.support)
             if law is not None:
                 samples = self.n_posterior * self.n_samples
                 return self._cached_draws(setting, "predictive", lambda: law, samples).drawn(

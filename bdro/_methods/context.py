@@ -46,5 +46,17 @@ def unread(method: Method, given: Any) -> tuple[str, ...]:
     )
 
 
+def repeated_dates(method: Method, past: Past, periods: int | None) -> tuple[str, ...]:
+    if (periods or 1) == 1 or past.dates is None or method._forecasts:
+        return ()
+    dates = past.dates[~np.isnat(past.dates)]
+    if len(np.unique(dates)) == len(dates):
+        return ()
+    return (
+        "Some rows share a date, but each row is taken as one period of a path. Add up the rows "
+        "of each date, or pass one series at a time.",
+    )
+
+
 def _is_weighted(past: Past) -> bool:
     return past.weights is not None and bool(np.ptp(past.weights))

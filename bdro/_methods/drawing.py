@@ -1,6 +1,7 @@
 """From a family and data to blocks of outcomes: the step that all Bayesian methods share."""
 
 import copy
+import math
 from collections.abc import Callable, Hashable
 from dataclasses import KW_ONLY, dataclass, replace
 from functools import cached_property
@@ -14,6 +15,7 @@ from bdro._data.labels import listed
 from bdro._errors import ModelError
 from bdro._families.base import Likelihood
 from bdro._families.law import SAMPLINGS, Design, Law
+from bdro._families.paths import posterior_law
 from bdro._families.quadrature import reach_for
 from bdro._families.regression.family import Regression, as_released
 from bdro._families.regression.law import Fitted
@@ -27,9 +29,11 @@ from bdro._model.scenarios.blocks import Blocks, check_size
 from bdro._model.scenarios.sample import Sample
 from bdro._model.support import Support
 
-_POSTERIOR, _OUTCOMES, _CALIBRATION, _TAILS = range(4)
+_POSTERIOR, _OUTCOMES, _CALIBRATION, _TAILS, _RESAMPLING = range(5)
 # Clipping more than this share of the draws changes the family noticeably.
 _CLIPPED = 0.05
+# About so many paths stand in for the runs of a history that is shorter than one.
+_RESAMPLED = 200
 
 
 @dataclass(frozen=True, repr=False)
@@ -70,7 +74,7 @@ class Bayesian(Method):
         def law() -> Law:
             design = Design(self.n_posterior, self.sampling, setting.rng(_POSTERIOR))
             fitted, rows = self._fitted(setting)
-            return fitted._law(rows, support, design)
+            return posterior_law(fitted, rows, support, design)
 
         check_size(self.n_posterior, 1, support.size)
         return self._cached_draws(setting, "posterior", law)
@@ -166,7 +170,7 @@ class Draws:
                 "clipped to it. A family that respects the support may fit better.",
             )
         if isinstance(self.source, Law) and self.source.fixed:
-            labels = self.setting.model.support.labels
+            labels = self.setting.model.support.one_period.labels
             names = listed([labels[entry] for entry in self.source.fixed])
             warnings += (f"Taken as certain, since the observations never vary: {names}.",)
         return Drawn(Sample(self.setting.model, blocks), sampling, warnings)
@@ -175,9 +179,12 @@ class Draws:
     def _with_limits(self) -> Sample:
         model = self.setting.model
         moved = self.source.observed() if isinstance(self.source, Law) else None
-        if moved is None:
+        if moved is not None:
+            moved = model.support.from_periods(moved)
+        elif model.support.periods is None:
             return self.setting.observed()
-        moved = model.support.from_periods(moved)
+        else:
+            moved = _observed_paths(self.setting)
         return Sample.of(model, moved.clip(model.support.lower, model.support.upper))
 
     @cached_property
@@ -247,6 +254,17 @@ class Draws:
                 max(clipped, share),
             )
         return blocks, clipped
+
+
+def _observed_paths(setting: Setting) -> Array:
+    """The runs of the rows. If there is none, paths that take each row equally often."""
+    rows, support = setting.data, setting.model.support
+    if len(runs := support.runs(rows)):
+        return runs
+    count = len(rows) * math.ceil(_RESAMPLED / len(rows))
+    places = np.tile(np.arange(count)[:, None] % len(rows), support.periods or 1)
+    paths = rows[setting.rng(_RESAMPLING).permuted(places, axis=0)]
+    return support.from_periods(paths.reshape(count, support.size))
 
 
 def _clip(blocks: Blocks, support: Support) -> float:

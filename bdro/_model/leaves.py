@@ -1,6 +1,7 @@
 """The two kinds of leaf that bdro adds to cvxpy."""
 
 from collections.abc import Callable, Hashable, Iterable
+from functools import cached_property
 from typing import Any
 
 import cvxpy as cp
@@ -108,17 +109,17 @@ class Uncertain(cp.Parameter):
             return f"Uncertain({self.shape}, name={self.name()!r})"
         return f"Uncertain({self.shape[1:]}, periods={self.periods}, name={self.name()!r})"
 
-
-def one_period_of(path: Uncertain) -> Uncertain:
-    """What a row of data holds. It may lie wherever some period of the path may."""
-    box = {"lower": path.lower.min(axis=0), "upper": path.upper.max(axis=0)}
-    return Uncertain(
-        path.shape[1:],
-        name=path.name(),
-        labels=path.labels,
-        strict_labels=path.strict_labels,
-        **(box if path.values is None else {"values": path.values}),
-    )
+    @cached_property
+    def _one_period(self) -> "Uncertain":
+        """What a row of data holds. It may lie wherever some period of the path may."""
+        box: dict[str, Any] = {"lower": self.lower.min(axis=0), "upper": self.upper.max(axis=0)}
+        return Uncertain(
+            self.shape[1:],
+            name=self.name(),
+            labels=self.labels,
+            strict_labels=self.strict_labels,
+            **(box if self.values is None else {"values": self.values}),
+        )
 
 
 class Twin(cp.Variable):

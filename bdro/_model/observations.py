@@ -32,6 +32,14 @@ class Observations:
     def part(self, chosen: Array | slice) -> "Observations":
         return Observations(self.rows[chosen], self.support, self.past.part(chosen))
 
+    def as_series(self) -> "Observations":
+        """The rows that have weight, in time order: what paths are runs of."""
+        weights, dates = self.past.weights, self.past.dates
+        order = np.arange(len(self.rows))
+        if dates is not None and not np.isnat(dates).any():
+            order = dates.argsort(kind="stable")
+        return self.part(order if weights is None else order[weights[order] > 0])
+
 
 def observations(
     data: Any, support: Support, noun: str = "observation", gaps: bool = False

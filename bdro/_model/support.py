@@ -5,12 +5,13 @@ from collections.abc import Iterable, Sequence
 from functools import cached_property
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from bdro._arrays import Array
 from bdro._data.labels import Labels
 from bdro._errors import DataError
 from bdro._migrations import Versioned
-from bdro._model.leaves import Uncertain, one_period_of
+from bdro._model.leaves import Uncertain
 
 
 class Support(Versioned):
@@ -42,7 +43,7 @@ class Support(Versioned):
 
     @cached_property
     def _one_period(self) -> "Support":
-        return Support([one_period_of(u) for u in self.uncertains], self.names)
+        return Support([u._one_period for u in self.uncertains], self.names)
 
     @property
     def places(self) -> Array:
@@ -131,6 +132,13 @@ class Support(Versioned):
                 f"outside the declared support {allowed}. Correct it, or widen the support."
             )
         return rows
+
+
+def run_weights(weights: Array | None, periods: int | None) -> Array | None:
+    """A run weighs the geometric mean of its rows, so weights that decay keep their rate."""
+    if weights is None or periods is None:
+        return weights
+    return np.exp(sliding_window_view(np.log(weights), periods).mean(axis=1))
 
 
 def nearest_places(values: Array, points: Array) -> Array:

@@ -65,7 +65,7 @@ def solution_from(
         algorithm=result.algorithm,
         solver=result.solver,
         seed=setting.seed,
-        columns=support.columns,
+        columns=support.one_period.columns,
         warnings=(
             *doubts,
             *formulation.warnings,
@@ -82,6 +82,7 @@ def solution_from(
             setting.past,
             _fitted(method, setting) if explain else None,
             duals(proof) if explain else Duals(),
+            None if support.periods is None else support.places,
         ),
         seconds=time.perf_counter() - started,
     )

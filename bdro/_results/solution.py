@@ -45,6 +45,8 @@ class Context:
     # What a family that follows time makes of each row, in time order; None for other families.
     fitted: Array | None = None
     duals: Duals = _NO_DUALS
+    # For paths, each entry's place when they are laid out period by period.
+    places: Array | None = None
 
     @property
     def binding(self) -> tuple[tuple[str, Array], ...]:

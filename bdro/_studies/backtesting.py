@@ -12,7 +12,14 @@ from bdro._methods.base import Method
 from bdro._problem import Problem, declaration_of
 from bdro._studies.running import check_study, run
 from bdro._studies.study import Study, warned
-from bdro._studies.windows import Windows, as_plain_rows, first_after, in_time_order, studied
+from bdro._studies.windows import (
+    Windows,
+    as_plain_rows,
+    first_after,
+    in_time_order,
+    overlap,
+    studied,
+)
 
 STILL_UNDATED = (
     "The checkpoint was begun without the dates, so it was resumed without them, and a decision "
@@ -38,7 +45,8 @@ def backtest(
     with `window` rows and keeps all earlier ones. Every row after the first window is scored once,
     by a decision that has seen neither it nor its date; `given` is that of the first row paid for.
     Censored rows are learnt from, but not scored. The study's mean and variance are those of these
-    costs, and the standard errors allow for dependence between nearby rows.
+    costs, and the standard errors allow for dependence between nearby rows. With
+    `Uncertain(periods=H)`, what is paid for a row is the cost of the H rows that start with it.
 
     >>> import bdro, problems
     >>> study = backtest(problems.newsvendor(3, 8), {"last": bdro.Empirical()}, [5, 7, 6, 9], 1)
@@ -58,15 +66,16 @@ def backtest(
             doubts.append(STILL_UNDATED)
         seen = plain
     rows, first = len(seen.rows), first_after(seen.past, window)
-    if rows < first + 2:
+    beyond = overlap(seen.support)
+    if rows < first + beyond + 2:
         tied = " Rows of one date are never split." if first > window else ""
         raise DataError(
-            f"A window of {window} needs at least {first + 2} observations, so that two are left "
-            f"to score, but there are {rows}.{tied} Use a shorter window."
+            f"A window of {window} needs at least {first + beyond + 2} observations, so that two "
+            f"are left to score, but there are {rows}.{tied} Use a shorter window."
         )
     protocol = Windows(
         seen,
-        edges=np.append(np.arange(first, rows, step), rows),
+        edges=np.append(np.arange(first, rows - beyond, step), rows - beyond),
         window=None if expanding else window,
         sizes={"window": window, "step": step} | ({"expanding": True} if expanding else {}),
         noun="window",
@@ -78,8 +87,9 @@ def backtest(
             "see what it gains from a pattern."
         )
     finished = run(problem, methods, protocol, seed, n_jobs, checkpoint)
+    paths = f", in paths of {beyond + 1}" if beyond else ""
     title = (
-        f"Backtest on {rows - first} rows: {protocol.count} decisions, each from "
+        f"Backtest on {rows - first} rows{paths}: {protocol.count} decisions, each from "
         + ("all the rows before" if expanding else f"the {window} rows before")
         + (f" and kept for {step}" if step > 1 else "")
         + f", seed {finished.seed}"

@@ -9,6 +9,7 @@ import numpy as np
 
 from bdro._arrays import Array
 from bdro._errors import DataError, Error, ModelError
+from bdro._families.paths import centre_law
 from bdro._families.regression.family import Regression
 from bdro._methods.base import Method
 from bdro._methods.bayesian_dro import BayesianAverage, BayesianDRO
@@ -48,7 +49,7 @@ def candidates(
         {f"empirical-dro {r:g}": EmpiricalDRO(r) for r in radii},
         {
             f"wasserstein-dro p=2 {r:g}": WassersteinDRO(r, p=2)
-            for r in _distances(first.rows, radii)
+            for r in _distances(first.rows, radii, seen.support.periods or 1)
         },
     ]
     for name, family in families.items():
@@ -98,17 +99,17 @@ def _not_in_checkpoint(methods: Mapping[str, Method], checkpoint: Any) -> list[s
     return []
 
 
-def _distances(rows: Array, radii: Sequence[float]) -> list[float]:
+def _distances(rows: Array, radii: Sequence[float], periods: int) -> list[float]:
     """A KL radius ε moves a normal distribution by √(2ε) standard deviations."""
     spread = float(np.linalg.norm(rows.std(axis=0)) or np.linalg.norm(rows[0]) or 1.0)
-    return [float(f"{spread * np.sqrt(2 * r):.2g}") for r in radii]
+    return [float(f"{spread * np.sqrt(2 * r * periods):.2g}") for r in radii]
 
 
 def _least_radius(family: Any, seen: Observations, window: int) -> float:
     """From the first window that the family accepts. If none does, the solves say why."""
     for start in range(len(seen.rows) - window):
         with contextlib.suppress(DataError, ModelError):
-            return family._centre(seen.rows[start : start + window], seen.support)[1]
+            return centre_law(family, seen.rows[start : start + window], seen.support)[1]
     return 0.0
 
 

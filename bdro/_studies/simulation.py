@@ -46,6 +46,7 @@ def simulate(
     for each entry, or `Scenarios`. The share `contamination` of the observations comes instead from
     `contaminant`: another such distribution, or a function from a Generator to one. `n_jobs` is the
     number of workers, and a `checkpoint` file lets an interrupted study resume.
+    With `Uncertain(periods=H)`, `truth` is that of one period, and periods are independent.
     See Shapiro, Zhou and Lin, SIAM Journal on Optimization 33(2), 2023, section 4.
 
     >>> import bdro, problems
@@ -62,17 +63,20 @@ def simulate(
     if share and contaminant is None:
         raise ModelError("contamination needs a contaminant: the distribution of the bad data.")
     declared = declaration_of(problem)
+    period = as_truth("truth", truth, declared.support.one_period)
+    outcomes = period if declared.support.periods is None else period.paths(declared.support)
     protocol = _Replications(
         count=count("replications", replications, least=2),
         n=count("n", n),
         support=declared.support,
-        truth=as_truth("truth", truth, declared.support),
+        truth=period,
+        outcomes=outcomes,
         points=_RECOURSE_POINTS if declared.recourse else _POINTS,
         share=share,
         contaminant=contaminant if share else None,
     )
     if declared.within:
-        region_of(model_of(problem)).admit(protocol.truth.sample(1000, stream(0)), "True outcome")
+        region_of(model_of(problem)).admit(outcomes.sample(1000, stream(0)), "True outcome")
     doubts = []
     if protocol.truth.infinite_variance:
         doubts.append(
@@ -90,7 +94,9 @@ class _Replications(Protocol):
     count: int
     n: int
     support: Support
+    # That of a row of data, and that of an outcome. They differ for paths.
     truth: Truth
+    outcomes: Truth
     points: int
     share: float
     contaminant: Any
@@ -105,7 +111,7 @@ class _Replications(Protocol):
                 places = rng.choice(self.n, contaminated, replace=False)
                 train[places] = self._contaminant(rng).sample(contaminated, rng)
         # Random points are drawn afresh: their error averages out, and the standard error holds it.
-        return Split(train, *self.truth.rule(self.points, stream(seed, index, _MOMENTS)))
+        return Split(train, *self.outcomes.rule(self.points, stream(seed, index, _MOMENTS)))
 
     def settings(self) -> dict[str, Any]:
         def probe(truth: Truth) -> Any:
@@ -122,4 +128,4 @@ class _Replications(Protocol):
     def _contaminant(self, rng: np.random.Generator) -> Truth:
         given = self.contaminant
         drawn = given(rng) if callable(given) and not hasattr(given, "rvs") else given
-        return as_truth("contaminant", drawn, self.support)
+        return as_truth("contaminant", drawn, self.support.one_period)

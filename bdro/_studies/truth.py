@@ -14,9 +14,11 @@ from scipy.stats import qmc
 from bdro._arrays import Array
 from bdro._data.labels import in_order_of, labels_of
 from bdro._errors import DataError, ModelError
+from bdro._families.paths import independent_periods
 from bdro._families.scenarios import Scenarios
 from bdro._model.leaves import Uncertain
 from bdro._model.observations import observations
+from bdro._model.scenarios.blocks import Blocks
 from bdro._model.support import Support, product_of
 from bdro._studies.marginals import Finite, Marginal, Rule, finite_rule, is_pair, marginal
 
@@ -24,6 +26,8 @@ from bdro._studies.marginals import Finite, Marginal, Rule, finite_rule, is_pair
 _SPILL = 1e-6
 # A finite truth is enumerated up to this many times the points that sampling would use.
 _ENUMERATED = 16
+# The paths through a listed truth are enumerated up to this many.
+_MOST_PATHS = 2**12
 
 
 class Truth(ABC):
@@ -38,6 +42,23 @@ class Truth(ABC):
     def rule(self, size: int, rng: np.random.Generator) -> Rule:
         """Rows and weights whose weighted sums are expectations, exact or unbiased."""
 
+    def paths(self, support: Support) -> "Truth":
+        """The truth of paths whose periods are independent draws from this one."""
+        return _Paths(self, support)
+
+
+class _Paths(Truth):
+    def __init__(self, period: Truth, support: Support) -> None:
+        self._period, self._support = period, support
+
+    def sample(self, count: int, rng: np.random.Generator) -> Array:
+        rows = self._period.sample(count * (self._support.periods or 1), rng)
+        paths = self._support.from_periods(rows.reshape(count, self._support.size))
+        return self._support.admit(paths, "true outcome")
+
+    def rule(self, size: int, rng: np.random.Generator) -> Rule:
+        return self.sample(4 * size, rng), np.full(4 * size, 0.25 / size)
+
 
 class _Listed(Truth):
     def __init__(self, rows: Array, weights: Array, support: Support) -> None:
@@ -48,6 +69,13 @@ class _Listed(Truth):
 
     def rule(self, size: int, rng: np.random.Generator) -> Rule:
         return self._rows, self._weights
+
+    def paths(self, support: Support) -> Truth:
+        periods = support.periods or 1
+        if periods > 1 and len(self._rows) ** periods > _MOST_PATHS:
+            return super().paths(support)
+        every = independent_periods(Blocks(self._rows[None], self._weights[None]), periods)
+        return _Listed(support.from_periods(every.outcomes[0]), every.weights[0], support)
 
 
 class _Independent(Truth):
@@ -66,6 +94,10 @@ class _Independent(Truth):
             return self._at(_sobol(size, len(counts), rng)), np.full(size, 1 / size)
         points, weights = zip(*(own.rule(size // 2) for own in self._marginals), strict=True)
         return _inside(product_of(points), self._support), reduce(np.outer, weights).ravel()
+
+    def paths(self, support: Support) -> Truth:
+        own = self._marginals
+        return _Independent([own[place % len(own)] for place in support.places], support)
 
     def _at(self, levels: Array) -> Array:
         pairs = zip(self._marginals, np.clip(levels, 1e-16, 1 - 1e-16).T, strict=True)

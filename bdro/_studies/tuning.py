@@ -27,6 +27,7 @@ from bdro._studies.windows import (
     data_settings,
     first_after,
     in_time_order,
+    overlap,
     studied,
 )
 
@@ -70,9 +71,9 @@ def tune(
     with a warning. For `MomentDRO` each is a `mean_radius`, or that and a `covariance_factor`.
 
     The rows are dealt at random into `folds` groups, and each group is scored by a decision from
-    the others. Dated rows are validated forward instead: `folds` stretches in turn, each by a
-    decision from all earlier rows. `Regression` decides anew for each row of the later half, and
-    for at most 20 × `folds` rows.
+    the others. Dated rows and paths are validated forward instead: `folds` stretches in turn, each
+    by a decision from all earlier rows. `Regression` decides anew for each row of the later half,
+    and for at most 20 × `folds` rows.
 
     >>> import bdro, problems
     >>> demand = [12, 30, 17, 22, 9, 14, 25, 19]
@@ -89,7 +90,7 @@ def tune(
     doubts = []
     if not method._forecasts and (plain := as_plain_rows(seen, checkpoint)):
         seen, doubts = plain, [_STILL_SHUFFLED]
-    if method._forecasts or seen.past.dates is not None:
+    if method._forecasts or seen.past.dates is not None or overlap(seen.support):
         forward = _forward(in_time_order(seen), folds, by_row=method._forecasts)
         doubts = forward.unscored()
         finished = run(problem, methods, forward, seed, n_jobs, checkpoint)
@@ -112,10 +113,16 @@ def tune(
 
 
 def _forward(seen: Observations, folds: int, by_row: bool) -> Windows:
-    rows = len(seen.rows)
+    beyond = overlap(seen.support)
+    rows = len(seen.rows) - beyond
+    if beyond and rows < beyond + 3:
+        raise DataError(
+            f"Validating paths of {beyond + 1} periods needs at least {2 * beyond + 3} rows, one "
+            f"path to learn from and two to score, but there are {len(seen.rows)}."
+        )
     start = max(rows // 2, rows - _ROWS_A_FOLD * folds) if by_row else rows // (folds + 1)
-    first = first_after(seen.past, max(start, 1))
-    if first == rows:
+    first = first_after(seen.past, max(start, beyond + 1))
+    if first >= rows:
         raise DataError(
             "Forward validation needs rows of a later date to score. Pass more dates, or the "
             "values alone."

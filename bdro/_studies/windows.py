@@ -13,7 +13,7 @@ from bdro._errors import DataError
 from bdro._methods.base import Method
 from bdro._methods.context import check_honoured
 from bdro._model.observations import Observations, observations
-from bdro._model.support import Support
+from bdro._model.support import Support, run_weights
 from bdro._studies.checkpoint import stored_digests
 from bdro._studies.estimates import Noise
 from bdro._studies.fingerprint import fingerprint
@@ -77,7 +77,10 @@ def data_settings(seen: Observations) -> dict[str, Any]:
 
 @dataclass(frozen=True)
 class Windows(Protocol):
-    """Trial i pays for the rows from `edges[i]` to `edges[i + 1]`. No `window` means all before."""
+    """Trial i pays for the rows from `edges[i]` to `edges[i + 1]`. No `window` means all before.
+
+    With paths, it pays for the run that starts at each of those rows.
+    """
 
     seen: Observations
     edges: Array
@@ -99,8 +102,12 @@ class Windows(Protocol):
         # Other rows of the same date are not yet known either.
         end = now if past.dates is None else int(past.dates.searchsorted(past.dates[now]))
         train = self.seen.part(slice(0 if self.window is None else end - self.window, end))
-        given = {name: values[now].item() for name, values in past.features.items()}
-        test = _known(self.seen.part(slice(now, self.edges[index + 1])))
+        periods = self.support.periods
+        given = {
+            name: values[now].item() if periods is None else values[now : now + periods]
+            for name, values in past.features.items()
+        }
+        test = self.support.runs(_known(self._paid_for(now, self.edges[index + 1])))
         return Split(train.rows, test, past=replace(train.past, date=date, given=given))
 
     def settings(self) -> dict[str, Any]:
@@ -111,32 +118,42 @@ class Windows(Protocol):
         return np.split(np.arange(since[-1]), since[1:-1])
 
     def noise(self) -> Noise:
-        return Noise(True, int(np.diff(self.edges).max()), self._paid_for().past.weights)
+        paid = self._paid_for(self.edges[0], self.edges[-1])
+        weights = run_weights(paid.past.weights, self.support.periods)
+        return Noise(True, int(np.diff(self.edges).max()) + overlap(self.support), weights)
 
     def unscored(self) -> list[str]:
         """A warning for each kind of row whose cost is unknown; an error if too few are left."""
-        paid = self._paid_for()
-        unknown, missing = (np.isnan(rows).sum(axis=1) > 0 for rows in (_known(paid), paid.rows))
+        paid = self._paid_for(self.edges[0], self.edges[-1])
+        unknown, missing = (
+            np.isnan(self.support.runs(rows)).sum(axis=1) > 0 for rows in (_known(paid), paid.rows)
+        )
+        noun = "rows" if self.support.periods is None else "paths"
         if unknown.any() and (~unknown).sum() < 2:
             raise DataError(
-                f"{unknown.sum()} of the {len(unknown)} rows to score are censored or missing, so "
-                "their cost is unknown. At least two others are needed."
+                f"{unknown.sum()} of the {len(unknown)} {noun} to score are censored or missing, "
+                "so their cost is unknown. At least two others are needed."
             )
         doubts = []
         if censored := (unknown & ~missing).sum():
             doubts.append(
-                f"{censored} of {len(unknown)} rows are censored, so their true cost is unknown "
+                f"{censored} of {len(unknown)} {noun} are censored, so their true cost is unknown "
                 "and they are not scored. They tend to be the high ones: the figures favour "
                 "methods that expect too little."
             )
         if missing.any():
             doubts.append(
-                f"{missing.sum()} of {len(unknown)} rows lack a value and are not scored."
+                f"{missing.sum()} of {len(unknown)} {noun} lack a value and are not scored."
             )
         return doubts
 
-    def _paid_for(self) -> Observations:
-        return self.seen.part(slice(self.edges[0], None))
+    def _paid_for(self, start: int, end: int) -> Observations:
+        return self.seen.part(slice(start, end + overlap(self.support)))
+
+
+def overlap(support: Support) -> int:
+    """How many rows an outcome takes beyond the one that it starts at."""
+    return (support.periods or 1) - 1
 
 
 def _known(seen: Observations) -> Array:

@@ -136,7 +136,8 @@ def _entries(support: Support, name: Any, argument: str) -> Array:
     """Those of the quantity with this name, or else those with this label."""
     pairs = list(zip(support.uncertains, support.names, strict=True))
     owners = [u.name() for u, _ in pairs for _ in range(u.size)]
-    labels = [label for u, names in pairs for label in names or [None] * u.size]
+    periods = support.periods or 1
+    labels = [label for u, names in pairs for label in (names or ()) * periods or [None] * u.size]
     for known in (owners, labels, None):
         if found := [at for at, own in enumerate(known or support.labels) if own == name]:
             return np.array(found)

@@ -49,4 +49,5 @@ def _uncertain(uncertain: Uncertain) -> str:
     box = f"[{np.min(uncertain.lower):g}, {np.max(uncertain.upper):g}]"
     count = "" if uncertain.values is None else f"{len(uncertain.values)} values "
     labels = f", labelled {listed(uncertain.labels)}" if uncertain.labels else ""
-    return f"{_named(uncertain)}, {count}within {box}{labels}"
+    periods = f" over {uncertain.periods} periods" if uncertain.periods else ""
+    return f"{_named(uncertain)}{periods}, {count}within {box}{labels}"

@@ -34,6 +34,13 @@ def plot_solution(solution: Solved, path: Any) -> Any:
     labels = [label for own, _ in groups.values() for label in own]
     decision = np.concatenate([np.zeros(0), *(values for _, values in groups.values())])
     entries, choice = _chosen(solution, decision, _MAX_HISTORIES if timed else _MAX_PANELS)
+    places = np.arange(len(context.entries)) if context.places is None else context.places
+    width = len(places) if context.rows is None else context.rows.shape[1]
+    # The entry that stands for each column of the data in each period.
+    by_period = places.argsort().reshape(-1, width)
+    if timed and len(by_period) > 1:
+        entries = by_period[0, :_MAX_HISTORIES].tolist()
+        choice = f"the first {len(entries)} of {width:,} series" if width > len(entries) else ""
     if not (curves := _curves(solution)):
         figure, spare = new_figure((7, bars_size(groups)[1] + 0.8))
         spare.remove()
@@ -56,16 +63,17 @@ def plot_solution(solution: Solved, path: Any) -> Any:
     for count, entry in enumerate(entries):
         name, place = plain(context.entries[entry], 36), paired.get(entry)
         chosen = None if place is None else decision[place]
+        column = places[entry] % width
         if timed:
             history = main.add_subplot(grid[count, 0])
-            band = _quantiles(*curves["nominal"], entry, _BAND)
-            values, fitted = context.rows[:, entry], context.fitted[:, entry]
-            draw_forecast(history, context.past, entry, values, fitted, band, chosen)
+            bands = [_quantiles(*curves["nominal"], each, _BAND) for each in by_period[:, column]]
+            values, fitted = context.rows[:, column], context.fitted[:, column]
+            draw_forecast(history, context.past, column, values, fitted, np.array(bands).T, chosen)
             history.set_ylabel(plain(context.entries[entry], 28))
         axes = main.add_subplot(grid[count, 1] if timed else grid[count])
         _distributions(axes, curves, entry)
         if context.rows is not None and not timed:
-            _observed(axes, context.rows[:, entry], context.past.weights)
+            _observed(axes, context.rows[:, column], context.past.weights)
         axes.set(xlabel=name, ylabel="" if count % across else "cumulative probability")
         if place is not None:
             axes.axvline(chosen, color=COLOURS[2], linestyle="-.", label="decision")
