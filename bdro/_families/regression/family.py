@@ -15,7 +15,9 @@ from bdro._errors import DataError, ModelError
 from bdro._families.base import Likelihood, check_not_finite
 from bdro._families.law import Design, Law
 from bdro._families.regression.design import design
+from bdro._families.regression.events import public_holidays
 from bdro._families.regression.law import Fitted
+from bdro._families.regression.multipliers import multipliers
 from bdro._families.regression.outlook import Outlook, outlook
 from bdro._model.support import Support
 
@@ -32,7 +34,8 @@ class Regression(Likelihood):
     Each part is shrunk as far as the marginal likelihood says, so there is nothing to tune.
     `season` is "auto" (from the dates), a number of rows, or None. Zeros have a model of their own,
     outliers are set aside, censored values count as lower bounds, and entries borrow from each
-    other. Data that can be negative is modelled as it is.
+    other. Data that can be negative is modelled as it is. Promotions and recurring peaks multiply
+    demand; `holidays` adds a country's or region's calendar, such as "DE-BW".
     See Harvey, Forecasting, Structural Time Series Models and the Kalman Filter, 1989.
 
     >>> import bdro, problems
@@ -45,6 +48,7 @@ class Regression(Likelihood):
     _: KW_ONLY
     season: int | str | None = "auto"
     drift: bool = True
+    holidays: str | None = None
     tail_power = 1.0
     _predictive_tail_power = 0.0
     _pure = True
@@ -59,9 +63,13 @@ class Regression(Likelihood):
             object.__setattr__(self, "season", season if season > 1 else None)
         if not isinstance(self.drift, bool | np.bool_):
             raise ModelError(f"drift is True or False, not {self.drift!r}.")
+        if self.holidays is not None:
+            public_holidays(self.holidays)
 
     def __repr__(self) -> str:
         shown = [f"season={self.season!r}"] * (self.season != "auto")
+        if self.holidays is not None:
+            shown.append(f"holidays={self.holidays!r}")
         return f"Regression({', '.join(shown + ['drift=False'] * (not self.drift))})"
 
     def _law(self, rows: Array, support: Support, design: Design) -> Law:
@@ -98,10 +106,13 @@ class Regression(Likelihood):
     ) -> Outlook:
         """For (series, rows) in time order. `dates` and `features` go on for `ahead` periods."""
         columns = design(dates, values.shape[1], features, self.season, self.drift, ahead)
+        found = None
+        if self._robust and rooted:
+            found = multipliers(values, censored, dates, features, self.season, self.holidays)
         if (short := _LEAST_ROWS - values.shape[1]) > 0:
             values = np.pad(values, ((0, 0), (short, 0)), constant_values=np.nan)
             censored, columns = np.pad(censored, ((0, 0), (short, 0))), columns.padded(short)
-        return outlook(values, censored, columns, rooted, self._robust)
+        return outlook(values, censored, columns, rooted, self._robust, found)
 
 
 def as_released(family: Regression) -> Regression:

@@ -10,6 +10,7 @@ from scipy import special
 from bdro._arrays import Array
 from bdro._families.regression.design import Regressors
 from bdro._families.regression.fitting import Fit, Forecast
+from bdro._families.regression.multipliers import Multipliers
 from bdro._families.regression.periods import Periods, walked
 
 # Series are fitted, and borrow from each other, in batches of about this many numbers.
@@ -49,6 +50,7 @@ class Outlook:
     and is as sure as `conviction` observations would make it.
 
     With several periods ahead, `later_nothing` is that mean in (series, periods after the next).
+    `gains`, as (series, periods), multiply the amounts.
     """
 
     scale: Scale
@@ -57,6 +59,7 @@ class Outlook:
     conviction: Array
     censored: Array
     later_nothing: Array | None = None
+    gains: Array | None = None
 
     @property
     def ahead(self) -> int:
@@ -72,6 +75,8 @@ class Outlook:
     def outcomes(self, z: Array) -> Array:
         """From the model's scale, where the first axis is the entry."""
         by_series = z.reshape(self.ahead, -1, *z.shape[1:]).swapaxes(0, 1)
+        if self.gains is not None:
+            by_series = by_series * self.gains.reshape(*self.gains.shape, *[1] * (z.ndim - 1))
         return self.scale.outcomes(by_series).swapaxes(0, 1).reshape(z.shape)
 
     def moved(self) -> Array:
@@ -137,24 +142,46 @@ def _rebuilt(records: list[Any], join: Callable[[list[Array]], Array]) -> Any:
 
 
 def outlook(
-    values: Array, censored: Array, design: Regressors, rooted: bool, robust: bool = True
+    values: Array,
+    censored: Array,
+    design: Regressors,
+    rooted: bool,
+    robust: bool = True,
+    multipliers: Multipliers | None = None,
 ) -> Outlook:
     """`values` is (series, rows), and NaN where unseen. Unless `robust`, as the releases did it."""
     numbers = max(values.shape[1] * (len(design.columns) + 2), design.ahead**2)
     size = max(_BATCH // numbers, _LEAST_BATCH)
     batches = np.array_split(np.arange(len(values)), -(-len(values) // size))
     with np.errstate(under="ignore"):
-        found = [_batch(values[own], censored[own], design.part(own), rooted) for own in batches]
+        found = [
+            _batch(
+                values[own],
+                censored[own],
+                design.part(own),
+                rooted,
+                multipliers and multipliers.part(own),
+            )
+            for own in batches
+        ]
     return _rebuilt(found, np.concatenate)
 
 
-def _batch(values: Array, censored: Array, design: Regressors, rooted: bool) -> Outlook:
+def _batch(
+    values: Array,
+    censored: Array,
+    design: Regressors,
+    rooted: bool,
+    multipliers: Multipliers | None,
+) -> Outlook:
     count = len(values)
     nothing, conviction = np.zeros((count, design.ahead)), np.ones(count)
     integer = np.logical_and(rooted, ~(values % 1 > 0).any(axis=1))
     if rooted:
         # A day with nothing to sell says nothing of the demand.
         values = np.where(censored & (values == 0), np.nan, values)
+    if multipliers:
+        values = multipliers.while_open(values)
     values, censored = _anchored(values, censored)
     zeros = (values == 0).sum(axis=1)
     # Where ones and twos are common too, 0 is a count like any other.
@@ -166,11 +193,15 @@ def _batch(values: Array, censored: Array, design: Regressors, rooted: bool) -> 
     if rooted:
         # A whole number is a bound on all that rounds to it.
         values = np.sqrt(values + integer[:, None] * (_ANSCOMBE - 0.5 * censored))
-    amount = Fit(values, censored, design, positive=rooted, coarse=small).run()
+    if multipliers:
+        values = multipliers.divided(values)
+    amount, gains = Fit(values, censored, design, positive=rooted, coarse=small).run(), None
+    if multipliers:
+        amount, nothing, gains = multipliers.restored(amount, nothing)
     nothing[np.isnan(values).all(axis=1)] = 1
     scale = Scale(np.full(count, rooted), integer, hurdle)
     later = nothing[:, 1:] if design.ahead > 1 else None
-    return Outlook(scale, amount, nothing[:, 0], conviction, censored, later)
+    return Outlook(scale, amount, nothing[:, 0], conviction, censored, later, gains)
 
 
 def _anchored(values: Array, censored: Array) -> tuple[Array, Array]:
