@@ -97,8 +97,8 @@ def _studied(args: argparse.Namespace, found: inputs.Inputs) -> _Result:
     found = found.latest(used) if dated else found
     seasonal = dated or args.season is not None
     names = args.family or [methods.default_family(problem), *["regression"] * seasonal]
-    methods.check_season(args.season, names)
-    families = {name: methods.family(name, season=args.season) for name in names}
+    methods.check_regression(args, names)
+    families = {name: methods.family(name, None, args.season, args.holidays) for name in names}
     seen = observations(found.data, declaration_of(problem).support)
     # The table lists the warnings itself.
     action: Any = "default" if args.json else "ignore"

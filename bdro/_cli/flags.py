@@ -75,6 +75,10 @@ _SEASON: dict[str, Any] = {
     "metavar": "ROWS",
     "help": "regression: the season's length, none, or auto (the default: from the dates)",
 }
+_HOLIDAYS: dict[str, Any] = {
+    "metavar": "CODE",
+    "help": "regression: the public holidays of a country or region, such as US or DE-BW",
+}
 
 
 def solve(parser: argparse.ArgumentParser) -> None:
@@ -130,6 +134,7 @@ def compare(parser: argparse.ArgumentParser) -> None:
         "and regression if there are dates)",
     )
     add("--season", **_SEASON)
+    add("--holidays", **_HOLIDAYS)
     add(
         "--radii",
         type=parse_value,
@@ -237,6 +242,7 @@ def method(parser: argparse.ArgumentParser, planning: bool = False) -> None:
     )
     add("--prior", type=parse_value, help="the family's prior, such as 1,1")
     add("--season", **_SEASON)
+    add("--holidays", **_HOLIDAYS)
     if not planning:
         add("--date", help="regression, same-weekday: the date to decide (default: the next one)")
     for name, options in METHOD_FLAGS.items():

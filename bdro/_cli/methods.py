@@ -38,9 +38,9 @@ def build(args: argparse.Namespace, problem: Problem | None) -> Method:
         if name.replace("prior", "family") not in fields:
             raise ModelError(f"{flag(name)} does not apply to --method {args.method}.")
     name = args.family or ("regression" if problem is None else default_family(problem))
-    check_season(args.season, [name] * ("family" in fields))
+    check_regression(args, [name] * ("family" in fields))
     if "family" in fields:
-        given["family"] = family(name, given.pop("prior", None), args.season)
+        given["family"] = family(name, given.pop("prior", None), args.season, args.holidays)
     if (
         "radius" in fields
         and fields["radius"].default is dataclasses.MISSING
@@ -50,18 +50,19 @@ def build(args: argparse.Namespace, problem: Problem | None) -> Method:
     return kind(**given)
 
 
-def family(name: str, prior: Any = None, season: Any = None) -> Any:
+def family(name: str, prior: Any = None, season: Any = None, holidays: str | None = None) -> Any:
     kind = getattr(bdro, FAMILIES[name])
     if name != "regression":
         return kind() if prior is None else kind(prior)
     if prior is not None:
         raise ModelError("--prior does not apply to --family regression, which has none to set.")
-    return kind() if season is None else kind(season=parse_value(season))
+    return kind(season="auto" if season is None else parse_value(season), holidays=holidays)
 
 
-def check_season(season: Any, families: list[str]) -> None:
-    if season is not None and "regression" not in families:
-        raise ModelError("--season applies only to --family regression.")
+def check_regression(args: argparse.Namespace, families: list[str]) -> None:
+    for name in ("season", "holidays"):
+        if getattr(args, name) is not None and "regression" not in families:
+            raise ModelError(f"{flag(name)} applies only to --family regression.")
 
 
 def uses_dates(args: argparse.Namespace) -> bool:
@@ -99,6 +100,8 @@ def flags_of(method: Any) -> dict[str, Any]:
             flags["family"] = names[type(value).__name__]
             if (season := getattr(value, "season", "auto")) != "auto":
                 flags["season"] = season or "none"
+            if holidays := getattr(value, "holidays", None):
+                flags["holidays"] = holidays
         elif value != field.default:
             flags[field.name] = value
     return flags

@@ -10,7 +10,8 @@ from dateutil.easter import easter
 from scipy import sparse
 
 from bdro._arrays import Array
-from bdro._errors import ModelError
+from bdro._data.calendar import step_unit, usual_step
+from bdro._errors import DataError, ModelError
 
 # Prior odds that a day has an effect of its own: any day, one that often has, and a holiday.
 _ANY_DAY, _CUSTOMARY, _HOLIDAY = 0.003, 0.1, 0.3
@@ -51,6 +52,15 @@ def public_holidays(code: Any, years: Any = ()) -> Any:
             f"The regions of {country} are: {', '.join(known[country]) or 'none'}."
         )
     return holidays.country_holidays(country, subdiv=regions.get(region.upper()), years=years)
+
+
+def check_for_holidays(dates: Array | None, rooted: bool) -> None:
+    if dates is None or step_unit(usual_step(dates)) not in ("day", "week"):
+        raise DataError("Holidays need daily or weekly data, with its dates.")
+    if not rooted:
+        raise DataError(
+            "Holidays multiply a quantity, and this data can be negative. Pass them as a feature."
+        )
 
 
 def layers(days: Array, length: int, code: str | None) -> list[Events]:

@@ -2,7 +2,7 @@
 
 import copy
 from collections.abc import Mapping
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, field
 from typing import Any
 
 import numpy as np
@@ -15,7 +15,7 @@ from bdro._errors import DataError, ModelError
 from bdro._families.base import Likelihood, check_not_finite
 from bdro._families.law import Design, Law
 from bdro._families.regression.design import design
-from bdro._families.regression.events import public_holidays
+from bdro._families.regression.events import check_for_holidays, public_holidays
 from bdro._families.regression.law import Fitted
 from bdro._families.regression.multipliers import multipliers
 from bdro._families.regression.outlook import Outlook, outlook
@@ -48,7 +48,7 @@ class Regression(Likelihood):
     _: KW_ONLY
     season: int | str | None = "auto"
     drift: bool = True
-    holidays: str | None = None
+    holidays: str | None = field(default=None, metadata={"later": True})
     tail_power = 1.0
     _predictive_tail_power = 0.0
     _pure = True
@@ -107,6 +107,8 @@ class Regression(Likelihood):
         """For (series, rows) in time order. `dates` and `features` go on for `ahead` periods."""
         columns = design(dates, values.shape[1], features, self.season, self.drift, ahead)
         found = None
+        if self.holidays is not None:
+            check_for_holidays(dates, rooted)
         if self._robust and rooted:
             found = multipliers(values, censored, dates, features, self.season, self.holidays)
         if (short := _LEAST_ROWS - values.shape[1]) > 0:
