@@ -20,6 +20,7 @@ class Regressors:
 
     The first group is the main season. `gaps` lead from each row to the next, in usual steps.
     `later` has the columns of any periods after that one, and `later_gaps` lead to each.
+    `jumps` says whether the level may also jump.
     """
 
     columns: Array
@@ -28,6 +29,7 @@ class Regressors:
     drifts: Array
     later: Array
     later_gaps: Array
+    jumps: bool = False
 
     @property
     def ahead(self) -> int:

@@ -25,7 +25,8 @@ class Series:
     """`columns` is (columns, series, rows + 1): z, what is borrowed, then X by `groups`.
 
     Its last row is the period that is decided. `gaps` lead from each row to the next. σ² has
-    `dof` degrees of freedom, and `scatter` is added to its sum of squares.
+    `dof` degrees of freedom, and `scatter` is added to its sum of squares. `jumps`, as
+    (series, rows), add to the variances of the level's steps.
     """
 
     columns: Array
@@ -34,6 +35,7 @@ class Series:
     groups: list[slice]
     dof: Array
     scatter: Array
+    jumps: Array | None = None
 
 
 @dataclass(frozen=True)
@@ -52,7 +54,10 @@ class Projection:
 
     def __init__(self, series: Series, drifts: Array) -> None:
         self.series, past = series, series.columns[..., :-1]
-        self._level = Level(series.precisions, drifts[..., None] * series.gaps)
+        steps = drifts[..., None] * series.gaps
+        if series.jumps is not None:
+            steps = steps + series.jumps[:, None]
+        self._level = Level(series.precisions, steps)
         self._last_step = drifts * series.gaps[-1]
         self._applied = self._level.applied(past)
         self._next, self._spread = self._level.forecast(past, self._applied)

@@ -2,7 +2,7 @@
 
 import copy
 from collections.abc import Mapping
-from dataclasses import KW_ONLY, dataclass, field
+from dataclasses import KW_ONLY, dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -15,6 +15,7 @@ from bdro._errors import DataError, ModelError
 from bdro._families.base import Likelihood, check_not_finite
 from bdro._families.law import Design, Law
 from bdro._families.regression.design import design
+from bdro._families.regression.endings import with_endings
 from bdro._families.regression.events import check_for_holidays, public_holidays
 from bdro._families.regression.law import Fitted
 from bdro._families.regression.multipliers import multipliers
@@ -105,16 +106,22 @@ class Regression(Likelihood):
         ahead: int = 1,
     ) -> Outlook:
         """For (series, rows) in time order. `dates` and `features` go on for `ahead` periods."""
-        columns = design(dates, values.shape[1], features, self.season, self.drift, ahead)
-        found = None
+        rows, found = values.shape[1], None
         if self.holidays is not None:
             check_for_holidays(dates, rooted)
+        if self._robust and dates is not None and _are_labels(dates[:rows]):
+            dates = None
+        columns = design(dates, rows, features, self.season, self.drift, ahead)
+        columns = replace(columns, jumps=self._robust and self.drift)
         if self._robust and rooted:
             found = multipliers(values, censored, dates, features, self.season, self.holidays)
         if (short := _LEAST_ROWS - values.shape[1]) > 0:
             values = np.pad(values, ((0, 0), (short, 0)), constant_values=np.nan)
             censored, columns = np.pad(censored, ((0, 0), (short, 0))), columns.padded(short)
-        return outlook(values, censored, columns, rooted, self._robust, found)
+        result = outlook(values, censored, columns, rooted, self._robust, found)
+        if not (self._robust and self.drift and rooted):
+            return result
+        return with_endings(result, values[:, -rows:], censored[:, -rows:], dates)
 
 
 def as_released(family: Regression) -> Regression:
@@ -122,6 +129,11 @@ def as_released(family: Regression) -> Regression:
     earlier = copy.copy(family)
     object.__setattr__(earlier, "_robust", False)
     return earlier
+
+
+def _are_labels(dates: Array) -> bool:
+    """Whether the rows share too few dates for a drift or a season to be told from each other."""
+    return len(np.unique(dates)) < min(len(dates), _LEAST_ROWS)
 
 
 def _joined(name: str, values: Array, given: Mapping[str, Any], ahead: int) -> Array:

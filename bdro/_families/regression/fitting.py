@@ -10,6 +10,7 @@ from bdro._arrays import Array
 from bdro._families.regression import evidence
 from bdro._families.regression.design import Regressors
 from bdro._families.regression.evidence import Projection, Series, posterior
+from bdro._families.regression.jumps import Jumped, jumps
 from bdro._families.regression.periods import Periods
 
 _PASSES, _CENSORED_PASSES = 3, 12
@@ -22,6 +23,8 @@ _POWERS, _POWER_PRIOR = np.array([-1, -0.5, 0, 0.5, 1]), np.array([1, 1.5, 4, 4,
 # With fewer degrees of freedom of its own, σ² takes the rest from the other series.
 _ENOUGH = 6
 _USUAL_VARIATION = 0.15
+# A jump scales the season and features with the level, by a factor within these bounds.
+_SCALINGS = (0.1, 3)
 
 
 @dataclass(frozen=True)
@@ -85,6 +88,7 @@ class Fit:
         self._borrowings = evidence.BORROWINGS[:1]
         drifts = design.drifts[: 3 if coarse is None else None]
         self._drifts = np.broadcast_to(drifts, (each, len(drifts)))
+        self._jumps: Array | None = None
 
     def run(self) -> Forecast:
         passes = _CENSORED_PASSES if self._censored.any() else _PASSES - (self._coarse is None)
@@ -106,7 +110,8 @@ class Fit:
             residuals, doubts = best.left_out(self._variances, evidence.BORROWINGS[borrowing])
             fitted = self._columns[0, :, :-1] - residuals
             squared = np.vecdot(chances, flat[0]) / dof
-            if step == 0 and len(chances) > 1:
+            self._latest = best, evidence.BORROWINGS[borrowing], squared
+            if step == 0 and len(chances) > 1 and self._jumps is None:
                 self._borrow(best, squared)
             scores = self._reweigh(fitted, doubts, squared, np.vecdot(chances, flat[1]))
         centre = self._centre[:, None]
@@ -128,6 +133,28 @@ class Fit:
             fitted + centre,
             periods,
         )
+
+    def jumped(self) -> Jumped:
+        """After `run`: the series whose level has jumped."""
+        best, borrowing, squared = self._latest
+        mix = np.column_stack([borrowing, best.effects(self._variances, borrowing)[0]])
+        levels = self._z - np.einsum("sp,pst->st", mix, self._columns[1:, :, :-1])
+        sizes = jumps(np.where(self._seen & ~self._censored, levels, np.nan), squared)
+        own = np.flatnonzero(sizes.any(axis=1))
+        borrowed = np.hstack([self._columns[1, own], self._later[1, own]])
+        return Jumped(own, sizes[own], squared[own], borrowed, self._borrowings)
+
+    def allow(self, jumped: Jumped) -> None:
+        """Before `run`, in a fit of just those series."""
+        rows = self._columns.shape[-1]
+        self._columns[1], self._later[1] = jumped.borrowed[:, :rows], jumped.borrowed[:, rows:]
+        self._borrowings, self._jumps = jumped.borrowings, jumped.steps
+        if self._positive:
+            shifts = jumped.sizes.cumsum(axis=1)
+            shifts -= np.vecdot(shifts, self._seen)[:, None] / self._count[:, None]
+            scaling = (1 + shifts / self._size[:, None]).clip(*_SCALINGS)
+            self._columns[1:] *= np.column_stack([scaling, scaling[:, -1]])
+            self._later *= scaling[:, -1:]
 
     def _periods(self, projection: Projection, chances: Array, squared: Array) -> Periods:
         mean, covariance = projection.moments(
@@ -153,7 +180,9 @@ class Fit:
         lent = ((2 if alone else _ENOUGH) - dof).clip(min=0)
         scatter = lent * (self._variation * self._size) ** 2 + self._floor
         gaps = self._design.gaps
-        return Series(self._columns, self._precisions, gaps, self._groups, dof + lent, scatter)
+        return Series(
+            self._columns, self._precisions, gaps, self._groups, dof + lent, scatter, self._jumps
+        )
 
     def _chances(self, evidences: Array) -> Array:
         """The other series' posteriors add to each one's prior."""

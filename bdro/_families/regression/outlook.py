@@ -1,7 +1,7 @@
 """The next period of many series: whether there is any demand, and how much if there is."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, fields, is_dataclass
+from dataclasses import dataclass, field, fields, is_dataclass
 from typing import Any
 
 import numpy as np
@@ -26,11 +26,12 @@ _GOLDEN = (np.sqrt(5) - 1) / 2
 @dataclass(frozen=True)
 class Scale:
     """By series: whether it is modelled by its square root, whether in whole numbers, and whether
-    0 has a model of its own."""
+    0 has a model of its own. No outcome is above its `ceiling`."""
 
     rooted: Array
     integer: Array
     hurdle: Array
+    ceiling: Array | None = None
 
     def outcomes(self, z: Array) -> Array:
         """From the model's scale, where the first axis is the series."""
@@ -39,6 +40,8 @@ class Scale:
             for flags in (self.rooted, self.integer, self.hurdle)
         )
         values = np.where(rooted, np.maximum(z, 0) ** 2, z)
+        if self.ceiling is not None and np.isfinite(self.ceiling).any():
+            values = np.minimum(values, self.ceiling.reshape(rooted.shape))
         if not integer.any():
             return values
         return np.where(integer, np.maximum(np.round(values - _ANSCOMBE), hurdle) + 0.0, values)
@@ -60,6 +63,8 @@ class Outlook:
     censored: Array
     later_nothing: Array | None = None
     gains: Array | None = None
+    # By series, whether it has stopped selling. Then `nothing` is 1.
+    stopped: Array = field(kw_only=True)
 
     @property
     def ahead(self) -> int:
@@ -138,7 +143,7 @@ def _rebuilt(records: list[Any], join: Callable[[list[Array]], Array]) -> Any:
     if not is_dataclass(first) or isinstance(first, type):
         return join(records)
     names = [own.name for own in fields(first)]
-    return type(first)(*(_rebuilt([getattr(r, n) for r in records], join) for n in names))
+    return type(first)(**{n: _rebuilt([getattr(r, n) for r in records], join) for n in names})
 
 
 def outlook(
@@ -195,13 +200,29 @@ def _batch(
         values = np.sqrt(values + integer[:, None] * (_ANSCOMBE - 0.5 * censored))
     if multipliers:
         values = multipliers.divided(values)
-    amount, gains = Fit(values, censored, design, positive=rooted, coarse=small).run(), None
+    amount, gains = _amount(values, censored, design, rooted, small), None
     if multipliers:
         amount, nothing, gains = multipliers.restored(amount, nothing)
     nothing[np.isnan(values).all(axis=1)] = 1
     scale = Scale(np.full(count, rooted), integer, hurdle)
     later = nothing[:, 1:] if design.ahead > 1 else None
-    return Outlook(scale, amount, nothing[:, 0], conviction, censored, later, gains)
+    stopped = np.zeros(count, bool)
+    return Outlook(
+        scale, amount, nothing[:, 0], conviction, censored, later, gains, stopped=stopped
+    )
+
+
+def _amount(z: Array, censored: Array, design: Regressors, rooted: bool, small: Array) -> Forecast:
+    """Series whose level has jumped are fitted again."""
+    fit = Fit(z, censored, design, positive=rooted, coarse=small)
+    amount = fit.run()
+    if not design.jumps or not len(own := (jumped := fit.jumped()).series):
+        return amount
+    again = Fit(z[own], censored[own], design.part(own), positive=rooted, coarse=small[own])
+    again.allow(jumped)
+    places = np.arange(len(z))
+    places[own] = len(z) + np.arange(len(own))
+    return _rebuilt([amount, again.run()], lambda arrays: np.concatenate(arrays)[places])
 
 
 def _anchored(values: Array, censored: Array) -> tuple[Array, Array]:
