@@ -35,6 +35,12 @@ def write_sales(path: Path, series: int) -> None:
             file.writelines(f"{d},P{item},{n}\n" for d, n in zip(dates, row, strict=True))
 
 
+def write_stock(path: Path, series: int) -> None:
+    """Synthetic: each item has its own stock, and so a declaration of its own."""
+    stocks = np.random.default_rng(1).lognormal(4.5, 1, series).round()
+    path.write_text("item,on_hand\n" + "".join(f"P{i},{n:g}\n" for i, n in enumerate(stocks)))
+
+
 def measure(*command: str) -> tuple[float, float]:
     """The processor seconds and peak megabytes of a whole process, on one thread."""
     environment = os.environ | {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
@@ -51,26 +57,33 @@ def main() -> None:
     parser.add_argument("--peers", help="a Python that has statsforecast")
     parser.add_argument("--series", type=int, nargs="+", default=[1000, 10_000, 30_000])
     options = parser.parse_args()
-    print_head("Series", "Seconds", "Against the first", "Peak MB", "AutoETS seconds", "Speed-up")
-    first = None
+    print_head("Problem", "Series", "Seconds", "Peak MB", "AutoETS seconds", "Speed-up")
     with tempfile.TemporaryDirectory() as folder:
-        sales, orders = Path(folder, "sales.csv"), Path(folder, "orders.csv")
-        costs = ("--set", "holding=3", "--set", "backorder=8", "--output", str(orders))
-        plan = (sys.executable, "-m", "bdro", "plan", "newsvendor", str(sales), *costs)
+        sales, stock, orders = (Path(folder, f"{name}.csv") for name in ("sales", "stock", "out"))
+        flags = {
+            "newsvendor": ("--set=holding=3", "--set=backorder=8"),
+            "replenishment": ("--set=service=0.95", "--set=lead_time=7", f"--costs={stock}"),
+        }
+        plan = (sys.executable, "-m", "bdro", "plan")
+        plans = {
+            name: (*plan, name, str(sales), *own, f"--output={orders}")
+            for name, own in flags.items()
+        }
         forecast = (options.peers, "-c", AUTOETS, str(sales))
         # An untimed run of each, so that neither is charged for compiling its imports.
         write_sales(sales, 2)
-        for command in (plan, forecast) if options.peers else (plan,):
-            measure(*command)
+        measure(*plans["newsvendor"])
+        if options.peers:
+            measure(*forecast)
         for series in options.series:
             write_sales(sales, series)
-            seconds, memory = measure(*plan)
-            rival = ["-", "-"]
-            if options.peers and first is None:
-                theirs = measure(*forecast)[0]
-                rival = [f"{theirs:.1f}", f"{theirs / seconds:.1f}"]
-            first = first or seconds
-            print_row(series, f"{seconds:.1f}", f"{seconds / first:.1f}", f"{memory:.0f}", *rival)
+            write_stock(stock, series)
+            is_first = series == options.series[0]
+            theirs = measure(*forecast)[0] if options.peers and is_first else None
+            for name in plans if is_first else ["newsvendor"]:
+                seconds, memory = measure(*plans[name])
+                rival = (f"{theirs:.1f}", f"{theirs / seconds:.1f}") if theirs else ("-", "-")
+                print_row(name, series, f"{seconds:.1f}", f"{memory:.0f}", *rival)
 
 
 if __name__ == "__main__":
