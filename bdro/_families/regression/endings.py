@@ -23,12 +23,14 @@ def with_endings(outlook: Outlook, values: Array, censored: Array, dates: Array 
     # A day with nothing to sell says nothing of the demand.
     values = np.where(censored & (values == 0), np.nan, values)
     stopped, later = _stopped(values, dates), outlook.later_nothing
+    counts = outlook.counts
     return replace(
         outlook,
         scale=replace(outlook.scale, ceiling=_ceiling(values, censored)),
         nothing=np.where(stopped, 1.0, outlook.nothing),
         later_nothing=None if later is None else np.where(stopped[:, None], 1.0, later),
         stopped=stopped,
+        counts=counts and replace(counts, chosen=counts.chosen & ~stopped),
     )
 
 

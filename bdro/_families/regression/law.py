@@ -10,6 +10,7 @@ from bdro._families.base import Likelihood, check_not_finite
 from bdro._families.estimates import continuous_entropy
 from bdro._families.law import Design, Law
 from bdro._families.quadrature import continuous_nodes
+from bdro._families.regression.count_law import count_law
 from bdro._families.regression.outlook import Outlook
 from bdro._families.regression.periods import walk_divergences, walked
 from bdro._model.scenarios.blocks import Blocks
@@ -34,8 +35,14 @@ class Fitted(Likelihood):
     def __repr__(self) -> str:
         return "Regression()"
 
-    def _law(self, rows: Array, support: Support, design: Design) -> "Hurdle":
+    def _law(self, rows: Array, support: Support, design: Design) -> Law:
         check_not_finite(self, support)
+        if (counts := self.outlook.counts) is None or not counts.chosen.any():
+            return self._hurdle(design)
+        rest = Fitted(self.outlook.part(~counts.chosen))
+        return count_law(counts, design, None if counts.chosen.all() else rest._hurdle(design))
+
+    def _hurdle(self, design: Design) -> "Hurdle":
         outlook, amount = self.outlook, self.outlook.amount
         count, each = len(amount.dof), np.arange(len(amount.dof))[:, None]
         periods = amount.periods
@@ -75,7 +82,8 @@ class Fitted(Likelihood):
 
     def _centre(self, rows: Array, support: Support) -> tuple[Law, float]:
         """On the model's scale, with the chance of 0 taken as known."""
-        draws = self._law(rows, support, Design(_CENTRE_DRAWS, "sobol", np.random.default_rng(0)))
+        check_not_finite(self, support)
+        draws = self._hurdle(Design(_CENTRE_DRAWS, "sobol", np.random.default_rng(0)))
         return draws.centre()
 
 

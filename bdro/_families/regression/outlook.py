@@ -1,13 +1,14 @@
 """The next period of many series: whether there is any demand, and how much if there is."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field, fields, is_dataclass
+from dataclasses import dataclass, field, fields, is_dataclass, replace
 from typing import Any
 
 import numpy as np
 from scipy import special
 
 from bdro._arrays import Array
+from bdro._families.regression.counts import Counts, fit_counts
 from bdro._families.regression.design import Regressors
 from bdro._families.regression.fitting import Fit, Forecast
 from bdro._families.regression.multipliers import Multipliers
@@ -65,6 +66,8 @@ class Outlook:
     gains: Array | None = None
     # By series, whether it has stopped selling. Then `nothing` is 1.
     stopped: Array = field(kw_only=True)
+    # Intermittent series are drawn from these instead.
+    counts: Counts | None = None
 
     @property
     def ahead(self) -> int:
@@ -169,7 +172,8 @@ def outlook(
             )
             for own in batches
         ]
-    return _rebuilt(found, np.concatenate)
+        counts = fit_counts(values, censored, design, multipliers) if robust and rooted else None
+    return replace(_rebuilt(found, np.concatenate), counts=counts)
 
 
 def _batch(
