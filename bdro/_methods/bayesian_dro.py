@@ -19,7 +19,7 @@ from reformulations.bayesian_dro import Balls, SharedBalls
 from reformulations.divergences import DIVERGENCES
 
 RULES = ("min-kl", "kl", "half-kl")
-_RELAXED = (
+RELAXED = (
     '"min-kl" was calibrated on the continuous relaxation, since integer decisions have no '
     "first-order condition. The decision itself is whole."
 )
@@ -102,7 +102,7 @@ class BayesianDRO(Bayesian):
                     'The release that began this checkpoint had no "min-kl" for integer decisions. '
                     "Name another checkpoint file to use it."
                 )
-            warnings = (_RELAXED,)
+            warnings = (RELAXED,)
         found, reason = draws.min_kl(), ""
         if found.calibration is not None:
             reason = cause(found.calibration, draws.observed, draws.is_sampled)

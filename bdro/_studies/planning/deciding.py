@@ -16,6 +16,7 @@ from bdro._families.regression.law import Fitted
 from bdro._families.regression.outlook import Outlook
 from bdro._families.scenarios import Scenarios
 from bdro._methods.base import Method
+from bdro._methods.bayesian_dro import RELAXED
 from bdro._model.model import Model
 from bdro._model.observations import Observations
 from bdro._model.support import entry_labels
@@ -97,7 +98,7 @@ def _decide(
         raise DataError("There is no day on which all of these series are known.")
     data = Observations(support.one_period.admit(values, "period"), support, past)
     solution = solve_setting(setting_for(model, method, data, None, seed), method)
-    if job.outlook is not None and np.any(getattr(job.outlook, "stopped", False)):
+    if job.outlook is not None and job.outlook.stopped.any():
         note = "It seems to have stopped selling, so no demand is expected."
     else:
         note = ""
@@ -140,7 +141,8 @@ def _decide(
         note,
         picture=pictures,
         lead_time=lead_time,
-        warnings=solution.warnings,
+        # Whole units are the plan's own doing, so that warning would say nothing.
+        warnings=tuple(doubt for doubt in solution.warnings if doubt != RELAXED),
     )
 
 

@@ -41,8 +41,11 @@ class Replay:
 
     def __str__(self) -> str:
         count = len(self.plan)
-        text = f"Over the last {count} period{'s' if count > 1 else ''} this plan would have "
-        text += self._saved() if self.has_costs else f"compared with {self.rival} as follows."
+        text = f"Over the last {count} period{'s' if count > 1 else ''}"
+        if self.has_costs:
+            text += f" this plan would have {self._saved()}"
+        else:
+            text += f" this plan was played against {self.rival}."
         if not self.service:
             return text
         costs = f"Cost {np.nansum(self.plan):,.0f} against {np.nansum(self.rule):,.0f}; all"
