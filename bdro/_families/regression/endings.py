@@ -12,6 +12,8 @@ from bdro._families.regression.outlook import Outlook
 _LEAST_ZEROS, _LEAST_DAYS = 6, 14
 # Their run is this unlikely at its earlier rate of zeros, and this much longer than any pause.
 _UNLIKELY, _BEYOND_PAUSES = 1e-4, 1.5
+# The sales of a slow item come in clusters. It needs so many more zeros for each one between sales.
+_PATIENCE = 16
 # With fewer sales the forecast's tail is so heavy that its mean says little.
 _FEW_SALES = 6
 # A collapse leaves the last rows below this share of the largest.
@@ -43,7 +45,8 @@ def _stopped(values: Array, dates: Array | None) -> Array:
     # Jeffreys' prior on the chance of 0. The first sale only marks the launch.
     a, b = zeros[:, -1] - run + 0.5, (sold.sum(axis=1) - 1).clip(min=0) + 0.5
     unlikely = special.betaln(a + run, b) - special.betaln(a, b) < np.log(_UNLIKELY)
-    stopped = unlikely & (run >= _LEAST_ZEROS) & (run > _BEYOND_PAUSES * pause)
+    least = _LEAST_ZEROS + np.floor(_PATIENCE * (a - 0.5) / b)
+    stopped = unlikely & (run >= least) & (run > _BEYOND_PAUSES * pause)
     if dates is not None and stopped.any():
         last_sale, last_zero = (
             dates[values.shape[1] - 1 - rows[:, ::-1].argmax(axis=1)] for rows in (sold, zero)

@@ -18,6 +18,8 @@ _PASSES, _CENSORED_PASSES = 3, 12
 _PRIOR_SERIES = 2.0
 # A residual of this many standard deviations is as likely an outlier as not.
 _OUTLYING, _LEAST_SPREAD = 3.2, 0.65
+# An outlier counts as at most so many standard deviations, since it may be a mistake.
+_WILD = 8
 # The noise's standard deviation goes as one of these powers of the fitted value.
 _POWERS, _POWER_PRIOR = np.array([-1, -0.5, 0, 0.5, 1]), np.array([1, 1.5, 4, 4, 2.5])
 # With fewer degrees of freedom of its own, σ² takes the rest from the other series.
@@ -121,7 +123,9 @@ class Fit:
         if self._design.ahead > 1:
             shape = grid.evidence.shape
             squared = squares / dof[:, None]
-            periods = self._periods(projection, chances.reshape(shape), squared.reshape(shape))
+            periods = self._periods(
+                projection, chances.reshape(shape), squared.reshape(shape), scores
+            )
         return Forecast(
             chances,
             squares,
@@ -156,16 +160,21 @@ class Fit:
             self._columns[1:] *= np.column_stack([scaling, scaling[:, -1]])
             self._later *= scaling[:, -1:]
 
-    def _periods(self, projection: Projection, chances: Array, squared: Array) -> Periods:
+    def _periods(
+        self, projection: Projection, chances: Array, squared: Array, scores: Array
+    ) -> Periods:
         mean, covariance = projection.moments(
             self._variances, self._borrowings, self._later, chances, squared
         )
         usual = (chances * squared).sum(axis=(1, 2, 3))
         gaps = np.append(self._design.gaps[-1], self._design.later_gaps)
+        # Outliers will come again. They hardly move one period's quantiles, but they do a sum's.
+        outlying = np.vecdot(self._seen - self._trust, np.nan_to_num(scores**2).clip(max=_WILD**2))
+        widening = 1 + outlying / self._count.clip(min=1)
         return Periods.of(
             mean + self._centre[:, None],
             covariance / usual[:, None, None],
-            np.exp(2 * self._power * self._log_sizes(mean)),
+            np.exp(2 * self._power * self._log_sizes(mean)) * widening[:, None],
             self._drifts,
             np.broadcast_to(gaps, mean.shape),
         )

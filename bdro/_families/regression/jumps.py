@@ -11,6 +11,8 @@ from bdro._arrays import Array
 _WINDOW, _LEAST_BEFORE, _LEAST_AFTER = 8, 5, 3
 # In standard errors. It is high since every row is a candidate, and the errors are estimates.
 _SIGNIFICANT = 4.5
+# The last few rows give few chances of a false jump, and missing a true one costs most there.
+_RECENT = 3.5
 # The median absolute value of a standard normal, and a short median's variance over a mean's.
 _QUARTILE, _MEDIAN_VARIANCE = 0.6745, 1.3
 # Changes over this many rows tell a drift from noise.
@@ -59,7 +61,8 @@ def jumps(levels: Array, variance: Array) -> Array:
     before, after = counts[:, :-_WINDOW].clip(min=1), counts[:, _WINDOW:].clip(min=1)
     error = np.sqrt(noise * (1 / before + 1 / after) + drift * (before + after) / 3)
     enough = (before >= _LEAST_BEFORE) & (after >= _LEAST_AFTER)
-    series, row = np.nonzero(enough & (abs(new - old) > _SIGNIFICANT * error))
+    limit = np.where(after < _WINDOW, _RECENT, _SIGNIFICANT)
+    series, row = np.nonzero(enough & (abs(new - old) > limit * error))
     old, size = old[series, row, None], (new - old)[series, row, None]
     # The share of the way from the old level to the new that each row has gone.
     earlier, later = ((windows[series, row + k] - old) / size for k in (0, _WINDOW))
