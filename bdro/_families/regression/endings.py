@@ -29,7 +29,6 @@ def with_endings(outlook: Outlook, values: Array, censored: Array, dates: Array 
     # A day with nothing to sell says nothing of the demand.
     values = np.where(censored & (values == 0), np.nan, values)
     stopped, later = _stopped(values, dates), outlook.later_nothing
-    counts = outlook.counts
     ceiling, counts = _ceiling(values, censored), outlook.counts
     if counts is not None:
         counts = replace(counts, chosen=counts.chosen & ~stopped & np.isinf(ceiling))
