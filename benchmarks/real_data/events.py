@@ -26,9 +26,10 @@ from benchmarks.real_data import panels
 
 HALVES = ("first", "other")
 SERVICES = (0.8, 0.95)
-_DRAWS, _OUTCOMES = 128, 16
-# Orange juice is decided in one week out of so many, after a year of history.
-_FIRST_WEEK, _WEEKS_APART = 52, 3
+_DRAWS, _OUTCOMES = 64, 64
+# After a year of history, each week's orange juice is decided in a few shops, taken in turn.
+_FIRST_WEEK, _SHOPS, _BRANDS = 52, 2, 11
+Families = dict[str, bdro.Regression]
 
 
 def quantiles(outlook: Outlook, levels: tuple[float, ...]) -> Array:
@@ -39,18 +40,13 @@ def quantiles(outlook: Outlook, levels: tuple[float, ...]) -> Array:
     return np.quantile(law.random(_OUTCOMES, rng), levels, axis=(0, 1))
 
 
-def bakery(panel: panels.Panel, half: str) -> None:
+def bakery(panel: panels.Panel, half: str, families: Families) -> None:
     """The last Christmas and the last Easter, from all the days before each."""
     series = panel.groups[f"{half} shops"]
     year = panel.dates[-1].item().year
     spells = {
         "20-31 December": np.datetime64(f"{year - 1}-12-20") + np.arange(12),
         "Easter week": np.datetime64(easter(year)) + np.arange(-6, 2),
-    }
-    families = {
-        "without": as_released(bdro.Regression()),
-        "learned": bdro.Regression(),
-        "DE-BW": bdro.Regression(holidays="DE-BW"),
     }
     values, dates = panel.demand.T[series], panel.dates.astype("M8[s]")
     for spell, chosen in spells.items():
@@ -79,17 +75,22 @@ def read_juice(folder: Path) -> tuple[Array, dict[str, Array]]:
     return dates, wide
 
 
-def juice(dates: Array, columns: dict[str, Array], half: str) -> None:
-    features = {name: np.array_split(c, 2)[HALVES.index(half)] for name, c in columns.items()}
-    sold, weeks = features.pop("sold"), np.arange(_FIRST_WEEK, len(dates), _WEEKS_APART)
-    actual, levels = sold[:, weeks].T, np.array(SERVICES)[:, None]
-    for name, family in ("without", as_released(bdro.Regression())), ("with", bdro.Regression()):
+def juice(dates: Array, columns: dict[str, Array], half: str, families: Families) -> None:
+    shops = np.arange(len(columns["sold"])).reshape(-1, _BRANDS)
+    shops, weeks = np.array_split(shops, 2)[HALVES.index(half)], np.arange(_FIRST_WEEK, len(dates))
+    turns = shops[(weeks[:, None] * _SHOPS + np.arange(_SHOPS)) % len(shops)].reshape(
+        len(weeks), -1
+    )
+    actual, advertised = (columns[name][turns, weeks[:, None]] for name in ("sold", "feat"))
+    levels = np.array(SERVICES)[:, None]
+    for name, family in families.items():
         orders = []
-        for week in weeks:
-            past, known = sold[:, :week], {n: f[:, : week + 1] for n, f in features.items()}
+        for week, series in zip(weeks, turns, strict=True):
+            known = {label: column[series, : week + 1] for label, column in columns.items()}
+            past = known.pop("sold")[:, :-1]
             outlook = family._outlook(past, past < 0, dates[: week + 1], known, True)
             orders.append(quantiles(outlook, SERVICES))
-        excess, advertised = np.stack(orders, axis=1) - actual, features["feat"][:, weeks].T
+        excess = np.stack(orders, axis=1) - actual
         for kind, chosen in ("advertised", advertised > 0), ("other", advertised == 0):
             own = excess[:, chosen]
             costs = np.maximum((1 - levels) * own, -levels * own).mean(axis=1)
@@ -112,11 +113,12 @@ def main() -> None:
         oranges = read_juice(args.folder) if args.only != "bakery" else None
     except OSError as error:
         parser.error(str(error))
+    families = {"without": as_released(bdro.Regression()), "learned": bdro.Regression()}
     for half in [args.half] if args.half else HALVES:
         if bread:
-            bakery(bread, half)
+            bakery(bread, half, families | {"DE-BW": bdro.Regression(holidays="DE-BW")})
         if oranges:
-            juice(*oranges, half)
+            juice(*oranges, half, families)
 
 
 if __name__ == "__main__":

@@ -4,13 +4,19 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import optimize
 
 from bdro._arrays import Array
-from bdro._families.regression.evidence import posterior
 
-# The noise's variance is 1 + widening × lift times its usual one, with the lift in logs.
-_WIDENINGS = np.array([0, 0.3, 0.7, 1.5, 3, 6, 12])
-_PASSES = 4
+_PASSES = 5
+# The prior variance of a feature's log effect over its range, and what keeps variances above 0.
+_SLOPE, _TINY = 4.0, 1e-8
+# In a variance, a residual counts as at most so many standard deviations.
+_FAR = 4.5
+# A feature widens a period only if it adds this much to its log.
+_LEAST_LIFT = 0.02
+# The others' widening counts as so many rows. One pass may cut the usual noise to this share.
+_SHARED_ROWS, _LEAST_USUAL = 15, 0.05
 # Residuals are Student's t with these degrees of freedom, so that one peak decides nothing.
 _DOF = 8
 # The log likelihood by which multiplying must win. The other series count as at most so many.
@@ -26,31 +32,31 @@ class _Slopes:
     mean: Array
     covariance: Array
     noise: Array
-    widening: Array
+    extra: Array
     fit: Array
 
 
 def lifts(
     logs: Array, features: Mapping[str, Array], detrended: Callable[[Array], Array]
-) -> tuple[Array, Array]:
-    """The log factor and the variance that it adds, for `logs` of (series, periods), NaN where
-    unseen. Both are 0 unless multiplying fits clearly better than the square root's sum does."""
+) -> tuple[Array, Array, Array]:
+    """The log factor, the variance that it adds, and the usual variance. `logs` is (series,
+    periods), NaN where unseen. All are 0 unless multiplying fits clearly better than adding."""
     seen = ~np.isnan(logs)
     columns = _columns(features, seen)
     if not len(columns):
-        return np.zeros(logs.shape), np.zeros(logs.shape)
+        return np.zeros(logs.shape), np.zeros(logs.shape), np.zeros((len(logs), 1))
     changes, columns = detrended(columns).transpose(1, 2, 0), columns.transpose(1, 2, 0)
     centred = np.nan_to_num(logs - np.nanmean(logs, axis=1, keepdims=True))
     target = detrended(centred)
-    product = _slopes(target, changes, columns, seen, _WIDENINGS)
-    added = _slopes(detrended(2 * np.exp(centred / 2)), changes, columns, seen, _WIDENINGS[:1])
-    none = _slopes(target, changes[..., :0], columns[..., :0], seen, _WIDENINGS[:1])
+    product = _slopes(target, changes, columns, seen, widen=True)
+    added = _slopes(detrended(2 * np.exp(centred / 2)), changes, columns, seen, widen=False)
+    none = _slopes(target, changes[..., :0], columns[..., :0], seen, widen=False)
     # The square root's Jacobian is 1 in all, as the logs are centred.
     chosen = _clear(product.fit - added.fit) & _clear(product.fit - none.fit)
     factor = (columns @ product.mean[..., None])[..., 0]
     doubt = np.vecdot(columns @ product.covariance, columns)
-    spread = doubt + product.noise * product.widening * factor.clip(min=0)
-    return factor * chosen[:, None], spread * chosen[:, None]
+    spread = doubt + product.noise * product.extra
+    return factor * chosen[:, None], spread * chosen[:, None], product.noise * chosen[:, None]
 
 
 def _clear(gains: Array) -> Array:
@@ -78,32 +84,54 @@ def _columns(features: Mapping[str, Array], seen: Array) -> Array:
     return np.nan_to_num((table - middle) / np.where(reach > 0, reach, np.inf))
 
 
-def _slopes(target: Array, changes: Array, columns: Array, seen: Array, grid: Array) -> _Slopes:
+def _slopes(target: Array, changes: Array, columns: Array, seen: Array, widen: bool) -> _Slopes:
     """Weighted ridge regressions, whose prior and widening are learned from all the series."""
     series, _, width = changes.shape
     count = seen.sum(axis=1, keepdims=True)
-    noise = np.vecdot(target, target)[:, None] / count + 1e-8
-    weights, centre, between = seen / noise, np.zeros(width), np.full(width, 4.0)
+    noise, extra = np.vecdot(target, target)[:, None] / count + _TINY, np.zeros(seen.shape)
+    weights, centre, between = seen / noise, np.zeros(width), np.full(width, _SLOPE)
     for _ in range(_PASSES):
         weighted = (changes * weights[..., None]).mT
         covariance = np.linalg.inv(weighted @ changes + np.diag(1 / between))
         mean = (covariance @ (weighted @ target[..., None] + (centre / between)[:, None]))[..., 0]
         residuals = target - (changes @ mean[..., None])[..., 0]
-        lift = (columns @ mean[..., None]).clip(min=0).mT
-        shapes = 1 + grid[:, None] * lift
-        squares = residuals[:, None] ** 2 / shapes
-        noises = squares.sum(axis=-1) / (count - width).clip(min=1) + 1e-8
-        tails = (_DOF + 1) * np.log1p(squares / noises[..., None] / (_DOF - 2))
-        fits = -np.vecdot(np.log(shapes * noises[..., None]) + tails, seen[:, None]) / 2
-        chances = posterior(fits, np.ones(len(grid)))
-        chances = posterior(fits, 1 / len(grid) + (chances.sum(axis=0) - chances).clip(min=0))
-        widening, noise = (chances @ grid)[:, None], np.vecdot(chances, noises)[:, None]
-        variances = noise * (1 + widening * lift[:, 0])
+        leverage = np.vecdot(changes @ covariance, weighted.mT).clip(max=0.9)
+        squares = np.minimum(residuals**2 / (1 - leverage), _FAR**2 * noise * (1 + extra))
+        if widen:
+            extra = _widening(squares / noise, columns * mean[:, None], columns, seen, extra)
+        # The usual noise is that of the rows that are not widened.
+        plain = seen / (1 + extra) ** 2
+        noise = (
+            np.vecdot(plain, squares / (1 + extra))[:, None] / plain.sum(axis=1)[:, None] + _TINY
+        )
+        variances = noise * (1 + extra)
         weights = seen * (_DOF + 1) / (_DOF * variances + residuals**2)
         # What the slopes' freedom costs, so that fits with and without them compare.
         cost = np.log(between).sum() - np.linalg.slogdet(covariance)[1]
         cost += ((mean - centre) ** 2 / between).sum(axis=1)
-        centre = mean.mean(axis=0) * (1 - 1 / series)
-        between = ((mean - centre) ** 2 + np.einsum("sii->si", covariance)).mean(axis=0) + 1e-8
-    fit = np.vecdot(chances, fits) - cost / 2
-    return _Slopes(mean, covariance, noise, widening, fit)
+        if series > 1:
+            centre = mean.mean(axis=0)
+            centre *= centre**2 / (centre**2 + between / series)
+        between = ((mean - centre) ** 2 + np.einsum("sii->si", covariance)).mean(axis=0) + _TINY
+    tails = (_DOF + 1) * np.log1p(residuals**2 / variances / (_DOF - 2))
+    fit = -(np.vecdot(np.log(variances) + tails, seen) + cost) / 2
+    return _Slopes(mean, covariance, noise, extra, fit)
+
+
+def _widening(squares: Array, parts: Array, columns: Array, seen: Array, extra: Array) -> Array:
+    """Each period's variance beyond the usual, as a multiple of it, from `squares` in that unit.
+
+    It grows with the whole lift, and with each feature that lifts, at rates that the series share.
+    Then each series' own rows scale it.
+    """
+    lift = parts.sum(axis=-1, keepdims=True).clip(min=0)
+    causes = np.concatenate([lift, np.abs(columns) * (parts > _LEAST_LIFT)], axis=-1)
+    table = np.column_stack([np.ones(seen.sum()), causes[seen]]) / (1 + extra[seen, None])
+    root = np.linalg.cholesky(table.T @ table + _TINY * len(table) * np.eye(table.shape[1]))
+    pull = np.linalg.solve(root, table.T @ (squares / (1 + extra))[seen])
+    usual, *rates = optimize.nnls(root.T, pull)[0]
+    usual = max(usual, _LEAST_USUAL)
+    extra = causes @ rates / usual
+    share = seen * extra / (1 + extra)
+    own = np.vecdot(share, squares / usual / (1 + extra)) + _SHARED_ROWS
+    return extra * (own / (share.sum(axis=1) + _SHARED_ROWS))[:, None]

@@ -23,6 +23,8 @@ _LEAST_ROWS, _LEAST_COUNT = 20, 4
 _DAYS, _PERIODS = 29, 13
 # No day of the week is taken to close by chance less often than this.
 _LEAST_ZEROS = 0.005
+# The normal score of that upper quantile, 0.95. Past this log variance, no normal root is like it.
+_TAIL, _MOST_SPREAD = 1.645, 2.0
 
 
 @dataclass(frozen=True)
@@ -33,12 +35,12 @@ class Multipliers:
 
     logs: Array
     spread: Array
-    closed: Array
     removed: Array
+    closed: Array
 
     def part(self, chosen: Array | slice) -> "Multipliers":
         return Multipliers(
-            *(a[chosen] for a in (self.logs, self.spread, self.closed, self.removed))
+            *(a[chosen] for a in (self.logs, self.spread, self.removed, self.closed))
         )
 
     def while_open(self, values: Array) -> Array:
@@ -51,20 +53,24 @@ class Multipliers:
     def restored(self, amount: Forecast, nothing: Array) -> tuple[Forecast, Array, Array]:
         """The forecast with the spread in its noise, the chances of 0, and the gains of the roots.
 
-        A log-normal factor's root is matched in mean and variance, which keeps the tail light.
+        The factor's root is taken as normal, which keeps the KL worst case finite. It has the
+        log-normal factor's mean, and about its upper quantile.
         """
         rows, periods = amount.fitted.shape[1], amount.periods
         logs, spread = self.logs[:, rows:], self.spread[:, rows:]
         mean = amount.average(amount.mean)[:, None] if periods is None else periods.mean
         unit = amount.average(amount.squares) / amount.dof
-        noise = mean**2 * np.expm1(spread / 4) / unit[:, None]
+        root = np.sqrt(spread.clip(max=_MOST_SPREAD)) / 2
+        deviation = (np.exp(_TAIL * root) - np.exp(root**2 / 2)) / _TAIL
+        gain = np.sqrt(np.exp(2 * root**2) - deviation**2)
+        noise = (mean * deviation / gain) ** 2 / unit[:, None]
         amount = replace(
             amount,
             noise=amount.noise + noise[:, 0],
             fitted=amount.fitted * np.exp(self.logs[:, :rows] / 2),
             periods=periods and replace(periods, noise=periods.noise + noise),
         )
-        return amount, np.maximum(nothing, self.closed[:, rows:]), np.exp(logs / 2 + spread / 8)
+        return amount, np.maximum(nothing, self.closed[:, rows:]), np.exp(logs / 2) * gain
 
 
 def multipliers(
@@ -92,20 +98,17 @@ def multipliers(
     positive = (values > 0).sum(axis=1)
     small = (values > 0) & (values < _LEAST_COUNT) & (values % 1 == 0)
     chosen = (positive >= _LEAST_ROWS) & (small.sum(axis=1) < positive / 2)
-    if not chosen.any():
-        return None
     periods = len(dates) if dates is not None else next(iter(features.values())).shape[-1]
     ahead = (0, 0), (0, periods - rows)
     own = {name: v[chosen] if v.ndim > 1 and len(v) > 1 else v for name, v in features.items()}
-    found = np.zeros((4, len(values), periods))
-    found[:, chosen] = _estimated(
-        np.pad(values[chosen].astype(float), ahead, constant_values=np.nan),
-        np.pad(censored[chosen], ahead),
-        own,
-        _places(dates, unit, season, periods),
-        events,
-        unit == "day",
-    )
+    values = np.pad(values.astype(float), ahead, constant_values=np.nan)
+    censored, places = np.pad(censored, ahead), _places(dates, unit, season, periods)
+    found, window = np.zeros((4, *values.shape)), _DAYS if unit == "day" else _PERIODS
+    if chosen.any():
+        found[:3, chosen] = _estimated(
+            values[chosen], censored[chosen], own, places, events, window
+        )
+    found[3] = _closed(values, censored, places, events, window)
     return Multipliers(*found) if found.any() else None
 
 
@@ -115,18 +118,17 @@ def _estimated(
     features: Mapping[str, Array],
     places: Array,
     events: list[Events],
-    daily: bool,
-) -> tuple[Array, Array, Array, Array]:
-    window = _DAYS if daily else _PERIODS
+    window: int,
+) -> tuple[Array, Array, Array]:
     logs = np.log(np.where(values > 0, values, np.nan))
     detrended = partial(_detrended, seen=values > 0, places=places, window=2 * window - 1)
-    factor, spread = lifts(logs, features, detrended)
+    factor, spread, noise = lifts(logs, features, detrended)
     residuals, pattern = _residuals(logs - factor, places, window)
-    noise = usual_variance(residuals)
+    noise = np.maximum(noise, usual_variance(residuals))
     # Selling out at less than the usual is no sign of a dip.
     residuals[censored & (residuals < 0)] = np.nan
     starts = [np.zeros(logs.shape)]
-    if daily and pattern.shape[1] == 7:
+    if window == _DAYS and pattern.shape[1] == 7:
         # A special day may be like a Sunday, on whichever weekday it falls.
         starts.append(pattern[:, [WEEKEND[1]]] - pattern[:, places])
     widened, special = np.sqrt(1 + spread / noise), np.zeros(logs.shape)
@@ -136,7 +138,7 @@ def _estimated(
         special = special * (1 - effect.chance / 2) + effect.variance * widened**2
     spread = spread + special
     removed = factor + np.nan_to_num(residuals) * (1 - np.sqrt(noise / (noise + spread)))
-    return factor, spread, _closed(values, censored, places, events, window), removed
+    return factor, spread, removed
 
 
 def _places(dates: Array | None, unit: str, season: int | str | None, periods: int) -> Array:

@@ -4,6 +4,7 @@ Each is a hypothesis against "noise, with the odd outlier". Those that would exp
 rows compete for them, and the periods to come get the mixture.
 """
 
+import itertools
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,8 +15,10 @@ from bdro._families.regression.events import Events
 
 # The variance of a log effect, or of an outlier, before any is seen.
 _EFFECT = 0.7**2
-# An effect changes by about this share of itself from one time to the next.
-_WAVERING = 0.12
+# An effect changes by about one of these shares of itself from one time to the next.
+_WAVERINGS = (0.03, 0.2)
+# Series' effects differ by at least this share of their mean.
+_DIFFERING = 0.12
 # The least share of outliers in one series, and in the mean of many.
 _OUTLIERS, _JOINT_OUTLIERS = 0.01, 0.001
 _MANY = 4
@@ -50,15 +53,19 @@ def effects(residuals: Array, events: Events, starts: list[Array]) -> Effect:
     noise = usual_variance(residuals)
     null = _null(residuals, noise, _OUTLIERS) @ events.periods
     weights = ~np.isnan(residuals) / (noise + np.median(noise))
-    rivals = []
-    for start in starts:
-        seen = _Sightings(residuals - start, noise, events)
+    prior, rivals = np.log(events.odds / len(_WAVERINGS) / len(starts)), []
+    shared, sure = _shared_odds(residuals, starts, weights, events)
+    for (start, common), wavering in itertools.product(
+        zip(starts, shared, strict=True), _WAVERINGS
+    ):
+        seen = _Sightings(residuals - start, noise, events, wavering)
         odds, *moments = seen.updated(0.0, _EFFECT)
-        rivals.append((np.log(events.odds) + odds - null, 1.0, start, *moments))
-        if len(residuals) >= _MANY:
-            shared, chance = _shared_odds(residuals, start, weights, events)
+        rivals.append(
+            (np.where(seen.count > 0, prior + odds - null, -np.inf), 1.0, start, *moments)
+        )
+        if sure.any():
             odds, *moments = seen.updated(*seen.among_series())
-            rivals.append((shared + odds - null, chance, start, *moments))
+            rivals.append((common + odds - null, sure, start, *moments))
     shares = _shares([rival[0] for rival in rivals], ~np.isnan(residuals), events)
     chance, first, second = np.zeros((3, *residuals.shape))
     for share, (_, sure, start, mean, variance) in zip(shares, rivals, strict=True):
@@ -79,6 +86,10 @@ def closures(zero: Array, seen: Array, rate: Array, events: Events) -> Array:
     fit = special.betaln(_CLOSED + zeros, _OPEN + count - zeros) - special.betaln(_CLOSED, _OPEN)
     odds = np.where(zeros > count / 2, np.log(events.odds) + fit - null, -np.inf)
     kept = (_CLOSED + zeros) / (_CLOSED + _OPEN + count)
+    # A series that has not met the event does as those that have.
+    met = (count > 0).sum(axis=0)
+    usual = (special.expit(odds) * kept).sum(axis=0) / met.clip(min=1)
+    odds, kept = np.where(count > 0, odds, special.logit(usual)), np.where(count > 0, kept, 1)
     chance = (_shares([odds], seen, events)[0] * kept) @ events.periods.T
     return np.where(chance >= 2 * _LEAST_CHANCE, chance.clip(max=0.99), 0)
 
@@ -86,14 +97,14 @@ def closures(zero: Array, seen: Array, rate: Array, events: Events) -> Array:
 class _Sightings:
     """The count, mean and scatter of each event's rows, as (series, events)."""
 
-    def __init__(self, residuals: Array, noise: Array, events: Events) -> None:
+    def __init__(self, residuals: Array, noise: Array, events: Events, wavering: float) -> None:
         known = np.nan_to_num(residuals)
         self.count = ~np.isnan(residuals) @ events.periods
         self.mean = known @ events.periods / self.count.clip(min=1)
         self._scatter = (known**2 @ events.periods - self.count * self.mean**2).clip(min=0)
         self._noise, self._repeats = noise, (self.count - 1).clip(min=0)
         # The variance of a row about its effect: the prior's, unless many rows say it is more.
-        prior = noise + (_WAVERING * self.mean) ** 2
+        prior = noise + (wavering * self.mean) ** 2
         self._within = np.maximum(prior, (8 * prior + self._scatter) / (8 + self._repeats))
         self._error = self._within / self.count.clip(min=1)
 
@@ -113,21 +124,23 @@ class _Sightings:
         weights /= weights.sum(axis=0).clip(min=1e-300)
         centre = (weights * self.mean).sum(axis=0)
         between = (weights * ((self.mean - centre) ** 2 - self._error)).sum(axis=0).clip(min=0)
-        return centre, between + (weights**2 * self._error).sum(axis=0) + (_WAVERING * centre) ** 2
+        return centre, between + (weights**2 * self._error).sum(axis=0) + (_DIFFERING * centre) ** 2
 
 
 def _shared_odds(
-    residuals: Array, start: Array, weights: Array, events: Events
+    residuals: Array, starts: list[Array], weights: Array, events: Events
 ) -> tuple[Array, Array]:
-    """From the mean of the series: one series' log odds of sharing an effect, and its chance."""
-    total = np.where((weights > 0).sum(axis=0) >= _MANY / 2, weights.sum(axis=0), np.nan)
-    mean, begun = (np.nansum(weights * a, axis=0)[None] / total for a in (residuals, start))
+    """From the mean of the series: by start, one series' log odds of sharing an effect; and the
+    chance that there is one to share."""
+    total = np.where((weights > 0).sum(axis=0) >= _MANY, weights.sum(axis=0), np.nan)
+    mean, *begun = (np.nansum(weights * a, axis=0)[None] / total for a in (residuals, *starts))
     noise = usual_variance(mean)
-    odds = np.log(events.odds) + _Sightings(mean - begun, noise, events).updated(0.0, _EFFECT)[0]
-    odds -= _null(mean, noise, _JOINT_OUTLIERS) @ events.periods
-    return np.where(odds > 0, odds.clip(max=np.log(_MOST_SHARED_ODDS)), -np.inf), special.expit(
-        odds
-    )
+    seen = [_Sightings(mean - start, noise, events, _WAVERINGS[-1]) for start in begun]
+    odds = np.array([own.updated(0.0, _EFFECT)[0] for own in seen])
+    odds += np.log(events.odds / len(starts)) - _null(mean, noise, _JOINT_OUTLIERS) @ events.periods
+    either = special.logsumexp(odds, axis=0)
+    odds -= (either - np.log(_MOST_SHARED_ODDS)).clip(min=0)
+    return np.where(either > 0, odds, -np.inf), special.expit(either) * (either > 0)
 
 
 def _null(residuals: Array, noise: Array, least: float) -> Array:
@@ -140,8 +153,9 @@ def _null(residuals: Array, noise: Array, least: float) -> Array:
 
 
 def _shares(log_odds: list[Array], seen: Array, events: Events) -> list[Array]:
-    """Each hypothesis's mean share of the odds on its rows. One without rows has none."""
+    """Each hypothesis's mean share of the odds on its rows, or on its periods if it has no rows."""
+    seen = seen + 1e-9
     odds = [np.exp(own.clip(max=_MOST_LOG_ODDS)) for own in log_odds]
     claimed = 1 + np.sum(odds, axis=0) @ events.periods.T
-    part = (seen / claimed) @ events.periods / (seen @ events.periods).clip(min=1)
+    part = (seen / claimed) @ events.periods / (seen @ events.periods).clip(min=1e-9)
     return [own * part for own in odds]
