@@ -31,16 +31,18 @@ _TAIL, _MOST_SPREAD = 1.645, 2.0
 class Multipliers:
     """By (series, periods), past and future. The log factor has mean `logs` and variance `spread`,
     and an event closes the period with the chance `closed`. `removed` is what a past row's log
-    loses: its factor, and the part of its residual that the spread accounts for."""
+    loses: its factor, and the part of its residual that the spread accounts for. `usual` is the
+    variance of the logs where there is no factor."""
 
     logs: Array
     spread: Array
     removed: Array
+    usual: Array
     closed: Array
 
     def part(self, chosen: Array | slice) -> "Multipliers":
         return Multipliers(
-            *(a[chosen] for a in (self.logs, self.spread, self.removed, self.closed))
+            *(a[chosen] for a in (self.logs, self.spread, self.removed, self.usual, self.closed))
         )
 
     def while_open(self, values: Array) -> Array:
@@ -60,10 +62,14 @@ class Multipliers:
         logs, spread = self.logs[:, rows:], self.spread[:, rows:]
         mean = amount.average(amount.mean)[:, None] if periods is None else periods.mean
         unit = amount.average(amount.squares) / amount.dof
-        root = np.sqrt(spread.clip(max=_MOST_SPREAD)) / 2
-        deviation = (np.exp(_TAIL * root) - np.exp(root**2 / 2)) / _TAIL
-        gain = np.sqrt(np.exp(2 * root**2) - deviation**2)
-        noise = (mean * deviation / gain) ** 2 / unit[:, None]
+        # As shares of the squared mean: the fit's own variance, and what the factor adds to it.
+        noises = amount.noise[:, None] if periods is None else periods.noise
+        own = unit[:, None] * noises / (mean**2).clip(min=1e-100)
+        total, added = self.usual[:, rows:] + spread, _root_variance(spread)
+        lacking = (_root_variance(total) - own - added).clip(min=0)
+        added += lacking * np.sqrt(spread / total.clip(min=1e-100))
+        gain = np.sqrt(np.exp(spread.clip(max=_MOST_SPREAD) / 2) / (1 + added / (1 + own)))
+        noise = mean**2 * added / unit[:, None]
         amount = replace(
             amount,
             noise=amount.noise + noise[:, 0],
@@ -71,6 +77,13 @@ class Multipliers:
             periods=periods and replace(periods, noise=periods.noise + noise),
         )
         return amount, np.maximum(nothing, self.closed[:, rows:]), np.exp(logs / 2) * gain
+
+
+def _root_variance(spread: Array) -> Array:
+    """Over its squared mean, for a normal root with a log-normal's mean and upper quantile."""
+    root = np.sqrt(spread.clip(max=_MOST_SPREAD)) / 2
+    variance = ((np.exp(_TAIL * root) - np.exp(root**2 / 2)) / _TAIL) ** 2
+    return variance / (np.exp(2 * root**2) - variance)
 
 
 def multipliers(
@@ -103,12 +116,12 @@ def multipliers(
     own = {name: v[chosen] if v.ndim > 1 and len(v) > 1 else v for name, v in features.items()}
     values = np.pad(values.astype(float), ahead, constant_values=np.nan)
     censored, places = np.pad(censored, ahead), _places(dates, unit, season, periods)
-    found, window = np.zeros((4, *values.shape)), _DAYS if unit == "day" else _PERIODS
+    found, window = np.zeros((5, *values.shape)), _DAYS if unit == "day" else _PERIODS
     if chosen.any():
-        found[:3, chosen] = _estimated(
+        found[:4, chosen] = _estimated(
             values[chosen], censored[chosen], own, places, events, window
         )
-    found[3] = _closed(values, censored, places, events, window)
+    found[4] = _closed(values, censored, places, events, window)
     return Multipliers(*found) if found.any() else None
 
 
@@ -119,7 +132,7 @@ def _estimated(
     places: Array,
     events: list[Events],
     window: int,
-) -> tuple[Array, Array, Array]:
+) -> tuple[Array, Array, Array, Array]:
     logs = np.log(np.where(values > 0, values, np.nan))
     detrended = partial(_detrended, seen=values > 0, places=places, window=2 * window - 1)
     factor, spread, noise = lifts(logs, features, detrended)
@@ -138,7 +151,7 @@ def _estimated(
         special = special * (1 - effect.chance / 2) + effect.variance * widened**2
     spread = spread + special
     removed = factor + np.nan_to_num(residuals) * (1 - np.sqrt(noise / (noise + spread)))
-    return factor, spread, removed
+    return factor, spread, removed, noise * (spread > 0)
 
 
 def _places(dates: Array | None, unit: str, season: int | str | None, periods: int) -> Array:

@@ -21,7 +21,8 @@ _WAVERINGS = (0.03, 0.2)
 _DIFFERING = 0.12
 # The least share of outliers in one series, and in the mean of many.
 _OUTLIERS, _JOINT_OUTLIERS = 0.01, 0.001
-_MANY = 4
+# An outlier is so many standard deviations off, and a mean is of at least so many series.
+_FAR, _MANY = 3.5, 4
 # However plain an effect is in the others, a series may be without it.
 _MOST_SHARED_ODDS = 20
 # A period keeps a factor of exactly 1 below this chance of any effect.
@@ -146,7 +147,8 @@ def _shared_odds(
 def _null(residuals: Array, noise: Array, least: float) -> Array:
     """Each row's log density without events, less the constant that `updated` leaves out too."""
     squares, seen = np.nan_to_num(residuals) ** 2, ~np.isnan(residuals)
-    far = (squares > 9 * noise).sum(axis=1, keepdims=True)
+    # The row being judged is no witness to how common outliers are.
+    far = (squares > _FAR**2 * noise).sum(axis=1, keepdims=True) - 1
     share = (far / (seen.sum(axis=1, keepdims=True) + 1)).clip(least, 0.2)
     usual, odd = (-(np.log(v) + squares / v) / 2 for v in (noise, 4 * noise + _EFFECT))
     return seen * np.logaddexp(np.log1p(-share) + usual, np.log(share) + odd)
