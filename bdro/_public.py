@@ -31,6 +31,7 @@ from bdro._methods.wasserstein.method import WassersteinDRO
 from bdro._model.leaves import Recourse, Uncertain
 from bdro._model.risks import cvar, expectation, probability
 from bdro._model.robust import robust
+from bdro._model.state import State
 from bdro._problem import Problem
 from bdro._results.solution import Solution
 from bdro._studies.backtesting import backtest
@@ -69,6 +70,7 @@ __all__ = [
     "Scenarios",
     "Solution",
     "SolverError",
+    "State",
     "Study",
     "UnboundedError",
     "Uncertain",

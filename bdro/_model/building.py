@@ -14,7 +14,7 @@ from bdro._model.declaration import Declaration
 from bdro._model.graph import atoms
 from bdro._model.graph.copying import trimmed
 from bdro._model.graph.elementwise import Elementwise
-from bdro._model.graph.linear import Linear, linear, picked, scaled
+from bdro._model.graph.linear import Linear, constant, linear, picked, scaled
 from bdro._model.graph.lowering import Lowering
 from bdro._model.graph.node import Input, Node, Outcome, in_order
 from bdro._model.graph.opaque import Opaque
@@ -39,6 +39,7 @@ def build_model(declaration: Declaration) -> Model:
     x, y = Input(declared + added), Input(sum(v.size for v in recourse), varies=True)
     xi = Outcome(declaration.support.size)
     decisions = slices(x, variables) | slices(y, recourse)
+    decisions |= {state.id: constant(state.initial.ravel()) for state in declaration.states}
     leaves = decisions | slices(xi, declaration.uncertains)
     lower = lower_robust = Lowering(leaves)
     if declaration.unobserved:
@@ -83,13 +84,13 @@ def build_model(declaration: Declaration) -> Model:
         domains=tuple(condition for node in nodes for condition in _domain(node)),
         limits=tuple(limits),
         robust=tuple(robust),
-        has_subgradients=_has_subgradients([cost, *(c.node for c in limits)], nodes, y),
+        has_subgradients=has_subgradients([cost, *(c.node for c in limits)], nodes, y),
         depth=max(extent(i).depth for i in (declaration.objective, *declaration.constraints)),
         coefficients=coefficients(nodes),
     )
 
 
-def _has_subgradients(minimised: Sequence[Node], nodes: Sequence[Node], y: Input) -> bool:
+def has_subgradients(minimised: Sequence[Node], nodes: Sequence[Node], y: Input) -> bool:
     """An opaque atom has none, but the second stage gives its own through its multipliers."""
     holds_recourse = Dependence(y)
     links = (c for n in nodes if holds_recourse(n) for c in n.children if not holds_recourse(c))

@@ -14,6 +14,7 @@ from bdro._model.leaves import Recourse, Twin, Uncertain
 from bdro._model.parts import parts
 from bdro._model.risks import Threshold, holds_expectation
 from bdro._model.robust import Robust
+from bdro._model.state import NextState, State
 from bdro._model.support import Support
 
 
@@ -23,6 +24,9 @@ class Declaration(Versioned):
     `uncertains` have a distribution. Those that are `unobserved` appear in robust constraints or
     in sets only, and so need no data. `within` holds the constraints on the support.
     """
+
+    # Older pickles lack these.
+    states: Sequence[State] = ()
 
     def __init__(self, objective: Any, constraints: Sequence[cp.Constraint]) -> None:
         self.objective, self.constraints = objective, tuple(constraints)
@@ -35,12 +39,19 @@ class Declaration(Versioned):
         sampled = [objective, *(c for c in constraints if not isinstance(c, Robust))]
         self.uncertains = (robust and _of_kind(_leaves(sampled), Uncertain)) or mentioned
         self.recourse = _of_kind(leaves, Recourse)
+        self.states = [each.state for each in _of_kind(leaves, NextState)]
+        for state in _of_kind(leaves, State):
+            if all(state is not own for own in self.states):
+                raise ModelError(
+                    f"Nothing says what {state.name()} hands on. Add a constraint such as "
+                    f"{state.name()}.next == ..., or declare it as a cp.Parameter."
+                )
         # A limit takes thresholds of its own. Those of the objective are decisions like any other.
         shared = {v.id for v in _leaves([objective])} if self.limits else None
         self.variables = [
             v
             for v in _of_kind(leaves, cp.Variable)
-            if not isinstance(v, Recourse)
+            if not isinstance(v, Recourse | State)
             and (shared is None or v.id in shared or not isinstance(v, Threshold))
         ]
         every, in_sets = self._read_sets(mentioned, [each for c in robust for each in c.over])
@@ -80,12 +91,13 @@ class Declaration(Versioned):
             )
         if not self.variables and not self.recourse:
             raise ModelError("The problem holds no variable, so there is nothing to decide.")
-        for group in (self.variables + self.recourse, [*self.uncertains, *self.unobserved]):
+        every = [*self.variables, *self.recourse, *self.states]
+        for group in (every, [*self.uncertains, *self.unobserved]):
             names = [leaf.name() for leaf in group]
             if len(set(names)) < len(names):
                 twice = next(name for name in names if names.count(name) > 1)
                 raise ModelError(f"Two quantities are named {twice!r}. Give each its own name.")
-        decided = {v.id for v in self.variables + self.recourse}
+        decided = {v.id for v in every}
         for leaf in in_sets:
             if leaf.id in decided:
                 raise ModelError(f"A set of outcomes cannot depend on the decision {leaf.name()}.")
@@ -109,7 +121,8 @@ class Declaration(Versioned):
                     f"The parameter {parameter.name()} has no value. Set its .value, or declare it "
                     "as a bdro.Uncertain if it is random."
                 )
-        return tuple(np.asarray(dense(p.value), float).tobytes() for p in self.parameters)
+        values = [dense(p.value) for p in self.parameters] + [s.initial for s in self.states]
+        return tuple(np.asarray(value, float).tobytes() for value in values)
 
 
 def _leaves(items: Iterable[Any]) -> list[Any]:

@@ -77,7 +77,7 @@ class Uncertain(cp.Parameter):
         within: Callable[[cp.Expression], Any] | None = None,
         strict_labels: bool = True,
     ) -> None:
-        shape, self.strict_labels = _shape(shape), bool(strict_labels)
+        shape, self.strict_labels = checked_shape(shape), bool(strict_labels)
         self.labels = None if labels is None else declared_labels(labels, int(np.prod(shape)))
         self.values: Array | None = None
         if values is not None:
@@ -201,13 +201,13 @@ class Recourse(cp.Variable):
                 raise TypeError(f"Recourse() got an unexpected keyword argument {attribute!r}")
             if value is not None and value is not False:
                 raise ModelError(f"A Recourse cannot take {attribute}=. {_REMEDIES[attribute]}")
-        super().__init__(_shape(shape), name=name, nonneg=nonneg)
+        super().__init__(checked_shape(shape), name=name, nonneg=nonneg)
 
     def __repr__(self) -> str:
         return f"Recourse({self.shape}, name={self.name()!r})"
 
 
-def _shape(shape: Any) -> tuple[int, ...]:
+def checked_shape(shape: Any) -> tuple[int, ...]:
     sizes = tuple(shape) if isinstance(shape, tuple | list) else (shape,)
     if not all(isinstance(size, int | np.integer) and size > 0 for size in sizes):
         raise ModelError(

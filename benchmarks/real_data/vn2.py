@@ -19,6 +19,7 @@ import numpy as np
 import bdro
 import problems
 from bdro._arrays import Array
+from bdro._methods.base import Method
 
 HOLDING, LOST_SALE, LEAD_TIME, WINDOW = 0.2, 1.0, 2, 8
 _WARM_UP, _AVERAGED, _COVERED, _YEAR = 12, 13, 4, 52
@@ -62,7 +63,7 @@ def organiser(sales: Sales) -> Rule:
     return order
 
 
-def planned(sales: Sales, method: bdro.Method | None, jobs: int) -> Rule:
+def planned(sales: Sales, method: Method | None, jobs: int) -> Rule:
     def order(week: int, stock: Array) -> Array:
         table = {
             "date": np.tile(sales.dates[:week], len(sales.items)),
