@@ -11,6 +11,7 @@ from bdro._arrays import Array
 from bdro._errors import SolverError
 from bdro._methods.min_kl.drift import drift_at, tangent_at
 from bdro._methods.min_kl.linear import by_newton, on_a_line, with_fixed_recourse
+from bdro._methods.min_kl.piecewise import least_kink, radii_by_slopes
 from bdro._methods.min_kl.rays import Rays
 from bdro._methods.min_kl.tangent import Tangent
 from bdro._model.scenarios.blocks import Blocks
@@ -68,6 +69,8 @@ def anchor(observed: Sample) -> tuple[Array, bool]:
 
     Integers are relaxed, for a first-order condition.
     """
+    if (x := least_kink(observed)) is not None:
+        return x, True
     settings = Settings(effort=_ANCHOR_EFFORT, relaxed=True)
     found = optimise(mean_objective(observed), settings).certificate
     assert found.incumbent is not None
@@ -155,7 +158,10 @@ def _in_slices(
         if not observed.model.has_recourse:
             if len(x) == 1:
                 few = part.merged()
-                radii[chosen] = on_a_line(Tangent(observed, x, few, drift), few)
+                found = radii_by_slopes(observed, x, few)
+                if found is None:
+                    found = on_a_line(Tangent(observed, x, few, drift), few)
+                radii[chosen] = found
             if np.isnan(radii[chosen]).any():
                 tangent = Tangent(observed, x, part, drift)
                 radii[chosen], _, noise[chosen] = by_newton(tangent, part, chance=chance)

@@ -24,7 +24,7 @@ from reformulations.cones.builder import ProgramBuilder, grid
 from reformulations.cones.program import ROTATED, at_most, equal, power_cones
 
 # A decision within this share of its unit of a kink or a constraint is on it.
-_NEARNESS = 2e-6
+NEARNESS = 2e-6
 # On a curved problem a direction costs this × its square, so that noise in a gradient buys nothing.
 _RIDGE = 1e-9
 # Presolving the cone of directions pays from this many variables that the cost does not feel.
@@ -85,7 +85,7 @@ class Tangent:
             raise UnfitError("has no finite cost")
         units = units.around(x, inputs.get(model.y))
         near = {model.x: units.unit[:, None], model.y: units.recourse[:, None]}
-        blur = Swing(values, {node: _NEARNESS * unit for node, unit in near.items()})
+        blur = Swing(values, {node: NEARNESS * unit for node, unit in near.items()})
         moves: dict[Node, Node] = {model.x: scaled(self._d, units.unit)}
         if model.has_recourse:
             moves[model.y] = scaled(self._dy, units.recourse)
@@ -106,7 +106,7 @@ class Tangent:
             np.abs(dense(factors)[0]) * blur(term).mean(axis=1)
             for term, factors in cost.terms.items()
         ]
-        every = np.concatenate([np.zeros(1), *swings]) * (0.1 / _NEARNESS)
+        every = np.concatenate([np.zeros(1), *swings]) * (0.1 / NEARNESS)
         self.scale = float(min(every[every > 1e-9 * every.max()], default=1.0))
         self._limits = []
         for condition in conditions:
@@ -319,7 +319,7 @@ def broken_by(observed: Sample, x: Array, outcomes: Array) -> Array:
     stage = model.first_stage
     conditions = [c for c in (*stage.conditions, *stage.domains) if c.node.varies]
     values = Evaluator([c.node for c in conditions], outcomes).forward({model.x: x[:, None]})
-    blur = Swing(values, {model.x: _NEARNESS * unit[:, None]})
+    blur = Swing(values, {model.x: NEARNESS * unit[:, None]})
     broken = np.zeros(outcomes.shape[1], bool)
     for condition in conditions:
         broken |= ~(condition.excess(values[condition.node]) <= blur(condition.node)).all(axis=0)

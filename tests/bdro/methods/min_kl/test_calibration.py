@@ -210,7 +210,7 @@ def test_an_outcome_on_a_kink_by_accident_needs_no_solver(monkeypatch):
     method = bdro.BayesianDRO(bdro.Normal(), n_posterior=2, n_samples=20)
     exact = problem.solve(method, data, seed=0).radii
     # So wide a kink catches an outcome or two in each block.
-    monkeypatch.setattr("bdro._methods.min_kl.tangent._NEARNESS", 2e-5)
+    monkeypatch.setattr("bdro._methods.min_kl.tangent.NEARNESS", 2e-5)
     monkeypatch.setattr("bdro._methods.min_kl.radii._by_cones", None)
     assert problem.solve(method, data, seed=0).radii == pytest.approx(exact, abs=1e-3)
 
@@ -218,7 +218,7 @@ def test_an_outcome_on_a_kink_by_accident_needs_no_solver(monkeypatch):
 def test_an_accidental_kink_of_an_atom_without_subgradients_goes_to_the_solver(monkeypatch):
     monkeypatch.setattr("bdro._methods.min_kl.sampling._MOST_FOR_SOLVER", 0)
     monkeypatch.setattr("bdro._methods.min_kl.sampling._CHANCE", 1.0)
-    monkeypatch.setattr("bdro._methods.min_kl.tangent._NEARNESS", 1e-2)
+    monkeypatch.setattr("bdro._methods.min_kl.tangent.NEARNESS", 1e-2)
     x, data = cp.Variable(3), np.random.default_rng(11).normal(size=(20, 3))
     cost = cp.sum_largest(x + bdro.Uncertain(3), 2) + cp.sum_squares(x)
     method = bdro.BayesianDRO(bdro.Normal(), n_posterior=2, n_samples=100)
