@@ -13,6 +13,7 @@ from bdro._arrays import Array
 from bdro._errors import SolverError
 from bdro._families.law import Law
 from bdro._methods.min_kl.radii import Calibration, calibrate
+from bdro._methods.min_kl.ridge import along_ridge
 from bdro._methods.min_kl.sampling import most_outcomes
 from bdro._methods.min_kl.tangent import UnfitError
 from bdro._model.graph.evaluation import Evaluator
@@ -96,12 +97,35 @@ def _reaching_tails(
     """Weighted outcomes, unless there is no room for enough to improve on the first."""
     if law.width == 1 and (cells := law.cells(_points(found, observed))):
         return cells
+    if law.width > 1 and (blocks := _for_one_decision(found, observed, law, rng())):
+        return blocks
     wanted = max(3 * _STRATA * law.width, _OUTCOMES)
     if not found.direct or observed.model.has_recourse:
         wanted = _OUTCOMES_FOR_SOLVER
     strata = min(wanted, most_outcomes(observed.model, law.size)) // (3 * law.width)
     doubles = 3 * law.width * strata >= 2 * found.blocks.weights.shape[1]
     return law.into_tails(strata, rng()) if strata >= _LEAST_STRATA and (thin or doubles) else None
+
+
+def _for_one_decision(
+    found: Calibration, observed: Sample, law: Law, rng: np.random.Generator
+) -> Blocks | None:
+    """Few outcomes, if they put enough on both sides of the decision."""
+    model = observed.model
+    if model.x.size > 1 or model.has_recourse or not model.has_subgradients:
+        return None
+
+    def slopes(outcomes: Array) -> Array:
+        inside = outcomes.clip(model.support.lower[:, None], model.support.upper[:, None])
+        gradients = _gradients(observed, found.decision, inside)
+        assert gradients is not None
+        return gradients[0]
+
+    if (blocks := along_ridge(law, slopes, rng)) is None:
+        return None
+    table = blocks.table(slopes(blocks.columns))
+    rarer = np.minimum((table > 0).sum(axis=1), (table < 0).sum(axis=1))
+    return blocks if np.median(rarer) >= _FEW else None
 
 
 def _balancing_share(found: Calibration, observed: Sample) -> float:
