@@ -117,8 +117,7 @@ class NegativeBinomials(Law):
         check_size(self.size, len(lasts), 1)
         edges = np.append(-1, lasts)
         above = self._above(entry, edges)
-        # Each draw ends at its own tail, so that no worst case leans on what it all but rules out.
-        weights = np.where(above[:, :-1] > tail, -np.diff(above), 0).clip(min=0)
+        weights = np.where(above[:, :-1] > 1e-300, -np.diff(above), 0).clip(min=0)
         used = weights.any(axis=0)
         middles = np.round((edges[:-1] + 1 + lasts) / 2)[None, used, None]
         return Blocks(middles, weights[:, used] / weights.sum(axis=1, keepdims=True))
