@@ -20,7 +20,7 @@ _GOLDEN = (np.sqrt(5) - 1) / 2
 
 def count_law(counts: Counts, design: Design, others: Law | None) -> Law:
     """`others` is for the series that are not intermittent, if there are any."""
-    series, ahead = np.flatnonzero(counts.chosen), counts.scale.shape[1]
+    series, ahead = np.flatnonzero(counts.chosen).tolist(), counts.scale.shape[1]
     drawn = [_drawn(counts, own, design, shuffled=len(counts.chosen) > 1) for own in series]
     mean = np.stack([own[0] for own in drawn], axis=1).reshape(-1, design.size)
     excess = np.tile([own[1] for own in drawn], (ahead, 1))

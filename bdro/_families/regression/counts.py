@@ -17,6 +17,8 @@ from bdro._families.regression.multipliers import Multipliers
 
 # A series is intermittent from this share of zeros.
 _COMMON_ZEROS = 0.25
+# Between sales of this size, period after period, a 0 is a closure and no small count.
+_LARGE = 10
 # Multiples of the mean rate, closest together near 1. The first stands for no demand.
 RATES = np.append(1e-9, np.exp(0.9 * np.sinh(np.linspace(-2.2, 1.9, 29))))
 # For one period: the standard deviation of the log rate's step, and the chance of a fresh start.
@@ -51,15 +53,19 @@ class Counts:
 def intermittent(values: Array, censored: Array) -> Array:
     """Flags the series of whole numbers with many zeros, unless their sales are all much alike.
 
-    Sales of 90 to 110 on the days that a shop is open are no negative binomial.
+    Sales of 90 to 110 on the days that a shop is open are no negative binomial, and nor are
+    large sales in long runs.
     """
     sold, zeros = values > 0, ((values == 0) & ~censored).sum(axis=1)
     sales, amounts = sold.sum(axis=1), np.where(sold, values, 0)
     size = amounts.sum(axis=1) / sales.clip(min=1)
     spread = np.sqrt((sold * (amounts - size[:, None]) ** 2).sum(axis=1) / (sales - 1).clip(min=1))
     alike = (sales >= 4) & (spread < 0.45 * (size - 2))
+    steady = (
+        (sales >= 4) & (size >= _LARGE) & ((sold[:, 1:] & sold[:, :-1]).sum(axis=1) >= 0.7 * sales)
+    )
     whole = ~((values % 1 > 0) | (values < 0)).any(axis=1)
-    return whole & (sales > 0) & (zeros >= _COMMON_ZEROS * (zeros + sales)) & ~alike
+    return whole & (sales > 0) & (zeros >= _COMMON_ZEROS * (zeros + sales)) & ~alike & ~steady
 
 
 def fit_counts(

@@ -2,6 +2,7 @@
 
 import itertools
 
+import cvxpy as cp
 import numpy as np
 import pytest
 from scipy import stats
@@ -44,7 +45,10 @@ def test_filter_agrees_with_a_sum_over_all_paths():
 @pytest.mark.parametrize("size", [1, 5000])
 def test_quantiles_tails_and_table_agree_with_scipy(size):
     mean, excess = size * np.array([[0.3, 2.0]]), size * np.array([[4.0, 0.5]])
-    law, truth = NegativeBinomials(mean, excess, True), stats.nbinom(mean / excess, 1 / (1 + excess))
+    law, truth = (
+        NegativeBinomials(mean, excess, True),
+        stats.nbinom(mean / excess, 1 / (1 + excess)),
+    )
     levels = np.array([0.1, 0.9, 0.99, 1 - 1e-9])
     found = law.quantiles(np.tile(levels[:, None], (2, 1, 1)))[..., 0]
     assert found.T == pytest.approx(truth.ppf(levels[:, None]))
@@ -76,7 +80,9 @@ def test_a_season_is_shared_and_paths_share_their_rate():
     pattern = np.array([0.2, 0.2, 0.2, 1.0])
     found = fit(np.random.default_rng(2).poisson(np.tile(pattern, (100, 8))), season=4, ahead=4)
     assert means(found).mean(axis=0) == pytest.approx(pattern, rel=0.25)
-    law = count_law(fit([0, 1, 0, 0, 2, 0], ahead=2), Design(200, "random", np.random.default_rng(0)), None)
+    law = count_law(
+        fit([0, 1, 0, 0, 2, 0], ahead=2), Design(200, "random", np.random.default_rng(0)), None
+    )
     assert np.corrcoef(law.mean)[0, 1] > 0.8
 
 
@@ -93,6 +99,7 @@ def test_a_stop_goes_to_zero_and_an_ordinary_gap_does_not():
 
 def test_other_series_keep_their_model():
     assert fit([5, 0, 3, 4, 6, 2, 7, 4]) is None
+    assert fit([20, 150, 40, 300, 90] * 2 + [0] * 9 + [30, 200]) is None
     assert fit([0.5, 0, 0, 0, 2, 0]) is None
     assert fit([98, 103, 91, 110, 100, 0, 0] * 4) is None
     sales = np.array([[0, 0, 4, 0, 1, 0.0]])
@@ -102,8 +109,10 @@ def test_other_series_keep_their_model():
 
 @pytest.mark.parametrize("sampling", ["random", "sobol"])
 def test_a_vector_holds_both_kinds(sampling):
+    demand, stock = bdro.Uncertain(2, lower=0), cp.Variable(2, name="order")
+    problem = bdro.Problem(cp.Minimize(cp.sum(cp.pos(stock - demand) + 9 * cp.pos(demand - stock))))
     sales = np.random.default_rng(4).poisson([0.4, 50], (60, 2))
     method = bdro.BayesianDRO(bdro.Regression(), n_posterior=20, sampling=sampling)
-    slow, fast = problems.newsvendor([1, 1], [9, 9]).solve(method, sales, seed=0).decisions["order"]
+    slow, fast = problem.solve(method, sales, seed=0).decisions["order"]
     assert 0.5 < slow < 3
     assert 54 < fast < 68
