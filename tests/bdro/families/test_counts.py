@@ -51,9 +51,9 @@ def test_quantiles_tails_and_table_agree_with_scipy(size):
     )
     levels = np.array([0.1, 0.9, 0.99, 1 - 1e-9])
     found = law.quantiles(np.tile(levels[:, None], (2, 1, 1)))[..., 0]
-    assert found.T == pytest.approx(truth.ppf(levels[:, None]))
+    assert found == pytest.approx(truth.ppf(levels[:, None]).T)
     points = size * np.array([-1, 0, 2.5])
-    assert law.tails(points)[1].T == pytest.approx(truth.sf(points[:, None]))
+    assert law.tails(points)[1] == pytest.approx(truth.sf(points[:, None]).T)
     for blocks in law.table(), law.nodes(30):
         assert blocks.weights @ blocks.outcomes.ravel() == pytest.approx(mean[0], rel=1e-3)
 
