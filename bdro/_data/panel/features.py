@@ -7,8 +7,7 @@ from typing import Any
 import numpy as np
 
 from bdro._arrays import Array
-from bdro._data.files.options import listed
-from bdro._data.files.table import matching_positions
+from bdro._data.files.options import listed, matching_positions
 from bdro._data.questions import option
 from bdro._errors import DataError
 

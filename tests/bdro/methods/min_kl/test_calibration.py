@@ -109,7 +109,7 @@ def test_fast_route_agrees_with_the_compiled_calibration_program(problem, family
     found = problem.solve(method, data, seed=0).radii
     program = problem.compile(method, data, seed=0).calibration.cvxpy
     assert program.solve("CLARABEL") == pytest.approx(found.mean(), abs=1e-6)
-    assert -program.var_dict["level"].value == pytest.approx(found, abs=1e-5)
+    assert program.var_dict["radius"].value == pytest.approx(found, abs=1e-5)
 
 
 def test_calibration_draws_its_own_outcomes():
