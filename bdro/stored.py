@@ -22,6 +22,7 @@ _HOMES = {
     "bdro._model.leaves": ["Twin"],
     "bdro._model.risks": ["Chance", "Expectation", "Probability", "Threshold"],
     "bdro._model.robust": ["RobustEquality", "RobustInequality"],
+    "bdro._model.state": ["NextState"],
     "bdro._model.support": ["Support"],
     "bdro._results.prices": ["Duals"],
     "bdro._results.solution": ["Context", "WorstCaseDistribution"],

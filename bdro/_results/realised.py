@@ -19,8 +19,20 @@ def realised_costs(
     model: Model, decisions: Mapping[str, Array], rows: Array
 ) -> tuple[Array, tuple[str, ...]]:
     """The user's objective for each row, and warnings about the rows that have none."""
+    costs, _, warnings = realised_period(model, decisions, rows)
+    return costs, warnings
+
+
+def realised_period(
+    model: Model, decisions: Mapping[str, Array], rows: Array
+) -> tuple[Array, dict[str, Array], tuple[str, ...]]:
+    """The same, with the recourse that gives those costs between the two."""
     sample, x = Sample.of(model, rows), model.joined(decisions)
-    costs = _two_stage(model, x, rows)[0] if model.has_recourse else sample.costs.at(x).values
+    if model.has_recourse:
+        costs, y = _two_stage(model, x, rows)
+        recourse = by_name(model.declaration.recourse, y + 0.0)
+    else:
+        costs, recourse = sample.costs.at(x).values, {}
     costs = np.where(np.isnan(costs), np.inf, costs)
     fault = (
         "No recourse is feasible"
@@ -34,7 +46,7 @@ def realised_costs(
                 text = str(condition).replace("{", "{{").replace("}", "}}")
                 template = f"The decision breaks {text} for {{}}; the objective ignores that."
                 warnings += _naming(broken, template)
-    return model.sign * (costs + model.offset), warnings
+    return model.sign * (costs + model.offset), recourse, warnings
 
 
 def realised_recourse(

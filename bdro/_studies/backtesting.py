@@ -10,6 +10,7 @@ from bdro._arguments import count
 from bdro._errors import DataError, ModelError
 from bdro._methods.base import Method
 from bdro._problem import Problem, declaration_of
+from bdro._studies.carrying import check_carried
 from bdro._studies.running import check_study, run
 from bdro._studies.study import Study, warned
 from bdro._studies.windows import (
@@ -48,6 +49,9 @@ def backtest(
     costs, and the standard errors allow for dependence between nearby rows. With
     `Uncertain(periods=H)`, what is paid for a row is the cost of the H rows that start with it.
 
+    Each method carries its own `State` from row to row, from `initial` on. Only the methods can
+    then run side by side.
+
     >>> import bdro, problems
     >>> study = backtest(problems.newsvendor(3, 8), {"last": bdro.Empirical()}, [5, 7, 6, 9], 1)
     >>> study["last"].costs.round(3).tolist()
@@ -57,9 +61,11 @@ def backtest(
     window, step = count("window", window), count("step", step)
     if not isinstance(expanding, bool | np.bool_):
         raise ModelError(f"expanding is True or False, not {expanding!r}.")
-    given = studied(data, declaration_of(problem).support, methods.values())
+    declared = declaration_of(problem)
+    doubts = check_carried(declared, step)
+    given = studied(data, declared.support, methods.values())
     forecasts = any(method._forecasts for method in methods.values())
-    seen, doubts = in_time_order(given), []
+    seen = in_time_order(given)
     if not forecasts and (plain := as_plain_rows(given, checkpoint)):
         repeated = len(np.unique(np.asarray(seen.past.dates))) < len(seen.rows)
         if repeated or not np.array_equal(plain.rows, seen.rows):
@@ -79,6 +85,7 @@ def backtest(
         window=None if expanding else window,
         sizes={"window": window, "step": step} | ({"expanding": True} if expanding else {}),
         noun="window",
+        carries=bool(declared.states),
     )
     doubts += protocol.unscored()
     if forecasts and step > 1:
@@ -92,6 +99,7 @@ def backtest(
         f"Backtest on {rows - first} rows{paths}: {protocol.count} decisions, each from "
         + ("all the rows before" if expanding else f"the {window} rows before")
         + (f" and kept for {step}" if step > 1 else "")
+        + "".join(f", carrying {state.name()}" for state in declared.states)
         + f", seed {finished.seed}"
     )
     return warned(Study(finished, title, protocol.noise(), protocol.places(), doubts))

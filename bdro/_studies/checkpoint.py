@@ -59,9 +59,13 @@ class Checkpoint:
             file.write(_line(head))
 
     def add(self, trial: Trial) -> None:
+        record = asdict(trial)
+        for attempt in record["attempts"]:
+            if not attempt["states"]:
+                del attempt["states"]
         try:
             with self._path.open("ab") as file:
-                file.write(_line(asdict(trial)))
+                file.write(_line(record))
                 file.flush()
                 os.fsync(file.fileno())
         except OSError as error:
@@ -143,6 +147,10 @@ class Checkpoint:
             raise self._refusal(f"is damaged at line {number}") from None
         planned = self.experiment
         if len(attempts) != len(planned.methods) or not 0 <= trial.index < planned.protocol.count:
+            raise self._refusal(f"is damaged at line {number}")
+        # A state goes from each trial to the next, so none may be missing.
+        follows = trial.index <= len(self.trials) and all(each.states for each in attempts)
+        if planned.protocol.carries and not follows:
             raise self._refusal(f"is damaged at line {number}")
         return trial
 

@@ -9,6 +9,7 @@ import cvxpy as cp
 from bdro._arrays import Array
 from bdro._model.convexity import shown
 from bdro._problem import declaration_of
+from bdro._studies.carrying import KEPT_TOO_LONG
 from bdro._studies.estimates import Estimate, Noise
 from bdro._studies.gauges import limits_on_recourse
 from bdro._studies.performance import Performance, performances
@@ -32,7 +33,7 @@ class Comparison(Mapping[Any, Performance]):
         self._noise, self._results = noise, performances(run, noise, places)
         self._standings = standings(self._results, noise, self.maximize)
         self._noun = run.protocol.noun
-        self.warnings = (*doubts, *self._faults(self._noun), *self._unmet(run))
+        self.warnings = (*doubts, *self._faults(run), *self._unmet(run))
 
     def __getitem__(self, label: Any) -> Performance:
         return self._results[label]
@@ -85,16 +86,20 @@ class Comparison(Mapping[Any, Performance]):
                 "Another recourse might do better by the limit."
             )
 
-    def _faults(self, noun: str) -> Iterator[str]:
+    def _faults(self, run: Run) -> Iterator[str]:
+        noun = self._noun
+        stays = " The state stays as it was there." if run.protocol.carries else ""
         for label, own in self.items():
             if own.failures:
                 index, reason = next(iter(own.reasons.items()))
                 yield (
                     f"{label!r} failed in {own.failures} of {self.trials} {noun}s, which its "
-                    f"figures leave out. In {noun} {index + 1}: {reason}"
+                    f"figures leave out.{stays} In {noun} {index + 1}: {reason}"
                 )
-            if math.isinf(own.mean):
+            kept = [text for text in own.warnings if text.endswith(KEPT_TOO_LONG)]
+            yield from (f"{label!r}: {text}" for text in kept)
+            if math.isinf(own.mean) and not kept:
                 yield (
                     f"{label!r} has an infinite mean: for some outcomes its decision has no "
-                    "feasible recourse or no finite objective."
+                    f"feasible recourse or no finite objective.{stays}"
                 )

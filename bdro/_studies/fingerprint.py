@@ -11,6 +11,7 @@ import numpy as np
 from scipy import sparse, stats
 
 from bdro._families.scipy_kinds import is_newer
+from bdro._model.state import NextState, State
 from bdro._problem import Problem, declaration_of
 
 
@@ -61,6 +62,10 @@ def _parts(value: Any) -> list[Any]:
         # The order of the leaves fixes the layout of decisions and outcomes.
         leaves = [declared.variables, declared.recourse, declared.uncertains]
         return [leaves, declared.objective, declared.constraints]
+    if isinstance(value, State):
+        return [value.initial]
+    if isinstance(value, NextState):
+        return [value.state]
     if isinstance(value, cp.Variable):
         return [value.shape, value.attributes, *([value.of] if hasattr(value, "of") else [])]
     if isinstance(value, cp.Parameter) and hasattr(value, "lower"):

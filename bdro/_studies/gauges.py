@@ -18,12 +18,14 @@ from bdro._model.graph.sensitivity import Swing
 from bdro._model.leaves import Recourse
 from bdro._model.parts import parts
 from bdro._model.risks import Chance, Expectation, Threshold
+from bdro._model.state import State
 from bdro._solving.certificate.feasibility import NOISE
 
 # A decision is exact to about this share of itself, so a miss by less is none.
 _TOLERANCE, _RESIDUE = 1e-6, 1e-9
 
-# Each period is a flat decision and the outcomes that it met. Further columns hold any recourse.
+# Each period is a flat decision and the outcomes that it met. Further columns hold any recourse,
+# and then any state.
 Periods = Sequence[tuple[Array, Array]]
 
 
@@ -41,7 +43,7 @@ class Gauge:
 
     def __init__(self, declared: Declaration, constraint: Any) -> None:
         self.constraint = constraint
-        self.has_recourse = bool(_of_kind(constraint, Recourse))
+        self.has_recourse = bool(_of_kind(constraint, Recourse) or _of_kind(constraint, State))
         self.is_required = any(constraint is limit for limit in declared.limits)
         self.is_chance = isinstance(constraint, Chance) or not self.is_required
         averages = [] if self.is_chance else _of_kind(constraint, Expectation)
@@ -50,8 +52,9 @@ class Gauge:
         decided = [*declared.variables, *thresholds]
         self._x = Input(max(sum(v.size for v in decided), 1))
         self._xi = Outcome(declared.support.size)
-        self._y = Input(sum(v.size for v in declared.recourse), varies=True)
-        later = slices(self._xi, declared.uncertains) | slices(self._y, declared.recourse)
+        by_row = [*declared.recourse, *declared.states]
+        self._y = Input(sum(v.size for v in by_row), varies=True)
+        later = slices(self._xi, declared.uncertains) | slices(self._y, by_row)
         lower = Lowering(slices(self._x, decided) | later)
         self._tails = [(lower(own.loss), own.level) for own in tails]
         if self.is_chance:

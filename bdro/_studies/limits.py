@@ -3,6 +3,7 @@
 The figures follow from the trials' decisions, so a checkpoint need not store them.
 """
 
+import pickle
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -11,11 +12,14 @@ import numpy as np
 
 from bdro._arrays import Array
 from bdro._model.convexity import shown
+from bdro._model.model import Model
 from bdro._problem import declaration_of, model_of
 from bdro._results.realised import realised_recourse
+from bdro._studies.carrying import initial_state, model_from
 from bdro._studies.estimates import Noise
 from bdro._studies.gauges import Gauge, Periods, Reading, gauges
 from bdro._studies.running import Run
+from bdro._studies.trials import Attempt
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,7 +76,9 @@ def limits_held(run: Run, noise: Noise, places: Sequence[Array] | None) -> list[
             if attempt.failure is not None:
                 continue
             x = np.array(attempt.decision, float)
-            period = x, _with_recourse(run, x, rows) if any(g.has_recourse for g in every) else rows
+            period = x, rows
+            if any(gauge.has_recourse for gauge in every):
+                period = x, _in_full(run, attempt, split.test, known)
             for gauge, log in zip(every, own, strict=True):
                 log.means.append(_means(gauge.read([period], weights), weights))
                 if at is not None:
@@ -84,11 +90,20 @@ def limits_held(run: Run, noise: Noise, places: Sequence[Array] | None) -> list[
         ]
 
 
-def _with_recourse(run: Run, x: Array, rows: Array) -> Array:
-    """The rows, each with the recourse that its cost was scored by."""
-    model = model_of(run.problem)
+def _in_full(run: Run, attempt: Attempt, rows: Array, known: Array) -> Array:
+    """The `known` rows, each with the recourse and the state that its cost was scored by."""
+    x = np.array(attempt.decision, float)
+    if not attempt.states:
+        return _with_recourse(model_of(run.problem), x, rows[known])
+    declared = declaration_of(pickle.loads(pickle.dumps(run.problem)))
+    pairs = zip(np.array(attempt.states[:-1])[known], rows[known], strict=True)
+    return np.vstack([_with_recourse(model_from(declared, s), x, row[None]) for s, row in pairs])
+
+
+def _with_recourse(model: Model, x: Array, rows: Array) -> Array:
+    states = np.tile(initial_state(model.declaration), (len(rows), 1))
     found, _ = realised_recourse(model, model.split(x), rows)
-    return np.hstack([rows, *(y.reshape(len(rows), -1) for y in found.values())])
+    return np.hstack([rows, *(y.reshape(len(rows), -1) for y in found.values()), states])
 
 
 def _means(reading: Reading, weights: Array) -> Array:

@@ -11,6 +11,7 @@ import numpy as np
 from bdro._arrays import Array
 from bdro._migrations import Versioned
 from bdro._model.model import by_name
+from bdro._problem import declaration_of
 from bdro._results.display.report import Report
 from bdro._studies.estimates import Noise
 from bdro._studies.limits import Held, limits_held
@@ -28,6 +29,9 @@ class Performance(Versioned):
     averages leave those trials out: `failures` counts them and `reasons` says why. `warnings`
     counts the solves' warnings. A censored or missing row has a cost of NaN. `limits` says how each
     risk limit and uncertain constraint held, in the order of the declaration.
+
+    In a backtest, `history` also holds each `State` as every trial found it, and its `.next` as the
+    trial left it.
     """
 
     method: Any
@@ -115,11 +119,19 @@ def _performance(
         decisions_se=by_name(variables, np.array([each.standard_error for each in averages])),
         costs=costs,
         variances=np.where(scored, within, np.nan) if places is None else None,
-        history=by_name(variables, choices),
+        history=by_name(variables, choices) | _states(run, attempts),
         failures=len(attempts) - len(solved),
         reasons={index: each.failure for index, each in enumerate(attempts) if each.failure},
         warnings=_tally([text for attempt in attempts for text in attempt.warnings]),
     )
+
+
+def _states(run: Run, attempts: list[Attempt]) -> dict[str, Array]:
+    if not run.protocol.carries:
+        return {}
+    states = declaration_of(run.problem).states
+    found, left = (np.array([each.states[at] for each in attempts]) for at in (0, -1))
+    return by_name(states, found) | by_name([state.next for state in states], left)
 
 
 def kind_of(message: str) -> str:

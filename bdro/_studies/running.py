@@ -2,7 +2,7 @@
 
 import pickle
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,6 +10,7 @@ from bdro._arguments import seed_number
 from bdro._errors import ModelError, ResultWarning
 from bdro._methods.base import Method
 from bdro._problem import Problem, model_of
+from bdro._studies.carrying import carried_trials
 from bdro._studies.checkpoint import Checkpoint, labelled
 from bdro._studies.trials import Experiment, Protocol, Trial
 from bdro._workers import checked_jobs, map_tasks, run_here
@@ -64,22 +65,26 @@ def run(
         total=protocol.count, initial=len(done), unit=protocol.noun, disable=None, leave=False
     )
 
-    def keep(trial: Trial) -> None:
-        done[trial.index] = trial
-        if store:
-            store.add(trial)
-        bar.update()
-
+    remaining = carried_trials if protocol.carries else _separate_trials
     with bar:
-        if 0 not in done:
-            first = run_here(experiment.trial, 0)
-            _report_mistakes(methods, first, protocol.noun)
-            keep(first)
-        if left := [index for index in range(protocol.count) if index not in done]:
-            for trial in map_tasks(experiment.trial, left, n_jobs, ordered=False):
-                keep(trial)
+        for trial in remaining(experiment, dict(done), n_jobs):
+            if trial.index == 0:
+                _report_mistakes(methods, trial, protocol.noun)
+            done[trial.index] = trial
+            if store:
+                store.add(trial)
+            bar.update()
     trials = [done[index] for index in range(protocol.count)]
     return Run(problem, dict(methods), protocol, experiment.seed, trials)
+
+
+def _separate_trials(
+    experiment: Experiment, done: Mapping[int, Trial], n_jobs: int
+) -> Iterator[Trial]:
+    if 0 not in done:
+        yield run_here(experiment.trial, 0)
+    if left := [index for index in range(1, experiment.protocol.count) if index not in done]:
+        yield from map_tasks(experiment.trial, left, n_jobs, ordered=False)
 
 
 def _report_mistakes(methods: Mapping[Any, Method], first: Trial, noun: str) -> None:

@@ -13,6 +13,7 @@ from bdro._methods.base import Method
 from bdro._methods.robust.region import region_of
 from bdro._model.support import Support
 from bdro._problem import Problem, declaration_of, model_of
+from bdro._studies.carrying import from_initial
 from bdro._studies.estimates import Noise
 from bdro._studies.running import check_study, run
 from bdro._studies.study import Study, warned
@@ -77,7 +78,7 @@ def simulate(
     )
     if declared.within:
         region_of(model_of(problem)).admit(outcomes.sample(1000, stream(0)), "True outcome")
-    doubts = []
+    doubts = from_initial(declared)
     if protocol.truth.infinite_variance:
         doubts.append(
             "The truth has no finite variance. Unless the objective is bounded, its true variance "

@@ -44,6 +44,8 @@ class Protocol(ABC):
     support: Support
     # What a trial is called.
     noun: str
+    # Whether each trial starts with the state that the one before has left.
+    carries = False
 
     @abstractmethod
     def split(self, index: int, seed: int) -> Split: ...
@@ -58,7 +60,8 @@ class Attempt:
     """One method in one trial.
 
     `scores` are the true mean and variance, or else the objective on each test row. A failed solve
-    has a `failure` and no numbers.
+    has a `failure` and no numbers. Where a state is carried, `states` holds it before each test row
+    and after the last.
     """
 
     radius: float = 0.0
@@ -68,6 +71,7 @@ class Attempt:
     failure: str | None = None
     # Whether the failure lies in the declaration or the method, and so is likely to recur.
     mistake: bool = False
+    states: Sequence[Sequence[float]] = ()
 
 
 @dataclass(frozen=True)
@@ -97,13 +101,16 @@ class Experiment:
     def only(self, positions: Sequence[int]) -> "Experiment":
         return replace(self, methods=[self.methods[at] for at in positions])
 
+    def seed_of(self, index: int) -> int:
+        """With one seed for all, methods of one family see the same scenarios."""
+        return int(stream(self.seed, index).integers(2**32))
+
     def trial(self, index: int) -> Trial:
         started = time.process_time()
         problem, split = self.problem(), self.protocol.split(index, self.seed)
-        # With one seed for all, methods of one family see the same scenarios.
-        seed = int(stream(self.seed, index).integers(2**32))
+        seed = self.seed_of(index)
         attempts = [
-            _attempt(problem, under_rules(method, self.rules), split, self.protocol.support, seed)
+            attempt(problem, under_rules(method, self.rules), split, self.protocol.support, seed)
             for method in self.methods
         ]
         return Trial(index, attempts, time.process_time() - started)
@@ -127,9 +134,7 @@ class Experiment:
         return True
 
 
-def _attempt(
-    problem: Problem, method: Method, split: Split, support: Support, seed: int
-) -> Attempt:
+def attempt(problem: Problem, method: Method, split: Split, support: Support, seed: int) -> Attempt:
     data = Observations(split.train.copy(), support, split.past)
     known, costs = ~np.isnan(split.test).any(axis=1), np.full(len(split.test), np.nan)
     doubts: tuple[str, ...] = ()

@@ -17,6 +17,7 @@ from bdro._model.observations import Observations
 from bdro._model.support import Support
 from bdro._problem import Problem, declaration_of
 from bdro._results.display.report import escaped
+from bdro._studies.carrying import from_initial
 from bdro._studies.estimates import Noise
 from bdro._studies.running import check_study, run
 from bdro._studies.study import Study, warned
@@ -103,6 +104,7 @@ def tune(
         noise = Noise(weights=seen.past.weights)
         places = [dealt.held_out(index, finished.seed) for index in range(dealt.count)]
     title += f" in {len(places)} folds, seed {finished.seed}"
+    doubts += from_initial(declaration_of(problem))
     study = Study(finished, title, noise, places, doubts)
     best = study.ranking[0]
     if study[best].failures or not math.isfinite(study[best].mean):

@@ -87,6 +87,7 @@ class Windows(Protocol):
     window: int | None
     sizes: Mapping[str, Any]
     noun: str
+    carries: bool = False
 
     @property
     def count(self) -> int:  # type: ignore[override]
@@ -141,6 +142,11 @@ class Windows(Protocol):
                 "and they are not scored. They tend to be the high ones: the figures favour "
                 "methods that expect too little."
             )
+        if self.carries and unknown.any():
+            doubts.append("A row that is not scored is skipped: the state stays as it was.")
+        dates = paid.past.dates
+        if self.carries and dates is not None and len(np.unique(dates)) < len(dates):
+            doubts.append("Some rows share a date, but the state is handed on after every row.")
         if missing.any():
             doubts.append(
                 f"{missing.sum()} of {len(unknown)} {noun} lack a value and are not scored."

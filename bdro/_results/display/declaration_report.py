@@ -7,6 +7,7 @@ from bdro._data.labels import listed
 from bdro._model.convexity import shown
 from bdro._model.declaration import Declaration
 from bdro._model.leaves import Uncertain
+from bdro._model.state import NextState
 
 _MAX_LINES = 12
 
@@ -17,7 +18,8 @@ def declaration_rows(declaration: Declaration) -> list[tuple[str, str]]:
         sense: [shown(declaration.objective.args[0], 400)],
         "subject to": [_constraint(each) for each in declaration.constraints[: _MAX_LINES + 1]],
         "decide": [_variable(v) for v in declaration.variables],
-        "recourse": [_variable(v) for v in declaration.recourse],
+        "state": [f"{_named(s)}, from {shown(s.initial, 60)}" for s in declaration.states],
+        "recourse": [_variable(v) for v in declaration.recourse if not isinstance(v, NextState)],
         "uncertain": [_uncertain(u) for u in declaration.uncertains],
         "unobserved": [_uncertain(u) for u in declaration.unobserved],
         "within": [shown(each) for each in declaration.within[: _MAX_LINES + 1]],
