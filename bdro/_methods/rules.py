@@ -11,6 +11,7 @@ CORRECTED_MIN_KL = "corrected-min-kl"
 # With integer decisions, "min-kl" is calibrated on the relaxation, and not refused.
 RELAXED_MIN_KL = "relaxed-min-kl"
 # "min-kl" measures again where it saw too few outcomes, and falls back where it is undefined.
+# Its Newton steps do not cycle, so that the noise comes off more radii.
 THOROUGH_MIN_KL = "thorough-min-kl"
 # Regression follows jumps, stops with its item, and knows peaks, promotions and slow movers.
 ROBUST_REGRESSION = "robust-regression"

@@ -150,12 +150,14 @@ def radii(
     inequalities: Array,
     ridge: Array,
     kinks: tuple[Array, Array] | None = None,
+    rise: float = 0.5,
 ) -> Radii:
     """−min (log Σ p exp(max g·d) + dᵀ·ridge·d/2) with inequalities·d ≤ 0.
 
     It is a primal-dual interior-point method. `pieces` is (blocks, outcomes, pieces, directions),
     scaled to about 1. The result is inf where the minimum is unbounded, and NaN where the iteration
-    did not converge. A single block may have `kinks`, as their rows and their owners.
+    did not converge. A single block may have `kinks`, as their rows and their owners. In a step, a
+    negligible outcome may `rise` by this share of the way to being felt.
     """
     blocks, _, count, size = pieces.shape
     slopes = _Kinked(pieces) if count > 1 else _Linear(pieces[:, :, 0])
@@ -229,10 +231,10 @@ def radii(
             )
         slack_step = -violation - inequalities @ step
         change = (centred @ step)[..., 0]
-        # Outcomes that are already negligible may sink as far as they like, and rise halfway to
-        # being felt. Rising all the way overshoots a small target weight, and can cycle.
+        # Outcomes that are already negligible may sink as far as they like. Rising all the way to
+        # being felt overshoots a small target weight, and can cycle.
         felt = np.where(
-            change > 0, change / (1 - np.log(q + 1e-300) / (2 * _TRUST)), -change * np.sqrt(q)
+            change > 0, change / (1 - rise * np.log(q + 1e-300) / _TRUST), -change * np.sqrt(q)
         )
         shrink = np.maximum.reduce(
             [

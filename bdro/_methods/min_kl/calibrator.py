@@ -1,6 +1,7 @@
 """From a model and its draws to "min-kl" radii. It never fails where a given radius would not."""
 
 from collections.abc import Callable
+from contextlib import nullcontext
 from dataclasses import KW_ONLY, dataclass, replace
 
 import numpy as np
@@ -11,6 +12,7 @@ from bdro._errors import InfeasibleError, ModelError, SolverError, UnboundedErro
 from bdro._families.law import Law
 from bdro._methods.min_kl.fallback import by_chance, completed, where_feasible
 from bdro._methods.min_kl.limits import OUTCOMES, limit_radii
+from bdro._methods.min_kl.linear import released_steps
 from bdro._methods.min_kl.radii import Calibration, anchor, calibrate
 from bdro._methods.min_kl.sampling import calibrate_drawn, first_count
 from bdro._methods.min_kl.tails import with_tails
@@ -67,7 +69,8 @@ class Calibrator:
     thorough: bool
 
     def run(self) -> MinKL:
-        with _clock.limited(min(_TIME_SHARE * _clock.remaining(), _clock.remaining())):
+        steps = nullcontext() if self.thorough else released_steps()
+        with steps, _clock.limited(min(_TIME_SHARE * _clock.remaining(), _clock.remaining())):
             found = self._raised_by_limits(self._of_cost())
             return replace(found, hurried=_clock.expired())
 

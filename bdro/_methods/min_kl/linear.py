@@ -1,6 +1,8 @@
 """The min-kl radii by Newton's method, where the directional derivative is linear."""
 
 import contextlib
+from collections.abc import Iterator
+from contextvars import ContextVar
 
 import numpy as np
 import scipy.linalg
@@ -23,6 +25,17 @@ _STEP = 2e-6
 _ROUNDS = 12
 # Newton's method takes blocks in batches of about this many numbers, which stay in the cache.
 _BATCH = 200_000
+_RISE = ContextVar("rise", default=0.5)
+
+
+@contextlib.contextmanager
+def released_steps() -> Iterator[None]:
+    """Step as the releases did. Where that cycles, a solver takes over, and the noise stays."""
+    token = _RISE.set(1.0)
+    try:
+        yield
+    finally:
+        _RISE.reset(token)
 
 
 def on_a_line(tangent: Tangent, blocks: Blocks) -> Array:
@@ -81,7 +94,12 @@ def by_newton(
         batch = slice(start, start + step)
         with contextlib.suppress(np.linalg.LinAlgError):
             radii[batch], found, noise[batch] = min_kl_newton.radii(
-                table[batch], blocks.weights[batch], inequalities, ridge, (kinks, owners)
+                table[batch],
+                blocks.weights[batch],
+                inequalities,
+                ridge,
+                (kinks, owners),
+                _RISE.get(),
             )
             directions[batch, kept] = found @ basis.T / sizes
     return Radii(radii, directions, noise)
