@@ -3,7 +3,7 @@
 import math
 import time
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from contextlib import nullcontext
 from dataclasses import replace
 from typing import Any
@@ -13,17 +13,14 @@ import numpy as np
 from cvxpy.lin_ops import lin_utils
 
 from bdro import _clock
-from bdro._arguments import choice, number, seed_number
+from bdro._arguments import choice, count, number, seed_number
 from bdro._arrays import Array
-from bdro._data.features import with_given
-from bdro._data.past import NO_PAST
 from bdro._errors import InfeasibleError, ModelError, ResultWarning, SolverError
 from bdro._export.building import compiled
 from bdro._export.program import Program
 from bdro._methods.base import Formulation, Method, Setting
-from bdro._methods.context import check_honoured, past_for, repeated_dates, unread
+from bdro._methods.context import setting_for
 from bdro._methods.robust.counterpart import with_counterparts
-from bdro._methods.robust.region import region_of
 from bdro._migrations import upgraded, versioned
 from bdro._model.building import build_model
 from bdro._model.cache import Cache
@@ -34,6 +31,9 @@ from bdro._model.model import Model
 from bdro._model.nesting import room_to_compile
 from bdro._model.observations import observations
 from bdro._model.parts import parts
+from bdro._policies.horizon import Horizon, check_fit, checked_final, checked_parameters
+from bdro._policies.policy import Policy
+from bdro._policies.solving import measures_for, recursion_for, solved
 from bdro._results.assembly import solution_from
 from bdro._results.conflict import explained
 from bdro._results.display.declaration_report import declaration_rows
@@ -46,6 +46,7 @@ from bdro._results.tails import check_tail
 from bdro._solving.programs.units import guess_units
 from bdro._solving.routes import ALGORITHMS, Settings, optimise
 from bdro._solving.solvers.installed import solver_name
+from bdro._workers import checked_jobs
 
 
 class Problem:
@@ -140,6 +141,54 @@ class Problem:
         _warn(solution.warnings)
         return replace(solution, seconds=time.perf_counter() - started)
 
+    def policy(
+        self,
+        method: Method,
+        data: Any = None,
+        given: Any = None,
+        *,
+        periods: float,
+        discount: float = 1,
+        parameters: Mapping[Any, Any] | None = None,
+        final: cp.Expression | None = None,
+        seed: int | np.random.Generator | None = None,
+        tol: float = 1e-3,
+        time_limit: float | None = None,
+        n_jobs: int = 1,
+    ) -> Policy:
+        """Find the best decisions over many periods, with `method` as each period's risk measure.
+
+        `periods` may be `math.inf` with a `discount` below 1. `data` may be `Periodic`, and
+        `parameters` maps a `cp.Parameter` to its values by period, repeated if too few. `final` is
+        added to the objective after the last period, as a function of the states' `.next`.
+        After `time_limit` seconds, or Ctrl-C, the policy so far is returned.
+        """
+        declaration = self._declaration
+        check_fit(declaration, method)
+        limit = math.inf if time_limit is None else number("time_limit", time_limit, least=0)
+        discount, tol = number("discount", discount, above=0), number("tol", tol, above=0)
+        periods = math.inf if periods == math.inf else count("periods", periods)
+        if discount > 1 or (discount == 1 and math.isinf(periods)):
+            raise ModelError("discount must be at most 1, and below 1 for an infinite horizon.")
+        final = checked_final(declaration, final, periods)
+        known = {
+            p.id: p
+            for p in [*declaration.parameters, *(final.parameters() if final is not None else ())]
+        }
+        by_period = checked_parameters(list(known.values()), parameters)
+        horizon, seed = Horizon(declaration, periods, discount, by_period, final), seed_number(seed)
+        try:
+            with _clock.limited(limit), progress_line() as line:
+                measures = measures_for(horizon, method, data, given, seed, checked_jobs(n_jobs))
+                recursion = recursion_for(horizon, measures, tol, seed)
+                policy = solved(horizon, measures, recursion, method, seed, line)
+        except _clock.OutOfTimeError:
+            raise SolverError(
+                "No policy was found within the time limit. Raise time_limit."
+            ) from None
+        _warn(policy.warnings)
+        return policy
+
     def compile(
         self,
         method: Method,
@@ -226,30 +275,6 @@ def model_of(problem: Problem) -> Model:
 def _built(declaration: Declaration) -> Model:
     model = build_model(declaration)
     return with_counterparts(model, model.robust)
-
-
-def setting_for(model: Model, method: Any, data: Any, given: Any, seed: Any) -> Setting:
-    """Checks the data against the model and the method."""
-    if not isinstance(method, Method):
-        raise ModelError(
-            "The first argument must be a method, such as bdro.Empirical() or "
-            f"bdro.BayesianDRO(bdro.Exponential()), not a {type(method).__name__}."
-        )
-    rows, past = None, NO_PAST
-    if data is not None:
-        seen = observations(data, model.support, gaps=method._forecasts)
-        if model.support.periods is not None:
-            check_honoured(method, seen.past)
-            seen = seen.as_series()
-        model, rows, past = model.labelled(seen.support), seen.rows, seen.past
-    if model.declaration.within:
-        known = np.zeros((0, model.support.size)) if rows is None else model.support.runs(rows)
-        noun = "Observation" if model.support.periods is None else "The run from observation"
-        region_of(model).admit(known[~np.isnan(known).any(axis=1)], noun)
-    if given is not None:
-        past = with_given(past, given, model.support.periods)
-    doubts = unread(method, given) + repeated_dates(method, past, model.support.periods)
-    return Setting(model, rows, seed_number(seed), past_for(method, past), doubts)
 
 
 def solve_setting(

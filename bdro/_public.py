@@ -32,6 +32,8 @@ from bdro._model.leaves import Recourse, Uncertain
 from bdro._model.risks import cvar, expectation, probability
 from bdro._model.robust import robust
 from bdro._model.state import State
+from bdro._policies.horizon import Periodic
+from bdro._policies.policy import Policy
 from bdro._problem import Problem
 from bdro._results.solution import Solution
 from bdro._studies.backtesting import backtest
@@ -60,7 +62,9 @@ __all__ = [
     "MomentDRO",
     "MultivariateNormal",
     "Normal",
+    "Periodic",
     "Poisson",
+    "Policy",
     "PosteriorDRO",
     "Problem",
     "Program",

@@ -19,6 +19,7 @@ LAYERS = [
     "bdro._methods",
     "bdro._results",
     "bdro._export",
+    "bdro._policies",
     "bdro._problem",
     "bdro._studies",
     "bdro.__init__ bdro._public bdro._moved bdro.stored",

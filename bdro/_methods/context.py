@@ -5,11 +5,40 @@ from typing import Any
 
 import numpy as np
 
+from bdro._arguments import seed_number
 from bdro._data.calendar import next_date
 from bdro._data.dates import check_complete
-from bdro._data.past import Past
+from bdro._data.features import with_given
+from bdro._data.past import NO_PAST, Past
 from bdro._errors import ModelError
-from bdro._methods.base import Method
+from bdro._methods.base import Method, Setting
+from bdro._methods.robust.region import region_of
+from bdro._model.model import Model
+from bdro._model.observations import observations
+
+
+def setting_for(model: Model, method: Any, data: Any, given: Any, seed: Any) -> Setting:
+    """Checks the data against the model and the method."""
+    if not isinstance(method, Method):
+        raise ModelError(
+            "The first argument must be a method, such as bdro.Empirical() or "
+            f"bdro.BayesianDRO(bdro.Exponential()), not a {type(method).__name__}."
+        )
+    rows, past = None, NO_PAST
+    if data is not None:
+        seen = observations(data, model.support, gaps=method._forecasts)
+        if model.support.periods is not None:
+            check_honoured(method, seen.past)
+            seen = seen.as_series()
+        model, rows, past = model.labelled(seen.support), seen.rows, seen.past
+    if model.declaration.within:
+        known = np.zeros((0, model.support.size)) if rows is None else model.support.runs(rows)
+        noun = "Observation" if model.support.periods is None else "The run from observation"
+        region_of(model).admit(known[~np.isnan(known).any(axis=1)], noun)
+    if given is not None:
+        past = with_given(past, given, model.support.periods)
+    doubts = unread(method, given) + repeated_dates(method, past, model.support.periods)
+    return Setting(model, rows, seed_number(seed), past_for(method, past), doubts)
 
 
 def past_for(method: Method, past: Past) -> Past:

@@ -14,13 +14,14 @@ from bdro._families.regression.family import Regression
 from bdro._methods.base import Method
 from bdro._methods.bayesian_dro import BayesianAverage, BayesianDRO
 from bdro._methods.bayesian_sets import BayesianSetDRO
+from bdro._methods.context import setting_for
 from bdro._methods.empirical import Empirical, EmpiricalDRO
 from bdro._methods.robust.moments import MomentDRO
 from bdro._methods.robust.worst_case import WorstCase
 from bdro._methods.wasserstein.method import WassersteinDRO
 from bdro._model.observations import Observations
 from bdro._model.robust import Robust
-from bdro._problem import Problem, declaration_of, model_of, setting_for, solve_setting
+from bdro._problem import Problem, declaration_of, model_of, solve_setting
 from bdro._studies.checkpoint import labelled, stored_digests
 from bdro._studies.fingerprint import fingerprint
 from bdro._studies.windows import in_time_order

@@ -13,11 +13,12 @@ from bdro._arrays import Array
 from bdro._data.past import NO_PAST, Past
 from bdro._errors import Error, ModelError
 from bdro._methods.base import Method
+from bdro._methods.context import setting_for
 from bdro._methods.drawing import under_rules
 from bdro._methods.rules import CURRENT, Rules
 from bdro._model.observations import Observations
 from bdro._model.support import Support
-from bdro._problem import Problem, model_of, setting_for, solve_setting
+from bdro._problem import Problem, model_of, solve_setting
 from bdro._results.realised import realised_costs
 
 # A gap of 1e-6 fixes a smooth optimum to three digits, so two solves agree to this share.

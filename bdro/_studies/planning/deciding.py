@@ -17,10 +17,11 @@ from bdro._families.regression.outlook import Outlook
 from bdro._families.scenarios import Scenarios
 from bdro._methods.base import Method
 from bdro._methods.bayesian_dro import RELAXED
+from bdro._methods.context import setting_for
 from bdro._model.model import Model
 from bdro._model.observations import Observations
 from bdro._model.support import entry_labels
-from bdro._problem import Problem, model_of, setting_for, solve_setting
+from bdro._problem import Problem, model_of, solve_setting
 from bdro._results.realised import realised_costs
 from bdro._studies.planning.quantities import Quantities, quantities
 from bdro._studies.planning.stock import Inventory

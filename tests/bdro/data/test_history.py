@@ -14,7 +14,8 @@ from hypothesis import strategies as st
 import bdro
 import problems
 from bdro._data.calendar import next_date
-from bdro._problem import model_of, setting_for
+from bdro._methods.context import setting_for
+from bdro._problem import model_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::bdro.ResultWarning")
 

@@ -7,7 +7,8 @@ from scipy import optimize, special
 
 import bdro
 import problems
-from bdro._problem import model_of, setting_for
+from bdro._methods.context import setting_for
+from bdro._problem import model_of
 from benchmarks.sweep.case import draw_case
 from benchmarks.sweep.judge import trial
 from tests.references import DEMAND

@@ -7,9 +7,10 @@ from scipy import special, stats
 
 import bdro
 import problems
+from bdro._methods.context import setting_for
 from bdro._methods.drawing import under_rules
 from bdro._methods.rules import SECOND_RELEASE
-from bdro._problem import model_of, setting_for
+from bdro._problem import model_of
 
 RNG = np.random.default_rng(21)
 AMOUNTS, COUNTS = RNG.gamma(9, 5, (23, 3)), RNG.poisson(6, (23, 3))

@@ -1,0 +1,1 @@
+"""Many periods, by stochastic dual dynamic programming. `sddp.py` states the recursion."""

@@ -1,0 +1,41 @@
+"""A convex function from below: the largest of its cuts, where its feasibility cuts allow."""
+
+import numpy as np
+
+from bdro._arrays import Array
+
+# A cut must raise the function by this share of its terms, or it only adds a row.
+_NEW = 1e-10
+
+
+def cut(level: float, slope: Array, point: Array) -> Array:
+    """The affine function with this level at `point`: its slope, and then its intercept."""
+    return np.append(slope, level - slope @ point)
+
+
+def heights(cuts: Array, points: Array) -> Array:
+    """As (points, cuts)."""
+    return points @ cuts[:, :-1].T + cuts[:, -1]
+
+
+class OuterApproximation:
+    """Each row of `cuts` is below the function, and each of `limits` at most 0 on its domain."""
+
+    def __init__(self, size: int) -> None:
+        self.cuts, self.limits = np.zeros((2, 0, size + 1))
+
+    def at(self, points: Array) -> Array:
+        return np.asarray(heights(self.cuts, points).max(axis=1, initial=-np.inf))
+
+    def add(self, level: float, slope: Array, point: Array) -> None:
+        if level > self.at(point[None])[0] + _NEW * (abs(level) + np.abs(slope) @ np.abs(point)):
+            self.cuts = np.vstack([self.cuts, cut(level, slope, point)])
+
+    def forbid(self, shortfall: float, slope: Array, point: Array) -> None:
+        limit = cut(shortfall, slope, point)
+        self.limits = np.vstack([self.limits, limit / (np.abs(slope).max(initial=0) or 1.0)])
+
+    def copy(self) -> "OuterApproximation":
+        other = OuterApproximation(self.cuts.shape[1] - 1)
+        other.cuts, other.limits = self.cuts, self.limits
+        return other

@@ -1,0 +1,168 @@
+"""Running the recursion until its bounds meet, stall or run out of time."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from bdro import _clock
+from bdro._errors import DataError, ModelError, SolverError
+from bdro._methods.base import Method
+from bdro._policies.horizon import MOST_PERIODS, Horizon, Measure, Periodic
+from bdro._policies.period import Period
+from bdro._policies.policy import Policy
+from bdro._policies.sddp import Recursion
+from bdro._results.display.progress import Line
+from bdro._workers import map_tasks
+
+# Whether the bounds have stalled is judged on the later half of at least so many iterations.
+_LEAST_ITERATIONS = 40
+_LEAST_PATHS, _MOST_PATHS = 20, 200
+# Without an upper bound, this share of the time limit is left for the estimate.
+_FOR_ESTIMATE = 0.25
+INDEPENDENT = (
+    "Each period has its own forecast, and the periods are taken as independent. To carry a "
+    "level or an autoregression, declare it as a State."
+)
+
+
+def measures_for(
+    horizon: Horizon, method: Method, data: Any, given: Any, seed: int, n_jobs: int
+) -> list[Measure]:
+    """One for each period, or for each of a cycle. Periods that are alike share theirs."""
+    tables = data.data if isinstance(data, Periodic) else (data,)
+    count, forecasts = horizon.periods, method._forecasts
+    if math.isinf(count):
+        count = math.lcm(len(tables), *map(len, horizon.parameters.values()))
+    if count > MOST_PERIODS:
+        raise ModelError(f"A policy may have {MOST_PERIODS:,} distinct periods, not {count:,}.")
+    if forecasts and (math.isinf(horizon.periods) or isinstance(data, Periodic)):
+        raise ModelError(
+            "Regression forecasts each period from one history. Pass that history with a finite "
+            "horizon, or use Periodic data with another family."
+        )
+    keys = [(t if forecasts else t % len(tables), horizon.key(t)) for t in range(int(count))]
+    firsts = {key: t for t, key in reversed(list(enumerate(keys)))}
+
+    def measure(t: int) -> Measure:
+        own = _given_in(given, t, int(count))
+        return horizon.measure(method, tables[t % len(tables)], own, t, seed)
+
+    found = dict(zip(firsts, map_tasks(measure, firsts.values(), n_jobs), strict=True))
+    return [found[key] for key in keys]
+
+
+def _given_in(given: Any, t: int, count: int) -> Mapping[str, Any] | None:
+    """A feature has one value, or one for each period. A date is that of the first."""
+    if given is None:
+        return None
+    found = {}
+    for name, value in given.items():
+        if np.ndim(value) and len(value) != count:
+            raise DataError(f"given has {len(value)} values of {name!r}, for {count} periods.")
+        found[name] = list(value)[0 if name == "date" else t] if np.ndim(value) else value
+    return found
+
+
+def recursion_for(horizon: Horizon, measures: list[Measure], tol: float, seed: int) -> Recursion:
+    periods, models = [], {}
+    for t, measure in enumerate(measures):
+        _clock.check()
+        if (key := (horizon.key(t), t + 1 == horizon.periods)) not in models:
+            models[key] = horizon.model(t)
+        periods.append(Period(models[key], measure.blocks, measure.risk, horizon.discount))
+    initial = np.concatenate([state.initial.ravel() for state in horizon.declaration.states])
+    return Recursion(periods, initial, math.isinf(horizon.periods), tol, seed)
+
+
+def solved(
+    horizon: Horizon,
+    measures: list[Measure],
+    recursion: Recursion,
+    method: Method,
+    seed: int,
+    line: Line | None,
+) -> Policy:
+    is_mean = all(measure.is_mean for measure in measures)
+    reserve = _FOR_ESTIMATE * _clock.remaining() if is_mean and _clock.remaining() < math.inf else 0
+    status, estimate = "inaccurate", None
+    try:
+        while recursion.gap > recursion.tol and not _has_stalled(recursion):
+            if not recursion.has_hull and _clock.remaining() < reserve:
+                break
+            recursion.iterate()
+            if line is not None:
+                sign = recursion.periods[0].model.sign
+                line.stage = f"bound {sign * recursion.bound:.7g}, gap {recursion.gap:.1e}"
+        if math.isinf(recursion.value) and is_mean:
+            status, estimate = "estimated", _estimate(recursion)
+    except _clock.OutOfTimeError:
+        status = "time_limit"
+    except KeyboardInterrupt:
+        if recursion.first is None:
+            raise
+        status = "interrupted"
+    except SolverError:
+        if not _clock.expired():
+            raise
+        status = "time_limit"
+    if recursion.first is None:
+        raise _clock.OutOfTimeError
+    status = "optimal" if recursion.gap <= recursion.tol else status
+    warnings = [*dict.fromkeys(text for measure in measures for text in measure.warnings)]
+    if method._forecasts:
+        warnings.append(INDEPENDENT)
+    if status != "optimal":
+        warnings.append(_shortcoming(status, recursion))
+    return Policy.of(horizon, measures, recursion, method, seed, status, estimate, tuple(warnings))
+
+
+def _has_stalled(recursion: Recursion) -> bool:
+    """The bound has stopped rising, and the value is not closing in on it."""
+    if len(recursion.history) < _LEAST_ITERATIONS:
+        return False
+    bound, value = recursion.history[len(recursion.history) // 2]
+    if recursion.bound - bound > recursion.tol * recursion.scale / 2:
+        return False
+    return not recursion.value - recursion.bound < 0.7 * (value - bound)
+
+
+def _estimate(recursion: Recursion) -> tuple[float, float]:
+    """The policy's expected cost on the scenarios, and its standard error.
+
+    Along a path, the cuts serve as a control variate: only what they miss is sampled.
+    """
+    totals: list[float] = []
+    while len(totals) < _MOST_PATHS and not (_clock.expired() and len(totals) > 2):
+        state, total = recursion.initial, 0.0
+        for t in range(recursion.length):
+            period = recursion.period(t)
+            move = period.decide(state, recursion.below(t + 1), 0.0, learn=False)
+            expected = recursion.below(t).at(state[None])[0] if t else 0.0
+            total += recursion.discount**t * (move.value - expected)
+            state = move.following[recursion.rng.choice(len(move.costs), p=period.sample.weights)]
+        totals.append(total)
+        error = float(np.std(totals, ddof=1) / math.sqrt(len(totals))) if totals[1:] else math.inf
+        if len(totals) >= _LEAST_PATHS and error <= recursion.tol * recursion.scale / 4:
+            break
+    return float(np.mean(totals)), error
+
+
+def _shortcoming(status: str, recursion: Recursion) -> str:
+    cause = {"time_limit": "The time ran out", "interrupted": "The solve was interrupted"}.get(
+        status, "The bounds stopped closing"
+    )
+    if math.isfinite(recursion.gap):
+        return f"{cause} at a proven gap of {recursion.gap:.2g}."
+    if status == "estimated":
+        return (
+            "The states are too many, or range too far, for a proof. The bound is proven, but the "
+            "value is a simulated estimate of this policy's."
+        )
+    if status != "inaccurate":
+        return f"{cause} before the policy's value was proven."
+    return (
+        "The states are too many, or range too far, for a proof, and simulation cannot estimate a "
+        "nested worst case. Only the bound is proven. Bound the next state, or use fewer states."
+    )
