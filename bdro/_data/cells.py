@@ -45,6 +45,12 @@ def finite_numbers(cells: Array, place: Callable[[int, int], str], gaps: bool = 
             numbers[row, column] = number
     if (faulty := np.isinf(numbers) if gaps else ~np.isfinite(numbers)).any():
         row, column = np.argwhere(faulty)[0]
+        late = int(np.isnan(numbers[:, column]).argmin()) if row == 0 and not gaps else 0
+        if late > 1:
+            raise DataError(
+                f"{place(row, column)} is NaN (missing), and that column starts only in row "
+                f"{late + 1}. Leave out the first {late} rows, or that column."
+            )
         fault = "NaN (missing)" if np.isnan(numbers[row, column]) else "infinite"
         raise DataError(f"{place(row, column)} is {fault}. Correct or remove that row.")
     return numbers

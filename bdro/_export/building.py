@@ -41,7 +41,7 @@ def compiled(method: Method, setting: Setting, formulation: Formulation) -> Prog
     radii = None
     # With risk limits, no one program gives the radii.
     if isinstance(method, BayesianDRO) and method.radius == "min-kl" and not setting.model.limits:
-        radii = Later(partial(_calibration_source, facts, method._draws(setting), support))
+        radii = Later(partial(_calibration_source, facts, method._draws(setting.alone()), support))
     return Program(_main_source(facts, objective, support), radii)
 
 
@@ -54,7 +54,8 @@ def _main_source(facts: Facts, objective: Objective, support: Support) -> Source
         )
     program = replace(assembled.program, offset=assembled.program.offset + model.offset)
     variables = [NamedShape(v.name(), v.shape) for v in declared.variables]
-    variables += [NamedShape(v.name(), (count, *v.shape)) for v in declared.recourse]
+    if model.has_recourse:
+        variables += [NamedShape(v.name(), (count, *v.shape)) for v in declared.recourse]
     indexing = Indexing(support, objective.sample.blocks, getattr(objective, "coordinates", None))
     leading, integers = declared_groups(model, count, indexing), np.flatnonzero(model.integers)
     places = np.concatenate([group.places for group in leading[: len(variables)]])

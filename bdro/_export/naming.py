@@ -44,7 +44,7 @@ def declared_groups(model: Model, count: int, indexing: Indexing) -> list[Group]
         meaning = f"your variable {described(NamedShape(variable.name(), variable.shape))}"
         groups.append(Group(variable.name(), meaning, places, axes))
     first = model.x.size
-    for variable in declared.recourse:
+    for variable in declared.recourse if model.has_recourse else ():
         scenario, item = np.divmod(np.arange(count * variable.size), variable.size)
         index = {"scenario": scenario} | ({"item": item} if variable.shape else {})
         meaning = f"your recourse {described(NamedShape(variable.name(), variable.shape))}"

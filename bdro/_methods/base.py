@@ -10,6 +10,7 @@ import numpy as np
 from bdro._arrays import Array
 from bdro._data.past import NO_PAST, Past
 from bdro._errors import DataError
+from bdro._model.idle_states import without_idle_states
 from bdro._model.model import Model
 from bdro._model.risks import Chance
 from bdro._model.scenarios.blocks import Blocks, check_size
@@ -44,6 +45,11 @@ class Setting:
         if self.rows is None:
             raise DataError("This method needs data: pass the observations, one a row.")
         return self.rows
+
+    def alone(self) -> "Setting":
+        """For a period by itself, where a state that is only handed on plays no part."""
+        model = without_idle_states(self.model)
+        return self if model is self.model else replace(self, model=model)
 
     def rng(self, stream: int) -> np.random.Generator:
         """Separate streams keep the scenarios the same whether or not a radius is calibrated."""
@@ -132,7 +138,7 @@ class Method(ABC):
     def _formulate(self, setting: Setting) -> Formulation: ...
 
     def _formulate_with_limits(self, setting: Setting) -> Formulation:
-        formulation = self._formulate(setting)
+        formulation = self._formulate(setting.alone())
         objective, warnings = formulation.objective, setting.warnings + formulation.warnings
         if objective.sample.model.limits:
             measure = formulation.measure or partial(same_measure, objective)

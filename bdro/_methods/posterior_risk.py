@@ -80,7 +80,7 @@ def _check_affine(model: Model) -> None:
     terms = [term for node in (model.cost, *(c.node for c in model.limits)) for term in node.terms]
     curved = [child for child in terms if child.varies and not child.affine]
     if curved or model.has_recourse:
-        part = shown(curved[0].source) if curved else "the recourse"
+        part = shown(curved[0].source) if curved else model.declaration.recourse[0].name()
         raise ModelError(
             f"Mean-variance is not convex here: {part} depends on the outcome and is not affine in "
             'the decisions. Use risk="cvar".'

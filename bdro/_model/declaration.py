@@ -14,7 +14,7 @@ from bdro._model.leaves import Recourse, Twin, Uncertain
 from bdro._model.parts import parts
 from bdro._model.risks import Threshold, holds_expectation
 from bdro._model.robust import Robust
-from bdro._model.state import NextState, State
+from bdro._model.state import NextState, State, next_remedy
 from bdro._model.support import Support
 
 
@@ -108,7 +108,9 @@ class Declaration(Versioned):
                     f"A set of outcomes must be convex, but {leaf.name()} is an integer."
                 )
         for constraint in robust if self.recourse else ():
-            if _of_kind(_leaves([constraint]), Recourse):
+            if held := _of_kind(_leaves([constraint]), Recourse):
+                if remedy := next_remedy(held):
+                    raise ModelError(f"{shown(constraint)} cannot be made robust. {remedy}.")
                 raise ModelError(
                     f"{shown(constraint)} holds a Recourse, which exists in the sampled scenarios "
                     "only. Write a decision rule in its place, such as y0 + Y @ demand."

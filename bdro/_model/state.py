@@ -1,5 +1,7 @@
 """The leaf that links one period to the next."""
 
+from collections.abc import Sequence
+
 import cvxpy as cp
 import numpy as np
 from numpy.typing import ArrayLike
@@ -57,3 +59,14 @@ def fitted_value(state: State, value: ArrayLike, argument: str) -> Array:
         raise ModelError(
             f"{argument} has shape {array.shape}, but {state.name()} has shape {state.shape}."
         ) from None
+
+
+def next_remedy(recourse: Sequence[cp.Variable]) -> str | None:
+    """What to do where recourse is refused, if it is all the `.next` of states."""
+    if not all(isinstance(each, NextState) for each in recourse):
+        return None
+    name = recourse[0].name()
+    return (
+        f"{name} is settled after the outcome. Define it by one constraint {name} == expression, "
+        "and write that expression in its place everywhere else"
+    )

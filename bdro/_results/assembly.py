@@ -83,6 +83,7 @@ def solution_from(
             _fitted(method, setting) if explain else None,
             duals(proof) if explain else Duals(),
             None if support.periods is None else support.places,
+            tuple((state.name(), state.initial) for state in model.declaration.states),
         ),
         seconds=time.perf_counter() - started,
     )
@@ -91,7 +92,7 @@ def solution_from(
 def _fitted(method: Method, setting: Setting) -> Array | None:
     if not isinstance(method, Bayesian) or not isinstance(method.family, Regression):
         return None
-    family, rows = method._fitted(setting)
+    family, rows = method._fitted(setting.alone())
     return family.outlook.scale.outcomes(family.outlook.amount.fitted).T[-len(rows) :]
 
 

@@ -47,6 +47,8 @@ class Context:
     duals: Duals = _NO_DUALS
     # For paths, each entry's place when they are laid out period by period.
     places: Array | None = None
+    # Each state's name, and the value that the period starts with.
+    states: tuple[tuple[str, Array], ...] = ()
 
     @property
     def binding(self) -> tuple[tuple[str, Array], ...]:

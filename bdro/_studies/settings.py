@@ -11,6 +11,7 @@ import numpy as np
 
 from bdro._data.questions import on_command_line
 from bdro._errors import ModelError
+from bdro._model.state import State
 from bdro._problem import Problem, declaration_of
 
 # A factory's argument of one of these names receives the number of columns.
@@ -19,7 +20,7 @@ _SIZES = ("items", "assets")
 
 @dataclass(frozen=True)
 class Maker:
-    """A setting is an argument of the function, or a parameter of the problem, which it changes.
+    """A setting is an argument of the function, or a parameter or state of the problem.
 
     The function is called within `guard()`.
     """
@@ -65,12 +66,14 @@ class Maker:
                 known = ", ".join([*accepted, *parameters]) or "nothing"
                 raise ModelError(f"{self.name} has no setting {key!r}. It takes {known}.")
             try:
-                shape = parameters[key].shape
-                parameters[key].value = np.broadcast_to(np.array(value, float), shape)
+                leaf = parameters[key]
+                fitted = np.broadcast_to(np.array(value, float), leaf.shape)
+                setattr(leaf, "initial" if isinstance(leaf, State) else "value", fitted)
             except ValueError as cause:
                 raise ModelError(f"Cannot set {key} to {value!r}: {cause}") from None
         return problem
 
 
 def parameters_of(problem: Problem) -> dict[str, Any]:
-    return {p.name().replace("-", "_"): p for p in declaration_of(problem).parameters}
+    declared = declaration_of(problem)
+    return {p.name().replace("-", "_"): p for p in (*declared.parameters, *declared.states)}

@@ -15,6 +15,7 @@ from bdro._model.graph.linear import Linear, picked, stacked, total
 from bdro._model.graph.node import Input
 from bdro._model.model import Model
 from bdro._model.scenarios.sample import Sample
+from bdro._model.state import next_remedy
 from bdro._solving.certificate.certificate import Certificate, Evaluation
 from bdro._solving.certificate.multipliers import Multipliers, Prices
 from bdro._solving.objectives.base import Distribution
@@ -149,6 +150,8 @@ class DualObjective(ScenarioObjective):
 
     def __init__(self, model: Model, ambiguity: Ambiguity) -> None:
         if model.has_recourse:
+            if remedy := next_remedy(model.declaration.recourse):
+                raise ModelError(f"This method has no scenarios, but {remedy}.")
             raise ModelError(
                 "A Recourse exists in sampled scenarios only, and this method has none. Write a "
                 "decision rule in its place, such as y0 + Y @ demand, with robust constraints."

@@ -27,6 +27,7 @@ from bdro._methods.wasserstein.shifted import ShiftedLoss
 from bdro._model.model import Model
 from bdro._model.scenarios.blocks import MAX_NUMBERS
 from bdro._model.scenarios.sample import Sample
+from bdro._model.state import next_remedy
 from bdro._solving.objectives.base import Objective
 from bdro._solving.programs.compiling import size_fault
 from bdro._solving.recourse.costs import has_fixed_recourse
@@ -207,7 +208,7 @@ def transport_objective(observed: Sample, ball: WassersteinBall) -> Objective:
             obstacles[kind] = reason
     if model.has_recourse:
         reason = "The entries that move must not multiply the recourse, nor make the cost concave."
-        raise _no_recourse(obstacles.get(ConvexCost, reason))
+        raise _no_recourse(model, obstacles.get(ConvexCost, reason))
     # The remedy for a loss of a score is nearer at hand than that for any convex cost.
     second = obstacles.get(LossOfScore) or obstacles.get(ConvexCost)
     reasons = " ".join(filter(None, [obstacles[AffinePieces], second]))
@@ -239,10 +240,12 @@ def _check_box(model: Model, ball: WassersteinBall) -> None:
                 f"only. Write it as bdro.robust(constraint), or {_ALTERNATIVES}"
             )
     if any(model.holds_recourse(limit.node) for limit in model.limits):
-        raise _no_recourse("A risk limit must not hold recourse.")
+        raise _no_recourse(model, "A risk limit must not hold recourse.")
 
 
-def _no_recourse(reason: str) -> ModelError:
+def _no_recourse(model: Model, reason: str) -> ModelError:
+    if remedy := next_remedy(model.declaration.recourse):
+        return ModelError(f"WassersteinDRO has no exact form here. {remedy}, or {_ALTERNATIVES}")
     return ModelError(
         f"WassersteinDRO has no exact form for this recourse. {reason} Otherwise replace the "
         "recourse by a decision rule, such as y0 + Y @ demand, with its constraints in "

@@ -57,6 +57,7 @@ def solution_report(solution: Solved) -> Report:
     if context.fitted is not None and context.past.date is not None:
         date = context.past.date.item()
         rows.append(("decided for", f"{date:%A %Y-%m-%d %H:%M}".removesuffix(" 00:00")))
+    rows += [("one period from", f"{name} = {shown(value, 60)}") for name, value in context.states]
     rows.append(("method", repr(solution.method)))
     seed = f", seed {solution.seed}" if hasattr(solution.method, "family") else ""
     where = "within bdro" if solution.solver == NO_SOLVER else f"on {solution.solver}"

@@ -19,6 +19,7 @@ from bdro._methods.base import CONSERVATIVE, Method
 from bdro._methods.bayesian_dro import BayesianDRO
 from bdro._model.risks import Chance
 from bdro._problem import Problem, declaration_of, model_of
+from bdro._studies.carrying import from_initial
 from bdro._studies.planning.orders import Orders
 from bdro._studies.planning.replay import replay, replayed_periods
 from bdro._studies.planning.running import Planner
@@ -116,6 +117,7 @@ def plan(
     if backtest is not False:
         wanted = _BACKTEST_PERIODS if backtest is True else _arguments.count("backtest", backtest)
         periods = replayed_periods(history, wanted)
+        notes += from_initial(declared)
     largest = np.argsort(-np.nansum(recent.values, axis=1), kind="stable")[:3].tolist()
     seed = _arguments.seed_number(seed)
     planner = Planner(
