@@ -23,9 +23,7 @@ def _reduced(model: Model) -> Model | None:
     if later.cost.terms or later.domains or any(model.holds_recourse(c.node) for c in model.limits):
         return None
     defined = sorted(_defined_by(condition.origin) for condition in later.conditions)
-    if len(declared.recourse) > len(declared.states) or defined != [
-        v.id for v in declared.recourse
-    ]:
+    if defined != [v.id for v in declared.recourse] or len(defined) > len(declared.states):
         return None
     return replace(model, y=Input(0, varies=True), conditions=model.first_stage.conditions)
 

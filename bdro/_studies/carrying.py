@@ -27,6 +27,8 @@ from bdro._workers import map_tasks
 _STRETCH = 10
 # A decision is exact to about this share of itself, so a miss by less is none.
 _TOLERANCE = 1e-6
+# A state that a solver has left is exact to about this share of itself.
+_ROUNDING = 1e-7
 KEPT_TOO_LONG = "Use step=1, so that each row has a decision for its own state."
 
 
@@ -113,13 +115,26 @@ def _follow(task: tuple[Experiment, _Stretch]) -> list[tuple[Attempt, float]]:
     for index in stretch.indices:
         started = time.process_time()
         problem, split = experiment.problem(), experiment.protocol.split(index, experiment.seed)
-        _move(declared := declaration_of(problem), start)
+        declared = declaration_of(problem)
         unscored, seed = replace(split, test=split.test[:0]), experiment.seed_of(index)
-        decided = attempt(problem, method, unscored, experiment.protocol.support, seed)
+        for near in _but_for_rounding(start, initial_state(declared)):
+            _move(declared, near)
+            decided = attempt(problem, method, unscored, experiment.protocol.support, seed)
+            if decided.failure is None:
+                start = near
+                break
         scored = _scored(declared, decided, start, split.test)
         found.append((scored, time.process_time() - started))
         start = np.array(scored.states[-1])
     return found
+
+
+def _but_for_rounding(state: Array, initial: Array) -> list[Array]:
+    """The state, and two beside it: rounding may leave it just past a limit, with no decision."""
+    size = np.maximum(np.abs(state), np.abs(initial))
+    digit = _ROUNDING * 10 ** np.floor(np.log10(np.where(size > 0, size, 1)))
+    near = state, np.round(state / digit) * digit, state + _ROUNDING * (initial - state)
+    return list({each.tobytes(): each for each in near}.values())
 
 
 def _scored(declared: Declaration, decided: Attempt, start: Array, rows: Array) -> Attempt:

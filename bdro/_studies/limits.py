@@ -78,7 +78,7 @@ def limits_held(run: Run, noise: Noise, places: Sequence[Array] | None) -> list[
             x = np.array(attempt.decision, float)
             period = x, rows
             if any(gauge.has_recourse for gauge in every):
-                period = x, _in_full(run, attempt, split.test, known)
+                period = x, _in_full(run, attempt, split.test)
             for gauge, log in zip(every, own, strict=True):
                 log.means.append(_means(gauge.read([period], weights), weights))
                 if at is not None:
@@ -90,9 +90,9 @@ def limits_held(run: Run, noise: Noise, places: Sequence[Array] | None) -> list[
         ]
 
 
-def _in_full(run: Run, attempt: Attempt, rows: Array, known: Array) -> Array:
-    """The `known` rows, each with the recourse and the state that its cost was scored by."""
-    x = np.array(attempt.decision, float)
+def _in_full(run: Run, attempt: Attempt, rows: Array) -> Array:
+    """The known rows, each with the recourse and the state that its cost was scored by."""
+    x, known = np.array(attempt.decision, float), ~np.isnan(rows).any(axis=1)
     if not attempt.states:
         return _with_recourse(model_of(run.problem), x, rows[known])
     declared = declaration_of(pickle.loads(pickle.dumps(run.problem)))

@@ -89,7 +89,8 @@ def test_reports_and_prices():
 @pytest.mark.parametrize(("make", "data"), [(inventory, DEMAND), (drifting, RETURNS)])
 def test_exports_and_pickles_give_the_same_value(make, data, tmp_path):
     value = make().solve(bdro.Empirical(), data).value
-    assert b"bdro._" not in (stored := pickle.dumps(make()))
+    stored = pickle.dumps(make())
+    assert b"bdro._" not in stored
     program = pickle.loads(stored).compile(bdro.Empirical(), data)
     for form in (program.cvxpy, program.plain_cvxpy):
         assert form.solve("CLARABEL") == pytest.approx(value, abs=1e-6)

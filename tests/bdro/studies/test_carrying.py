@@ -77,6 +77,17 @@ def test_a_failed_solve_and_an_infeasible_row_leave_the_state():
     assert found.history["stock"] == pytest.approx([5, 2, 2, 2])
 
 
+@pytest.mark.parametrize("initial", [5e4, 5e4 * np.pi / 3])
+def test_rounding_at_a_limit_does_not_end_the_study(initial):
+    level, add = bdro.State(name="level", initial=initial), cp.Variable(nonneg=True)
+    gain = bdro.Uncertain(lower=0) * add - 3 * cp.square(add)
+    most = 1.8 * initial
+    problem = bdro.Problem(cp.Maximize(gain), [add + level <= most, level.next == level + add])
+    prices = np.random.default_rng(2).gamma(4, 3, 30) * 1e4
+    found = bdro.backtest(problem, AVERAGE, prices, 20)["average"]
+    assert found.failures == 0 and found.history["level"][-1] == pytest.approx(most)
+
+
 def test_a_censored_row_is_skipped():
     censored = np.arange(len(DEMAND)) == len(DEMAND) - 1
     methods = {"bayes": bdro.BayesianAverage(bdro.Regression(), n_posterior=3, n_samples=10)}
