@@ -1,0 +1,1 @@
+"""Policies over many periods: their speed, and their cost out of sample."""
