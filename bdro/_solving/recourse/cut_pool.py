@@ -38,7 +38,7 @@ class CutPool:
         table = np.tile(constants[chosen], (self._count, 1))
         for link in (link for link in prices if not link.decides):
             own = prices[link][:, chosen]
-            table += first[link].T @ own - np.vecdot(own, first[link][:, chosen], axis=0)
+            table += first[link].T @ own - np.vecdot(own.T, first[link][:, chosen].T)
         older, older_rates = self._shared
         self._shared = (
             np.hstack([table, older])[:, :room],

@@ -3,6 +3,8 @@
 Each starts from the basis that it had at the last decision, or else from that of the one before.
 """
 
+from typing import Any
+
 import highspy
 import numpy as np
 import scipy.sparse as sp
@@ -69,7 +71,9 @@ class WarmStarts:
         return Vertices(points, prices, feasible, np.arange(count))
 
     def _run(self, place: int, side: Array) -> highspy.HighsModelStatus:
-        model, limits = self._highs.model, side[self._rows]
+        # highspy's stubs lack some of its methods.
+        model: Any = self._highs.model
+        limits = side[self._rows]
         model.changeRowsBounds(len(limits), np.arange(len(limits)), limits, limits + self._room)
         lower, upper = self._column_bounds(side)
         if len(moving := np.union1d(*(columns for _, columns, _ in self._bounds))):
@@ -97,7 +101,7 @@ class WarmStarts:
             for rows, columns, rates in self._bounds:
                 ray[rows] = (columns == crossed.argmax()) / np.abs(rates)
         else:
-            ray[self._rows] = self._highs.model.getDualRay()[2]
+            ray[self._rows] = self._highs.model.getDualRay()[2]  # type: ignore[attr-defined]
         return ray / (np.abs(ray).max() or 1.0)
 
 

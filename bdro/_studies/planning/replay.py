@@ -84,8 +84,8 @@ def replay(
     is_daily = panel.numbering is None and np.median(np.diff(panel.dates).astype(int)) < 7
     rival = "the same-weekday rule" if is_daily else f"the rule of the last {WEEKS} periods"
     if planner.has_stock:
-        found = _with_stock(planner, panel, method, periods, last, advance)
-        return replace(found, rival=f"ordering up to {rival}")
+        played = _with_stock(planner, panel, method, periods, last, advance)
+        return replace(played, rival=f"ordering up to {rival}")
     ahead = planner.support.periods or 1
     costs, excess = np.full((2, 2, len(periods), len(panel.keys)), np.nan)
     # What a sold-out day would have cost is not known.
