@@ -1,6 +1,7 @@
 """After the outcome: the recourse and the next state, at the cost-to-go that the cuts give."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -11,8 +12,10 @@ from bdro._model.model import Model
 from bdro._model.scenarios.blocks import Blocks
 from bdro._model.scenarios.costs import Costs
 from bdro._model.scenarios.sample import Sample
+from bdro._policies.cut_simplex import CutSimplex, Growing, fits
 from bdro._policies.outer import OuterApproximation, heights
 from bdro._solving.recourse.costs import CostOracle
+from bdro._solving.recourse.linear import RecourseProgram, is_fixed
 from bdro._solving.recourse.stages import Stages
 
 # Up to this many cuts all enter the program. Beyond, only those that turn out to matter do.
@@ -23,22 +26,56 @@ _BINDING = 1e-9
 class AfterOutcome:
     """The last entry of the model's recourse is the cost-to-go, and `handed` are the states."""
 
-    def __init__(self, model: Model, blocks: Blocks, handed: Array) -> None:
+    def __init__(
+        self, model: Model, blocks: Blocks, handed: Array, like: "AfterOutcome | None" = None
+    ) -> None:
         self._model, self._blocks, self._handed = model, blocks, handed
+        self._stages = Stages(Sample(model, blocks))
+        self.program: RecourseProgram = like.program if like else RecourseProgram(self._stages)
         self._working, self._rows = np.zeros(0, int), b""
         self._oracle: CostOracle | None = None
+        self._simplex, self._has_grown = None, Growing()
+        program, columns = self.program, np.append(handed, model.y.size - 1)
+        if is_fixed(self._stages) and fits(self._stages.sample.count, *program.matrix.shape):
+            matrix = program.matrix.toarray()
+            self._simplex = CutSimplex(program.c, matrix, program.lower, program.upper, columns)
+            self._sides, self._unit = program.sides.toarray(), np.append(program.unit[columns], 1)
 
     def bounds(self) -> Array:
         """The lower and the upper bounds that are declared for the next state."""
-        sample = Sample(self._model, self._blocks)
-        stages = Stages(sample)
-        links = [link for link in stages.links if link.decides or link.varies]
-        program = stages.program(links, sample.outcomes[:, :1]).program
-        columns = sum(link.size for link in links) + self._handed
+        program = self.program.template.program
+        columns = len(self.program.link_costs) + self._handed
         return np.array([program.lower[columns], program.upper[columns]])
 
     def at(self, x: Array, future: OuterApproximation) -> Costs:
         """Raises `NoRecourseError` or `UnboundedError`. There must be a cut."""
+        return self._by_simplex(x, future) or self._as_two_stage(x, future)
+
+    def _by_simplex(self, x: Array, future: OuterApproximation) -> Costs | None:
+        if self._simplex is None:
+            return None
+        if not self._has_grown(future.cuts, future.limits):
+            self._simplex.reset()
+        program, stages, first = self.program, self._stages, self._stages.first(x)
+        links = program.link_values(first, stages.sample.count)
+        if not np.isfinite(links.sum()):
+            return None
+        if (
+            found := self._simplex.solve(links @ self._sides.T, future.rows() * self._unit)
+        ) is None:
+            return None
+        levels, size = found.points @ program.c, self._model.y.size
+        known = stages.first_costs(first) + links[:, :-1] @ program.link_costs + program.offset
+        rates = program.cost_unit * found.prices @ self._sides[:, :-1] + program.link_costs
+        return Costs(
+            known + program.cost_unit * levels,
+            partial(stages.gradient, first, program.by_link(rates)),
+            program.cost_unit * float((levels - found.floors).clip(min=0).sum()),
+            (found.points[:, :size] * program.unit[:size]).T,
+        )
+
+    def _as_two_stage(self, x: Array, future: OuterApproximation) -> Costs:
+        """Any convex recourse, with the cuts as its constraints."""
         cuts = future.cuts
         working = np.union1d(self._working[self._working < len(cuts)], [len(cuts) - 1])
         if len(cuts) <= _FEW_CUTS:

@@ -9,6 +9,7 @@ from bdro._arrays import Array
 from bdro._errors import SolverError
 from bdro._model.graph.linear import Linear
 from bdro._model.scenarios.sample import Sample
+from bdro._policies.cut_simplex import CutSimplex, Growing, fits
 from bdro._policies.outer import OuterApproximation
 from bdro._solving.certificate.duality import lower_bound
 from bdro._solving.programs.compiling import first_stage
@@ -40,12 +41,49 @@ class Proposal:
     is_boxed: bool = False
 
 
+class _LinearMaster:
+    """The same program, kept from one solve to the next. It starts with no cut, at the state 0."""
+
+    def __init__(self, program: ConeProgram, unit: Array, states: Array, size: int) -> None:
+        self._states, self._size, level = states, size, len(unit) - 2 * len(states) - 1
+        program = replace(program, c=program.c + (np.arange(len(unit)) == level))
+        self._form = form = scaled(program, np.zeros(len(unit)), unit, unit[level])
+        inner, height, columns = form.program, program.slack.size, np.r_[:size, level]
+        self._simplex = CutSimplex(
+            np.r_[inner.c, np.zeros(height)],
+            np.c_[inner.slack.matrix(len(unit)).toarray(), -np.eye(height)],
+            np.r_[inner.lower, np.zeros(height)],
+            np.r_[inner.upper, np.where(np.arange(height) < inner.equalities, 0, np.inf)],
+            columns,
+        )
+        self._unit, self._has_grown = np.append(unit[columns], 1), Growing()
+
+    def solve(self, state: Array, follows: OuterApproximation) -> Proposal | None:
+        if not self._has_grown(follows.cuts, follows.limits):
+            self._simplex.reset()
+        form, count = self._form, len(state)
+        sides = -form.program.slack.constant
+        sides[:count] = state * form.factor[:count]
+        if (found := self._simplex.solve(sides[None], follows.rows() * self._unit)) is None:
+            return None
+        x = found.points[0, : self._size] * form.unit[: self._size]
+        x[self._states] = state
+        floor = form.cost_unit * (found.floors[0] + form.program.offset)
+        return Proposal(x, float(floor), form.multipliers(found.prices[0])[:count])
+
+
 class BeforeOutcome:
     """Its columns are the first stage's, the cost of what follows, and two slacks a state."""
 
     def __init__(self, sample: Sample, cost: Linear, states: Array) -> None:
         self._assembled = first_stage(sample, cost if cost.terms else None)
         self._states, self._size = states, sample.model.x.size
+        self._simplex: _LinearMaster | None = None
+        base = self._assembled.program
+        height = base.slack.size + self._size
+        self._is_linear = (
+            base.P is None and not base.cones and fits(1, height, height + len(base.c))
+        )
 
     def solve(
         self, state: Array, follows: OuterApproximation, reach: float, aim: float
@@ -54,6 +92,14 @@ class BeforeOutcome:
 
         Where the cuts leave the cost unbounded, decisions stay within `reach` units.
         """
+        if self._is_linear and state.ndim == 1 and len(follows.cuts):
+            if self._simplex is None:
+                program = self._program(0 * state, OuterApproximation(self._size))
+                self._simplex = _LinearMaster(
+                    program, self._units(state, follows), self._states, self._size
+                )
+            if found := self._simplex.solve(state, follows):
+                return found
         program = self._program(state, follows)
         unit = self._units(state, follows)
         answer, is_boxed = self._solved(program, unit), False
@@ -88,8 +134,9 @@ class BeforeOutcome:
         start = Affine(np.arange(count), self._states, np.ones(count), np.zeros(count))
         slacks = Affine.of_columns(width + 1, count) - Affine.of_columns(width + 1 + count, count)
         fixing = zeros(count) if is_free else start + slacks - state
-        cuts = follows.cuts if len(follows.cuts) else np.zeros((1, self._size + 1))
-        above = Affine.of_columns(width, 1) - Affine.of_matrix(cuts[:, :-1], cuts[:, -1])
+        above = Affine.of_columns(width, 1) - Affine.of_matrix(
+            follows.cuts[:, :-1], follows.cuts[:, -1]
+        )
         allowed = -Affine.of_matrix(follows.limits[:, :-1], follows.limits[:, -1])
         lower = np.concatenate([base.lower, [-np.inf], np.zeros(2 * count)])
         upper = np.concatenate([base.upper, [np.inf], np.zeros(2 * count)])
@@ -98,7 +145,7 @@ class BeforeOutcome:
             upper[self._states] = np.minimum(upper[self._states], ends[1])
         return replace(
             base,
-            c=np.concatenate([base.c, [1], np.zeros(2 * count)]),
+            c=np.concatenate([base.c, [len(follows.cuts) > 0], np.zeros(2 * count)]),
             slack=stacked([fixing, base.slack[:linear], above, allowed, base.slack[linear:]]),
             lower=lower,
             upper=upper,

@@ -9,7 +9,6 @@ import itertools
 import numpy as np
 
 from bdro._arrays import Array
-from bdro._solving.recourse.simplex import DualSimplex
 
 # A point may miss the hull by this share of the states' size, which is rounding.
 _ROUNDING = 1e-9
@@ -17,6 +16,9 @@ _ROUNDING = 1e-9
 MOST_CORNERS = 64
 # A declared bound stands in for a side of the box only within so many widths of it.
 _NEAR = 30
+# The cost of an artificial vertex, where the values span 1.
+_DEAR = 1e5
+_MOST_NUMBERS = 2_000_000
 
 
 class InnerApproximation:
@@ -43,29 +45,19 @@ class InnerApproximation:
         """The least Σ λ × values with Σ λ × own points = point, for weights λ that sum to 1."""
         if not len(self.rows) or not len(points):
             return np.full(len(points), np.inf)
-        distinct, places = np.unique(points, axis=0, return_inverse=True)
         values, size = self.rows[:, -1], np.abs(self.points).max(axis=0)
-        unit = np.maximum(size, 1e-6 * size.max()) if size.any() else 1.0
-        matrix, sides = (np.c_[p / unit, np.ones(len(p))] for p in (self.points, distinct))
-        count, height = matrix.shape
-        room = np.append(np.full(height - 1, _ROUNDING / 100), 0)
-        # With no cost below 0, the basis of all slacks is dual feasible.
-        costs = (values - values.min()) / (np.ptp(values) or 1.0)
-        simplex = DualSimplex(
-            np.append(costs, np.zeros(height)),
-            np.c_[matrix.T, -np.eye(height)],
-            np.append(np.zeros(count), -room),
-            np.append(np.full(count, np.inf), room),
-            count + np.arange(height),
-            np.zeros(count + height, bool),
-        )
-        if (found := simplex.solve(sides)) is None:
-            return np.full(len(points), np.inf)
-        weights = found.points[:, :count]
-        inside = np.abs(weights @ matrix - sides).max(axis=1) <= _ROUNDING
-        return np.where(inside, weights @ values, np.inf)[places.ravel()]
+        unit = np.maximum(size, 1e-6 * size.max()) if size.any() else np.ones(len(size))
+        if len(unit) == 1:
+            return _on_a_line(self.points[:, 0] / unit, values, points[:, 0] / unit)
+        step = max(_MOST_NUMBERS // len(values), 1)
+        batches = (points[at : at + step] / unit for at in range(0, len(points), step))
+        return np.concatenate([_by_simplex(self.points / unit, values, own) for own in batches])
 
     def outside(self, points: Array) -> Array:
+        box = np.array([self.points.min(0, initial=np.inf), self.points.max(0, initial=-np.inf)])
+        if (self.points[:, None] == box).any(axis=1).all(axis=1).sum() == 2 ** points.shape[1]:
+            # The hull has every corner of its box.
+            points = points[((points < box[0]) | (points > box[1])).any(axis=1)]
         distinct = np.unique(points, axis=0)
         return np.asarray(distinct[np.isinf(self.at(distinct))])
 
@@ -78,6 +70,51 @@ class InnerApproximation:
         wider = (box + margin * np.outer([-1, 1], width) * reached).clip(*bounds)
         box = np.where(np.abs(bounds - box) <= _NEAR * width, bounds, wider)
         return self.outside(np.array(list(itertools.product(*box.T))))
+
+
+def _on_a_line(own: Array, values: Array, points: Array) -> Array:
+    order = own.argsort()
+    own, values = own[order], values[order]
+    while len(bent := np.flatnonzero(np.diff(np.diff(values) / np.diff(own).clip(1e-300)) < 0)):
+        own, values = np.delete(own, bent + 1), np.delete(values, bent + 1)
+    inside = (points >= own[0] - _ROUNDING) & (points <= own[-1] + _ROUNDING)
+    return np.where(inside, np.interp(points, own, values), np.inf)
+
+
+def _by_simplex(own: Array, values: Array, points: Array) -> Array:
+    """The primal simplex method for all points at once, from dear vertices that enclose them all.
+
+    Each of its steps gives a valid bound, once the weight of those vertices is 0.
+    """
+    count, size = own.shape
+    enclosing = np.vstack([np.zeros(size), 4 * size * np.eye(size)]) - 2
+    columns, sides = (np.c_[p, np.ones(len(p))] for p in (np.vstack([own, enclosing]), points))
+    costs = (values - values.min()) / (np.ptp(values) or 1.0)
+    costs = np.append(costs, np.full(size + 1, _DEAR))
+    basic = np.tile(count + np.arange(size + 1), (len(points), 1))
+    inverse = np.tile(np.linalg.inv(columns[count:].T), (len(points), 1, 1))
+    priced = np.vstack([-columns[:count].T, costs[:count]])
+    live = np.flatnonzero(np.abs(points).max(axis=1) < 2)
+    for _ in range(30 * size):
+        each, own_inverse = np.arange(len(live)), inverse[live]
+        prices = (costs[basic[live]][:, None] @ own_inverse)[:, 0]
+        reduced = np.c_[prices, np.ones(len(live))] @ priced
+        entering = reduced.argmin(axis=1)
+        gains = reduced[each, entering] < -1e-12 * (1 + np.abs(prices).max(axis=1, initial=0))
+        if not gains.any():
+            break
+        live, entering, own_inverse = live[gains], entering[gains], own_inverse[gains]
+        each, both = each[: len(live)], own_inverse @ np.stack([columns[entering], sides[live]], 2)
+        rates, weights = both[..., 0], both[..., 1].clip(min=0) + 1e-15
+        leaving = np.where(rates > 1e-9, weights / rates.clip(min=1e-9), np.inf).argmin(axis=1)
+        row = own_inverse[each, leaving] / rates[each, leaving, None]
+        own_inverse -= rates[..., None] * row[:, None]
+        own_inverse[each, leaving] = row
+        inverse[live], basic[live, leaving] = own_inverse, entering
+    weights = (inverse @ sides[..., None])[..., 0].clip(min=0) * (basic < count)
+    weights /= weights.sum(axis=1, keepdims=True).clip(min=1e-300)
+    missed = np.abs((weights[:, None] @ columns[basic])[:, 0] - sides).max(axis=1)
+    return np.where(missed <= _ROUNDING, np.vecdot(weights, values[basic % count]), np.inf)
 
 
 def extreme_points(points: Array) -> Array | None:

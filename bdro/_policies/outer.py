@@ -35,6 +35,12 @@ class OuterApproximation:
         limit = cut(shortfall, slope, point)
         self.limits = np.vstack([self.limits, limit / (np.abs(slope).max(initial=0) or 1.0)])
 
+    def rows(self) -> Array:
+        """Each times (point, level, 1) is at least 0 where the level is above the function."""
+        is_cut = np.arange(len(self.cuts) + len(self.limits)) < len(self.cuts)
+        both = -np.vstack([self.cuts, self.limits])
+        return np.column_stack([both[:, :-1], is_cut, both[:, -1]])
+
     def copy(self) -> "OuterApproximation":
         other = OuterApproximation(self.cuts.shape[1] - 1)
         other.cuts, other.limits = self.cuts, self.limits

@@ -144,7 +144,7 @@ class Period:
 
     def respond(self, x: Array, rows: Array, future: OuterApproximation) -> tuple[Array, Array]:
         """The cost and the recourse for outcomes of any kind. Raises `NoRecourseError`."""
-        after = AfterOutcome(self._later, Blocks.uniform(rows[None]), self.handed)
+        after = AfterOutcome(self._later, Blocks.uniform(rows[None]), self.handed, self._after)
         costs = self._evaluated(after, x, future)[0]
         if costs.recourse is None:
             raise NoRecourseError(np.arange(len(rows)), np.inf, None)

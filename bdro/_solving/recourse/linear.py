@@ -50,28 +50,44 @@ def is_large(stages: Stages) -> bool:
     return rows * (rows + stages.sample.model.y.size) > _MAX_DENSE
 
 
-class FixedRecourse:
-    """In scaled columns w, the last of them slacks: A w = −(links' terms + constants)."""
+class RecourseProgram:
+    """In scaled columns w, the last of them slacks: `matrix` w = `sides` · (links, 1)."""
 
     def __init__(self, stages: Stages) -> None:
-        self._stages, sample = stages, stages.sample
-        self._links = [link for link in stages.links if link.decides or link.varies]
-        template = stages.program(self._links, sample.outcomes[:, :1])
-        program, given = template.program, sum(link.size for link in self._links)
-        self._unit, slack = template.unit[given:], program.slack
-        rates = slack.values * np.append(np.zeros(given), self._unit)[slack.columns]
+        self.links = [link for link in stages.links if link.decides or link.varies]
+        self.template = template = stages.program(self.links, stages.sample.outcomes[:, :1])
+        program, given = template.program, sum(link.size for link in self.links)
+        self.unit, slack = template.unit[given:], program.slack
+        rates = slack.values * np.append(np.zeros(given), self.unit)[slack.columns]
         height, sizes = slack.size, np.zeros(slack.size)
         np.maximum.at(sizes, slack.rows, np.abs(rates))
         sizes[sizes == 0] = 1
         rows = (slack / sizes).matrix(len(program.c))
-        sides = -sp.hstack([rows[:, :given], (slack.constant / sizes)[:, None]], "csr")
-        self._cost_unit, self._template, self._sizes = template.builder.spread, template, sizes
-        self._link_costs, self._offset = program.c[:given], program.offset
-        matrix = sp.csr_array(sp.hstack([rows[:, given:] * self._unit, -sp.eye_array(height)]))
-        c = np.append(program.c[given:] * self._unit / self._cost_unit, np.zeros(height))
-        lower = np.append(program.lower[given:] / self._unit, np.zeros(height))
+        self.sides = -sp.hstack([rows[:, :given], (slack.constant / sizes)[:, None]], "csr")
+        self.cost_unit, self.sizes = template.builder.spread, sizes
+        self.link_costs, self.offset = program.c[:given], program.offset
+        self.matrix = sp.csr_array(sp.hstack([rows[:, given:] * self.unit, -sp.eye_array(height)]))
+        self.c = np.append(program.c[given:] * self.unit / self.cost_unit, np.zeros(height))
+        self.lower = np.append(program.lower[given:] / self.unit, np.zeros(height))
         room = np.where(np.arange(height) < program.equalities, 0, np.inf)
-        upper = np.append(program.upper[given:] / self._unit, room)
+        self.upper = np.append(program.upper[given:] / self.unit, room)
+
+    def link_values(self, first: Values, count: int) -> Array:
+        """As (scenarios, entries), and a last column of ones."""
+        wide = [np.broadcast_to(first[link], (link.size, count)) for link in self.links]
+        return np.vstack([*wide, np.ones(count)]).T
+
+    def by_link(self, rates: Array) -> Values:
+        ends = np.cumsum([link.size for link in self.links], dtype=int)
+        return {n: rates[:, end - n.size : end].T for n, end in zip(self.links, ends, strict=True)}
+
+
+class FixedRecourse:
+    def __init__(self, stages: Stages) -> None:
+        self._stages, sample = stages, stages.sample
+        self._program = program = RecourseProgram(stages)
+        c, matrix, lower, upper = program.c, program.matrix, program.lower, program.upper
+        sides, height = program.sides, len(program.sizes)
         self._simplex: DualSimplex | WarmStarts | None
         is_costly = is_large(stages) or sample.model.y.size >= _MANY_VARIABLES
         self.pool = CutPool(stages) if is_costly and sample.model.has_subgradients else None
@@ -99,7 +115,7 @@ class FixedRecourse:
             raise NoRecourseError(
                 np.flatnonzero(~found.feasible), float(floors[worst]), gradient, ray
             )
-        y = (found.points[:, : sample.model.y.size] * self._unit[: sample.model.y.size]).T
+        y = (found.points[:, : sample.model.y.size] * self._program.unit[: sample.model.y.size]).T
         costs = sample.costs.at(x, y).values
         excess = float((costs - self._stages.first_costs(first) - floors).clip(min=0).sum())
         if self.pool:
@@ -109,19 +125,21 @@ class FixedRecourse:
 
     def _priced(self, prices: Array, weights: Array, cost: bool = True) -> Prices:
         assert self._simplex is not None
-        template, weights = self._template, weights * (self._cost_unit if cost else 1)
-        given, residual = len(self._link_costs), np.zeros(template.bound_rows.shape)
+        template, weights = (
+            self._program.template,
+            weights * (self._program.cost_unit if cost else 1),
+        )
+        given, residual = len(self._program.link_costs), np.zeros(template.bound_rows.shape)
         (bounded,) = np.nonzero((template.bound_rows[:, given:] >= 0).any(axis=0))
         reduced = cost * self._simplex.c[bounded] - prices @ self._simplex.A[:, bounded]
         sides = [weights @ reduced.clip(min=0), weights @ reduced.clip(max=0)]
-        residual[:, given + bounded] = sides / self._unit[bounded]
-        return by_condition(template.priced(weights @ prices / self._sizes, residual))
+        residual[:, given + bounded] = sides / self._program.unit[bounded]
+        return by_condition(template.priced(weights @ prices / self._program.sizes, residual))
 
     def solve(self, first: Values) -> tuple[Vertices, Values, Array] | None:
         """The vertices, the links' prices, and each scenario's least cost or its shortfall."""
         simplex, count = self._simplex, self._stages.sample.count
-        wide = [np.broadcast_to(first[link], (link.size, count)) for link in self._links]
-        links = np.vstack([*wide, np.ones(count)]).T
+        links = self._program.link_values(first, count)
         if simplex is None or not np.isfinite(links.sum()):
             return None
         sides = links @ self._sides.T
@@ -139,16 +157,12 @@ class FixedRecourse:
         proven = floors > 10 * FEASIBILITY * np.vecdot(np.abs(found.prices), terms)
         if not (np.isfinite(floors.sum()) and np.where(feasible, met.all(axis=1), proven).all()):
             return None
-        scale = np.where(feasible, self._cost_unit, 1)
+        scale = np.where(feasible, self._program.cost_unit, 1)
         rates = (found.prices * scale[:, None]) @ self._sides[:, :-1] + np.outer(
-            feasible, self._link_costs
+            feasible, self._program.link_costs
         )
-        ends = np.cumsum([link.size for link in self._links], dtype=int)
-        prices = {
-            n: rates[:, end - n.size : end].T for n, end in zip(self._links, ends, strict=True)
-        }
-        constant = links[:, :-1] @ self._link_costs + self._offset
-        return found, prices, floors * scale + feasible * constant
+        constant = links[:, :-1] @ self._program.link_costs + self._program.offset
+        return found, self._program.by_link(rates), floors * scale + feasible * constant
 
 
 def _charges(simplex: DualSimplex | WarmStarts, found: Vertices) -> Array:
