@@ -13,7 +13,7 @@ import numpy as np
 from cvxpy.lin_ops import lin_utils
 
 from bdro import _clock
-from bdro._arguments import choice, count, number, seed_number
+from bdro._arguments import choice, number, seed_number
 from bdro._arrays import Array
 from bdro._errors import InfeasibleError, ModelError, ResultWarning, SolverError
 from bdro._export.building import compiled
@@ -25,13 +25,14 @@ from bdro._migrations import upgraded, versioned
 from bdro._model.building import build_model
 from bdro._model.cache import Cache
 from bdro._model.convexity import check_declaration
-from bdro._model.declaration import Declaration
+from bdro._model.declaration import Declaration, Declared
+from bdro._model.declaration import declaration_of as declaration_of
 from bdro._model.graph.linear import dense
 from bdro._model.model import Model
 from bdro._model.nesting import room_to_compile
 from bdro._model.observations import observations
 from bdro._model.parts import parts
-from bdro._policies.horizon import Horizon, check_fit, checked_final, checked_parameters
+from bdro._policies.horizon import check_fit, horizon_for
 from bdro._policies.policy import Policy
 from bdro._policies.solving import measures_for, recursion_for, solved
 from bdro._results.assembly import solution_from
@@ -49,7 +50,7 @@ from bdro._solving.solvers.installed import solver_name
 from bdro._workers import checked_jobs
 
 
-class Problem:
+class Problem(Declared):
     """An objective for one outcome, and constraints, in plain cvxpy.
 
     A constraint that holds an `Uncertain` or a `Recourse` must hold in every scenario that the
@@ -163,20 +164,11 @@ class Problem:
         added to the objective after the last period, as a function of the states' `.next`.
         After `time_limit` seconds, or Ctrl-C, the policy so far is returned.
         """
-        declaration = self._declaration
-        check_fit(declaration, method)
+        check_fit(self._declaration, method)
         limit = math.inf if time_limit is None else number("time_limit", time_limit, least=0)
-        discount, tol = number("discount", discount, above=0), number("tol", tol, above=0)
-        periods = math.inf if periods == math.inf else count("periods", periods)
-        if discount > 1 or (discount == 1 and math.isinf(periods)):
-            raise ModelError("discount must be at most 1, and below 1 for an infinite horizon.")
-        final = checked_final(declaration, final, periods)
-        known = {
-            p.id: p
-            for p in [*declaration.parameters, *(final.parameters() if final is not None else ())]
-        }
-        by_period = checked_parameters(list(known.values()), parameters)
-        horizon, seed = Horizon(declaration, periods, discount, by_period, final), seed_number(seed)
+        horizon = horizon_for(self._declaration, periods, discount, parameters, final)
+        horizon = horizon.labelled(data, gaps=method._forecasts)
+        tol, seed = number("tol", tol, above=0), seed_number(seed)
         try:
             with _clock.limited(limit), progress_line() as line:
                 measures = measures_for(horizon, method, data, given, seed, checked_jobs(n_jobs))
@@ -260,10 +252,6 @@ class Problem:
 
     def _repr_html_(self) -> str:
         return self._report().html()
-
-
-def declaration_of(problem: Problem) -> Declaration:
-    return problem._declaration
 
 
 def model_of(problem: Problem) -> Model:

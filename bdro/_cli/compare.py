@@ -20,6 +20,7 @@ from bdro._cli.streams import stdout_to_stderr
 from bdro._data.calendar import step_unit, usual_step
 from bdro._data.files.reading import read_data
 from bdro._errors import DataError, ResultWarning, SolverError
+from bdro._families.fingerprint import fingerprint
 from bdro._methods.same_weekday import SameWeekday
 from bdro._model.observations import observations
 from bdro._problem import declaration_of
@@ -27,7 +28,6 @@ from bdro._results.display.report import opening, printable
 from bdro._studies.backtesting import STILL_UNDATED, backtest
 from bdro._studies.candidates import candidates
 from bdro._studies.checkpoint import stored_digests
-from bdro._studies.fingerprint import fingerprint
 from bdro._studies.records import records
 from bdro._studies.study import Study
 

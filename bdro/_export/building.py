@@ -42,10 +42,10 @@ def compiled(method: Method, setting: Setting, formulation: Formulation) -> Prog
     # With risk limits, no one program gives the radii.
     if isinstance(method, BayesianDRO) and method.radius == "min-kl" and not setting.model.limits:
         radii = Later(partial(_calibration_source, facts, method._draws(setting.alone()), support))
-    return Program(_main_source(facts, objective, support), radii)
+    return Program(main_source(facts, objective, support), radii)
 
 
-def _main_source(facts: Facts, objective: Objective, support: Support) -> Source:
+def main_source(facts: Facts, objective: Objective, support: Support) -> Source:
     model, count = objective.sample.model, objective.sample.count
     with room_to_compile(model.depth):
         declared, assembled = (

@@ -127,6 +127,16 @@ class Declaration(Versioned):
         return tuple(np.asarray(value, float).tobytes() for value in values)
 
 
+class Declared:
+    """A `Problem`, as the wings before it know one."""
+
+    _declaration: Declaration
+
+
+def declaration_of(problem: Declared) -> Declaration:
+    return problem._declaration  # noqa: SLF001
+
+
 def _leaves(items: Iterable[Any]) -> list[Any]:
     # cvxpy's own walks revisit shared parts, and miss a parameter under a support function.
     every = parts(items)

@@ -4,15 +4,17 @@ import copy
 import math
 import pickle
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import cvxpy as cp
 import numpy as np
+from cvxpy.lin_ops import lin_utils
 
-from bdro._arguments import frozen_array
+from bdro._arguments import count, frozen_array, number
 from bdro._arrays import Array
 from bdro._data.calendar import next_date
+from bdro._data.labels import Labels
 from bdro._errors import DataError, InfeasibleError, ModelError, UnboundedError
 from bdro._methods.base import Method, Setting
 from bdro._methods.context import setting_for
@@ -22,13 +24,17 @@ from bdro._methods.robust.counterpart import with_counterparts
 from bdro._model.building import build_model
 from bdro._model.conditions import has_integers
 from bdro._model.declaration import Declaration
-from bdro._model.leaves import Recourse
+from bdro._model.leaves import Recourse, Uncertain
 from bdro._model.model import Model
+from bdro._model.observations import observations
 from bdro._model.parts import parts
 from bdro._model.risks import Threshold
 from bdro._model.scenarios.blocks import Blocks
-from bdro._model.state import NextState
+from bdro._model.support import Support
+from bdro._policies.period import Period
+from bdro._results.tails import check_tail
 from bdro._solving.objectives.scenario import ScenarioObjective
+from bdro._solving.programs.units import guess_units
 from reformulations.risks import MeanVariance, Risk
 
 MOST_PERIODS = 5000
@@ -71,15 +77,38 @@ class Measure:
     warnings: tuple[str, ...]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Horizon:
-    """`periods` is ∞ for a cycle. `parameters` holds each one's values by period, by its name."""
+    """`periods` is ∞ for a cycle. `parameters` holds each one's values by period, by its name.
+
+    The declaration is a copy, which the user cannot change. `names` are the data's columns.
+    """
 
     declaration: Declaration
     periods: float
     discount: float
     parameters: Mapping[str, Array]
     final: cp.Expression | None
+    names: Sequence[Labels | None] | None = None
+    _models: dict[tuple[bytes, bool], Model] = field(default_factory=dict, init=False)
+
+    @property
+    def support(self) -> Support:
+        return Support(self.declaration.uncertains, self.names)
+
+    @property
+    def initial(self) -> Array:
+        return np.concatenate([state.initial.ravel() for state in self.declaration.states])
+
+    @property
+    def sign(self) -> float:
+        return 1.0 if isinstance(self.declaration.objective, cp.Minimize) else -1.0
+
+    def labelled(self, data: Any, gaps: bool) -> "Horizon":
+        """The first table's columns set the order for all others, and for later outcomes."""
+        if (first := data.data[0] if isinstance(data, Periodic) else data) is None:
+            return self
+        return replace(self, names=observations(first, self.support, gaps=gaps).support.names)
 
     def values(self, t: int) -> dict[str, Array]:
         return {name: values[t % len(values)] for name, values in self.parameters.items()}
@@ -89,33 +118,39 @@ class Horizon:
         return b"".join(value.tobytes() for value in self.values(t).values())
 
     def declared(self, t: int, with_final: bool = False) -> Declaration:
-        """A copy at period t's parameters, so that the user's own keep their values."""
-        objective, constraints = self.declaration.objective, self.declaration.constraints
-        if with_final and self.final is not None:
-            objective = type(objective)(objective.args[0] + self.discount * self.final)
-        # Arguments first, so that pickle need not recurse through a deep expression.
-        items = [objective, *constraints]
-        objective, *constraints = pickle.loads(pickle.dumps((parts(items), items)))[1]
-        declaration, values = Declaration(objective, constraints), self.values(t)
+        """A copy at period t's parameters."""
+        (declaration, final), values = copied(self.declaration, self.final), self.values(t)
+        if with_final and final is not None:
+            objective = declaration.objective
+            objective = type(objective)(objective.args[0] + self.discount * final)
+            declaration = Declaration(objective, declaration.constraints)
         for parameter in declaration.parameters:
             if parameter.name() in values:
-                try:
-                    parameter.value = values[parameter.name()]
-                except ValueError as cause:
-                    raise ModelError(f"{parameter.name()} in period {t + 1}: {cause}") from None
+                _set(parameter, values[parameter.name()], t)
         declaration.parameter_state()
         return declaration
 
     def model(self, t: int) -> Model:
         """With the states as the last decisions, and the cost-to-go as the last recourse."""
-        free = copy.copy(self.declared(t, with_final=t + 1 == self.periods))
-        free.variables, free.states = [*free.variables, *free.states], ()
-        free.recourse = [*free.recourse, Recourse(name="cost_to_go")]
-        return _built(free)
+        if (key := (self.key(t), t + 1 == self.periods)) not in self._models:
+            free = self.declared(t, with_final=t + 1 == self.periods)
+            free.variables, free.states = [*free.variables, *free.states], ()
+            free.recourse = [*free.recourse, Recourse(name="cost_to_go")]
+            self._models[key] = self.built(free)
+        return self._models[key]
+
+    def built(self, declaration: Declaration) -> Model:
+        model = build_model(declaration)
+        support = Support(declaration.uncertains, self.names)
+        return with_counterparts(model, model.robust).labelled(support)
+
+    def period(self, t: int, measure: Measure) -> Period:
+        """A new one, whose answers owe nothing to earlier solves: a risk keeps a warm start."""
+        return Period(self.model(t), measure.blocks, copy.deepcopy(measure.risk), self.discount)
 
     def measure(self, method: Method, data: Any, given: Any, t: int, seed: int) -> Measure:
         """Scenarios and radii are those of `solve` on period t alone, from the initial state."""
-        model = _built(self.declared(t))
+        model = self.built(self.declared(t))
         setting = setting_for(model, method, data, given, seed)
         try:
             found = method._formulate_with_limits(
@@ -132,13 +167,58 @@ class Horizon:
             raise ModelError("A variance is not monotone, so it cannot be nested. Use the CVaR.")
         if getattr(method, "radius", None) == "min-kl" and not found.radii.any():
             warnings += (NO_RADIUS,)
+        units = objective.sample.cached(guess_units)
+        warnings += check_tail(found, units.origin + units.unit / 2)
         blocks = objective.sample.blocks
         return Measure(blocks, objective.risk, found.radii, objective.is_mean, warnings)
 
+    def __getstate__(self) -> dict[str, Any]:
+        items = [self.final, self.declaration.objective, *self.declaration.constraints]
+        own = vars(self) | {"_models": {}}
+        return {"parts": parts(items), "own": own, "ids": lin_utils.ID_COUNTER.count}
 
-def _built(declaration: Declaration) -> Model:
-    model = build_model(declaration)
-    return with_counterparts(model, model.robust)
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # cvxpy tells variables apart by a counter, which starts again in a worker.
+        lin_utils.ID_COUNTER.count = max(lin_utils.ID_COUNTER.count, state["ids"])
+        vars(self).update(state["own"])
+
+
+def horizon_for(
+    declaration: Declaration, periods: Any, discount: Any, parameters: Any, final: Any
+) -> Horizon:
+    discount = number("discount", discount, above=0)
+    is_endless = isinstance(periods, float) and periods == math.inf
+    periods = periods if is_endless else count("periods", periods)
+    if discount > 1 or (discount == 1 and is_endless):
+        raise ModelError("discount must be at most 1, and below 1 for an infinite horizon.")
+    declaration, final = copied(declaration, _checked_final(declaration, final, periods))
+    in_final = [] if final is None else final.parameters()
+    known = {p.id: p for p in [*declaration.parameters, *in_final]}
+    tables = _checked_parameters(list(known.values()), parameters)
+    if final is not None:
+        for parameter in in_final:
+            if (table := tables.get(parameter.name())) is not None:
+                _set(parameter, table[(periods - 1) % len(table)], periods - 1)
+            if parameter.value is None:
+                raise ModelError(f"The parameter {parameter.name()} in final has no value.")
+        fixed = {id(p): cp.Constant(p.value) for p in in_final}
+        final = final.tree_copy(id_objects=fixed)
+    own = {p.name(): tables[p.name()] for p in declaration.parameters if p.name() in tables}
+    return Horizon(declaration, periods, discount, own, final)
+
+
+def copied(declaration: Declaration, final: Any = None) -> tuple[Declaration, Any]:
+    items = [final, declaration.objective, *declaration.constraints]
+    # Arguments first, so that pickle need not recurse through a deep expression.
+    final, objective, *constraints = pickle.loads(pickle.dumps((parts(items), items)))[1]
+    return Declaration(objective, constraints), final
+
+
+def _set(parameter: cp.Parameter, value: Array, t: int) -> None:
+    try:
+        parameter.value = value
+    except ValueError as cause:
+        raise ModelError(f"{parameter.name()} in period {t + 1}: {cause}") from None
 
 
 def _ahead(setting: Setting, t: int) -> Setting:
@@ -184,7 +264,7 @@ def check_fit(declaration: Declaration, method: Any) -> None:
         )
 
 
-def checked_final(declaration: Declaration, final: Any, periods: float) -> cp.Expression | None:
+def _checked_final(declaration: Declaration, final: Any, periods: float) -> cp.Expression | None:
     if final is None:
         return None
     if math.isinf(periods):
@@ -193,9 +273,9 @@ def checked_final(declaration: Declaration, final: Any, periods: float) -> cp.Ex
     if not isinstance(final, cp.Expression) or final.size != 1:
         raise ModelError("final must be one cvxpy expression of the last .next, such as a sum.")
     own = {state.next.id for state in declaration.states}
-    for variable in final.variables():
-        if not isinstance(variable, NextState) or variable.id not in own:
-            raise ModelError(f"final may hold only the states' .next, but holds {variable.name()}.")
+    for leaf in [*final.variables(), *(p for p in final.parameters() if isinstance(p, Uncertain))]:
+        if leaf.id not in own:
+            raise ModelError(f"final may hold only the states' .next, but holds {leaf.name()}.")
     is_cost = isinstance(declaration.objective, cp.Minimize)
     if not (final.is_convex() if is_cost else final.is_concave()):
         wanted = "a convex cost" if is_cost else "a concave gain, since the problem maximises"
@@ -203,7 +283,7 @@ def checked_final(declaration: Declaration, final: Any, periods: float) -> cp.Ex
     return cp.sum(final)
 
 
-def checked_parameters(known: Sequence[cp.Parameter], parameters: Any) -> dict[str, Array]:
+def _checked_parameters(known: Sequence[cp.Parameter], parameters: Any) -> dict[str, Array]:
     if not isinstance(parameters, Mapping | None):
         raise ModelError("parameters must map each cp.Parameter to its values by period.")
     names, found = [parameter.name() for parameter in known], {}
@@ -219,5 +299,7 @@ def checked_parameters(known: Sequence[cp.Parameter], parameters: Any) -> dict[s
             raise ModelError(
                 f"{name} needs a value of shape {shape} for each period, but has {table.shape}."
             )
+        if not np.isfinite(table).all():
+            raise ModelError(f"The values of {name} by period must be finite.")
         found[name] = table
     return found

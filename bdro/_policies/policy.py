@@ -4,21 +4,23 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
+from warnings import warn
 
 import numpy as np
 
-from bdro._arguments import count
+from bdro._arguments import count, seed_number
 from bdro._arrays import Array
-from bdro._errors import InfeasibleError, ModelError
+from bdro._errors import InfeasibleError, ModelError, ResultWarning
 from bdro._methods.base import Method
 from bdro._model.model import by_name
-from bdro._model.observations import observations
 from bdro._model.state import State, fitted_value
-from bdro._policies.before import NoDecisionError
 from bdro._policies.horizon import Horizon, Measure
+from bdro._policies.outer import OuterApproximation
+from bdro._policies.paths import drawn_paths, given_paths, is_law, one_outcome
 from bdro._policies.sddp import Recursion
+from bdro._policies.simulation import Rule, Simulation, simulated
 from bdro._results.display.report import Report
-from bdro._solving.recourse.costs import NoRecourseError
+from bdro._workers import checked_jobs
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -45,6 +47,8 @@ class Policy:
     _horizon: Horizon = field(repr=False)
     _measures: list[Measure] = field(repr=False)
     _recursion: Recursion = field(repr=False)
+    # The first period's decision, and the initial state, as the model has them.
+    _first: Array = field(repr=False)
 
     @classmethod
     def of(
@@ -59,7 +63,7 @@ class Policy:
         warnings: tuple[str, ...],
     ) -> "Policy":
         assert recursion.first is not None
-        sign, (value, error) = recursion.periods[0].model.sign, estimate or (recursion.value, None)
+        sign, (value, error) = horizon.sign, estimate or (recursion.value, None)
         gap = abs(value - recursion.bound) / (abs(value) or 1) if estimate else recursion.gap
         return cls(
             status=status,
@@ -76,6 +80,7 @@ class Policy:
             _horizon=horizon,
             _measures=measures,
             _recursion=recursion,
+            _first=recursion.first.x,
         )
 
     def decide(self, state: Any, period: int = 1, outcome: Any = None) -> dict[str, Array]:
@@ -83,40 +88,63 @@ class Policy:
 
         `state` maps each State, or its name, to a value. For a single State, the value will do.
         """
-        t, recursion, declaration = (
-            count("period", period) - 1,
-            self._recursion,
-            self._horizon.declaration,
-        )
-        if t >= self.periods:
-            raise ModelError(f"The policy has {self.periods} periods, so no period {period}.")
-        x = self._decision(t, self._flat(state))
+        declaration, rule = self._horizon.declaration, self._rule(self._index(period))
+        if outcome is None and not declaration.variables:
+            raise ModelError("All is decided after the outcome here, so pass outcome= too.")
+        flat, solver = self._flat(state), rule.period()
+        if (x := rule.decision(solver, flat)) is None:
+            raise InfeasibleError(
+                f"From this state in period {period}, no decision is feasible for all outcomes."
+            )
         found = by_name(declaration.variables, x + 0.0)
         if outcome is None:
-            if not found:
-                raise ModelError("All is decided after the outcome here, so pass outcome= too.")
             return found
-        rows = observations(outcome, declaration.support, "outcome").rows
-        if len(rows) != 1:
-            raise ModelError(f"outcome is one period's outcome, but has {len(rows)} rows.")
-        try:
-            recourse = recursion.period(t).respond(x, rows, recursion.below(t + 1))[1]
-        except NoRecourseError:
-            raise InfeasibleError(
-                f"In period {period}, no recourse for this outcome keeps the policy feasible."
-            ) from None
+        costs, recourse = rule.response(solver, x, one_outcome(outcome, self._horizon.support))
+        if np.isinf(costs[0]):
+            raise InfeasibleError(f"In period {period}, this outcome has no feasible recourse.")
         return found | by_name(declaration.recourse, recourse[0] + 0.0)
 
-    def _decision(self, t: int, state: Array) -> Array:
-        recursion = self._recursion
-        if t == 0 and recursion.first and np.array_equal(state, recursion.initial):
-            return recursion.first.x
-        try:
-            return recursion.period(t).decide(state, recursion.below(t + 1), 0.0, learn=False).x
-        except NoDecisionError:
-            raise InfeasibleError(
-                f"From this state in period {t + 1}, no decision is feasible for all outcomes."
-            ) from None
+    def simulate(
+        self,
+        paths: Any = None,
+        *,
+        n: int | None = None,
+        periods: int | None = None,
+        seed: int | np.random.Generator | None = None,
+        n_jobs: int = 1,
+    ) -> Simulation:
+        """Run the policy from the initial state, along given paths or `n` drawn ones.
+
+        Paths are an array of (paths, periods, ...), a dict of those by name, one path in any form
+        that data may take, or a list of tables. In their place may stand the law of one period, as
+        for `bdro.simulate`, or a `Periodic` of laws. By default it is the policy's own scenarios,
+        and `n` is 200. An infinite horizon is cut off after `periods`, by default where the
+        discount has fallen to 0.001.
+        """
+        if periods is not None:
+            self._index(count("periods", periods))
+        horizon, n_jobs = self._horizon, checked_jobs(n_jobs)
+        if paths is None or n is not None or is_law(paths):
+            seed = seed_number(seed)
+            outcomes = drawn_paths(horizon, self._measures, paths, n, periods, seed)
+        else:
+            outcomes, seed = given_paths(horizon, paths, periods), None
+        found = simulated(horizon, self._rule, outcomes, seed, n_jobs)
+        for message in found.warnings:
+            warn(message, ResultWarning, stacklevel=2)
+        return found
+
+    def _index(self, period: Any) -> int:
+        if count("period", period) > self.periods:
+            raise ModelError(f"The policy has {self.periods} periods, so no period {period}.")
+        return int(period) - 1
+
+    def _rule(self, t: int) -> Rule:
+        t %= len(self._measures)
+        future = OuterApproximation(len(self._horizon.initial))
+        known = self._recursion.below(t + 1)
+        future.cuts, future.limits = known.cuts, known.limits
+        return Rule(self._horizon, t, self._measures[t], future, self._first if t == 0 else None)
 
     def _flat(self, state: Any) -> Array:
         states = self._horizon.declaration.states
@@ -132,7 +160,7 @@ class Policy:
         return np.concatenate([fitted_value(s, given[s.name()], "state").ravel() for s in states])
 
     def _report(self) -> Report:
-        noun = "cost" if self._recursion.periods[0].model.sign > 0 else "gain"
+        noun = "cost" if self._horizon.sign > 0 else "gain"
         error = "" if self.standard_error is None else f" (error {self.standard_error:.2g})"
         span = "infinite" if math.isinf(self.periods) else str(self.periods)
         rows = [

@@ -10,7 +10,6 @@ from bdro import _clock
 from bdro._errors import DataError, ModelError, SolverError
 from bdro._methods.base import Method
 from bdro._policies.horizon import MOST_PERIODS, Horizon, Measure, Periodic
-from bdro._policies.period import Period
 from bdro._policies.policy import Policy
 from bdro._policies.sddp import Recursion
 from bdro._results.display.progress import Line
@@ -66,14 +65,11 @@ def _given_in(given: Any, t: int, count: int) -> Mapping[str, Any] | None:
 
 
 def recursion_for(horizon: Horizon, measures: list[Measure], tol: float, seed: int) -> Recursion:
-    periods, models = [], {}
+    periods = []
     for t, measure in enumerate(measures):
         _clock.check()
-        if (key := (horizon.key(t), t + 1 == horizon.periods)) not in models:
-            models[key] = horizon.model(t)
-        periods.append(Period(models[key], measure.blocks, measure.risk, horizon.discount))
-    initial = np.concatenate([state.initial.ravel() for state in horizon.declaration.states])
-    return Recursion(periods, initial, math.isinf(horizon.periods), tol, seed)
+        periods.append(horizon.period(t, measure))
+    return Recursion(periods, horizon.initial, math.isinf(horizon.periods), tol, seed)
 
 
 def solved(

@@ -9,6 +9,7 @@ import numpy as np
 
 from bdro._arrays import Array
 from bdro._errors import DataError, Error, ModelError
+from bdro._families.fingerprint import fingerprint
 from bdro._families.paths import centre_law
 from bdro._families.regression.family import Regression
 from bdro._methods.base import Method
@@ -23,7 +24,6 @@ from bdro._model.observations import Observations
 from bdro._model.robust import Robust
 from bdro._problem import Problem, declaration_of, model_of, solve_setting
 from bdro._studies.checkpoint import labelled, stored_digests
-from bdro._studies.fingerprint import fingerprint
 from bdro._studies.windows import in_time_order
 
 RADII = (0.01, 0.05, 0.25)

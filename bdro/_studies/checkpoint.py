@@ -11,10 +11,10 @@ from typing import Any
 
 from bdro._data.files.atomic import replacing
 from bdro._errors import Error, ModelError, ResultWarning
+from bdro._families.fingerprint import fingerprint
 from bdro._methods.base import Method
 from bdro._methods.rules import CURRENT, FIRST_RELEASE, SECOND_RELEASE, Rules
 from bdro._problem import model_of
-from bdro._studies.fingerprint import fingerprint
 from bdro._studies.trials import SAME_SOLUTION, Attempt, Experiment, Trial
 from bdro._workers import run_here
 

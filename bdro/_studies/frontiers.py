@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
+from bdro._families.fingerprint import fingerprint
 from bdro._results.display.figures import COLOURS, new_figure, plain, save
 from bdro._studies.comparison import Comparison
-from bdro._studies.fingerprint import fingerprint
 from bdro._studies.ranking import BREAKS
 
 # Shape and dash tell the series apart where colour does not.

@@ -9,6 +9,7 @@ import numpy as np
 
 from bdro._arguments import count, number
 from bdro._errors import ModelError
+from bdro._families.truth import Truth, as_truth
 from bdro._methods.base import Method
 from bdro._methods.robust.region import region_of
 from bdro._model.support import Support
@@ -18,7 +19,6 @@ from bdro._studies.estimates import Noise
 from bdro._studies.running import check_study, run
 from bdro._studies.study import Study, warned
 from bdro._studies.trials import Protocol, Split, stream
-from bdro._studies.truth import Truth, as_truth
 
 # Points for the true moments. With recourse, each is an optimisation.
 _POINTS, _RECOURSE_POINTS = 2**14, 2**10

@@ -10,13 +10,13 @@ from bdro._arrays import Array
 from bdro._data.dates import check_complete
 from bdro._data.past import Past
 from bdro._errors import DataError
+from bdro._families.fingerprint import fingerprint
 from bdro._methods.base import Method
 from bdro._methods.context import check_honoured
 from bdro._model.observations import Observations, observations
 from bdro._model.support import Support, run_weights
 from bdro._studies.checkpoint import stored_digests
 from bdro._studies.estimates import Noise
-from bdro._studies.fingerprint import fingerprint
 from bdro._studies.trials import Protocol, Split
 
 

@@ -8,11 +8,11 @@ from pathlib import Path
 
 import numpy as np
 
+from bdro._families.truth import as_truth
 from bdro._problem import declaration_of, model_of
 from bdro._results.realised import realised_costs
 from bdro._studies.estimates import Noise
 from bdro._studies.table import with_error
-from bdro._studies.truth import as_truth
 from benchmarks.paper.experiments import Experiment
 from benchmarks.paper.markdown import table
 from benchmarks.paper.protocol import COLUMNS, Result

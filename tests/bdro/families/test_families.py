@@ -5,7 +5,7 @@ from scipy import integrate, special, stats
 
 import bdro
 import problems
-from bdro._studies.fingerprint import fingerprint
+from bdro._families.fingerprint import fingerprint
 from tests.references import DEMAND
 
 pytestmark = pytest.mark.filterwarnings("ignore::bdro.ResultWarning")

@@ -15,7 +15,7 @@ from scipy import stats
 
 import bdro
 import problems
-from bdro._studies.fingerprint import fingerprint
+from bdro._families.fingerprint import fingerprint
 from bdro._studies.trials import Experiment
 
 METHODS = {

@@ -14,13 +14,13 @@ from scipy.stats import qmc
 from bdro._arrays import Array
 from bdro._data.labels import in_order_of, labels_of
 from bdro._errors import DataError, ModelError
+from bdro._families.marginals import Finite, Marginal, Rule, finite_rule, is_pair, marginal
 from bdro._families.paths import independent_periods
 from bdro._families.scenarios import Scenarios
 from bdro._model.leaves import Uncertain
 from bdro._model.observations import observations
 from bdro._model.scenarios.blocks import Blocks
 from bdro._model.support import Support, product_of
-from bdro._studies.marginals import Finite, Marginal, Rule, finite_rule, is_pair, marginal
 
 # A truth may spill this much probability over a bound, as a normal far from 0 does. It is clipped.
 _SPILL = 1e-6

@@ -1,4 +1,4 @@
-"""A digest of a study's settings that is the same in every process."""
+"""A digest of a problem or of settings, that is the same in every process."""
 
 import hashlib
 import types
@@ -11,8 +11,8 @@ import numpy as np
 from scipy import sparse, stats
 
 from bdro._families.scipy_kinds import is_newer
+from bdro._model.declaration import Declaration, Declared, declaration_of
 from bdro._model.state import NextState, State
-from bdro._problem import Problem, declaration_of
 
 
 def fingerprint(value: Any) -> str:
@@ -57,11 +57,12 @@ class _Walk:
 
 
 def _parts(value: Any) -> list[Any]:
-    if isinstance(value, Problem):
-        declared = declaration_of(value)
+    if isinstance(value, Declared):
+        return _parts(declaration_of(value))
+    if isinstance(value, Declaration):
         # The order of the leaves fixes the layout of decisions and outcomes.
-        leaves = [declared.variables, declared.recourse, declared.uncertains]
-        return [leaves, declared.objective, declared.constraints]
+        leaves = [value.variables, value.recourse, value.uncertains]
+        return [leaves, value.objective, value.constraints]
     if isinstance(value, State):
         return [value.initial]
     if isinstance(value, NextState):
