@@ -56,7 +56,12 @@ class Period:
     """The model's last declared variables are the states, and its last recourse the cost-to-go."""
 
     def __init__(self, model: Model, blocks: Blocks, risk: Risk, discount: float) -> None:
-        self.model, self.blocks, self.risk, self.discount = model, blocks, risk, discount
+        self.model, self.risk, self.discount, self._given = model, risk, discount, blocks
+        # An outcome that is drawn many times is solved once.
+        distinct, places = np.unique(blocks.columns.T, axis=0, return_inverse=True)
+        self._places = places.ravel()
+        weights = np.bincount(self._places, Sample(model, blocks).weights)
+        self.blocks = blocks = Blocks(distinct[None], weights[None])
         self.sample = Sample(model, blocks)
         self.states, self.handed = _columns(model)
         first = model.first_stage
@@ -91,8 +96,10 @@ class Period:
 
     def assess(self, costs: Array) -> Assessment:
         """The risk of the scenarios' costs, with the weights by scenario."""
-        found = assessed(partial(self.risk.assess, self.blocks.table(costs)), _RISK_ACCURACY)
-        return replace(found, weights=self.blocks.by_scenario(found.weights))
+        table = self._given.table(costs[self._places])
+        found = assessed(partial(self.risk.assess, table), _RISK_ACCURACY)
+        weights = np.bincount(self._places, self._given.by_scenario(found.weights))
+        return replace(found, weights=weights)
 
     def decide(
         self, state: Array, future: OuterApproximation, accuracy: float, learn: bool = True

@@ -82,7 +82,7 @@ class Recursion:
         for t, moves in reversed(list(enumerate(self._forward()))):
             for move in moves:
                 self._update(t, move.state, move)
-            if revisits and t < len(self.periods):
+            if revisits and done > 4 and t < len(self.periods):
                 self.above(t).prune()
                 for point in self.above(t).points:
                     self._update(t, point)
