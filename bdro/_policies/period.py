@@ -26,7 +26,7 @@ from reformulations.risks import Assessment, Risk
 
 # While the cuts leave a cost unbounded, trials stay within a reach that grows up to a limit.
 _FIRST_REACH, _GROWTH, _FARTHEST = 4.0, 3.0, 1e9
-_MOST_TRIALS = 300
+_MOST_TRIALS, _ROUGH = 300, 0.01
 # Beyond this many cuts on a decision, the lower half at the last one is dropped.
 _MOST_CUTS = 300
 _RISK_ACCURACY = 1e-9
@@ -106,7 +106,7 @@ class Period:
     ) -> Move:
         """Kelley's method, until the decision is within `accuracy` of the best under the cuts.
 
-        An `accuracy` of 0 is as near as rounding allows. Raises `NoDecisionError`.
+        An `accuracy` of 0 is unknown, and gets a rough decision. Raises `NoDecisionError`.
         """
         follows, is_proof, best = self.follows.copy(), True, None
         for _ in range(_MOST_TRIALS):
@@ -126,7 +126,8 @@ class Period:
                 trial = Proposal(state, move.floor, move.slope)
             best = move if best is None or move.value < best.value else best
             rounding = 1e-9 * (abs(best.value) + np.abs(best.costs).mean())
-            is_done = trial.x is state or best.value - trial.floor <= max(accuracy, rounding)
+            wanted = accuracy if accuracy and len(future.cuts) else _ROUGH * abs(best.value)
+            is_done = trial.x is state or best.value - trial.floor <= max(wanted, rounding)
             if is_done or (trial.floor > -np.inf and move.floor - trial.floor <= rounding):
                 break
         if best is None:

@@ -88,18 +88,23 @@ class Recursion:
                     self._update(t, point)
         self.history.append((self.bound, self.value))
 
-    def _accuracy(self, t: int) -> float:
-        """Each period's share of a gap well below the present one."""
+    @property
+    def fine(self) -> float:
+        """The accuracy of a decision that the user sees."""
+        return self._share_of(self.tol / 100)
+
+    def _share_of(self, gap: float) -> float:
+        """What each period may add, for all to stay well within this relative gap."""
         horizon = min(self.length, 1 / (1 - self.discount)) if self.discount < 1 else self.length
-        wanted = max(self.tol, min(self.gap, 0.1) / 4 if self.has_hull else 0)
-        return wanted * (self.scale or self._typical) / (4 * horizon)
+        return gap * (self.scale or self._typical) / (4 * horizon)
 
     def _decide(self, t: int, state: Array) -> Move | None:
         """None where the state is infeasible, which cuts it off for the period before."""
         period, is_start = self.period(t), t == 0 and np.array_equal(state, self.initial)
         period.failing = None
+        accuracy = self._share_of(max(self.tol, min(self.gap, 0.1) / 4 if self.has_hull else 0))
         try:
-            move = period.decide(state, self.below(t + 1), 0.0 if is_start else self._accuracy(t))
+            move = period.decide(state, self.below(t + 1), self.fine if is_start else accuracy)
         except NoDecisionError as failure:
             if not len(self.below(t + 1).limits) or not self._cause:
                 self._cause = _cause(t, period)

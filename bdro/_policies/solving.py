@@ -134,7 +134,7 @@ def _estimate(recursion: Recursion) -> tuple[float, float]:
         state, total = recursion.initial, 0.0
         for t in range(recursion.length):
             period = recursion.period(t)
-            move = period.decide(state, recursion.below(t + 1), 0.0, learn=False)
+            move = period.decide(state, recursion.below(t + 1), recursion.fine, learn=False)
             expected = recursion.below(t).at(state[None])[0] if t else 0.0
             total += recursion.discount**t * (move.value - expected)
             state = move.following[recursion.rng.choice(len(move.costs), p=period.sample.weights)]
