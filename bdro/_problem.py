@@ -1,6 +1,7 @@
 """A declared problem, and the one path by which it is solved: by users, studies and plans."""
 
 import math
+import os
 import time
 import warnings
 from collections.abc import Iterable, Mapping
@@ -32,9 +33,9 @@ from bdro._model.model import Model
 from bdro._model.nesting import room_to_compile
 from bdro._model.observations import observations
 from bdro._model.parts import parts
-from bdro._policies.horizon import check_fit, horizon_for
-from bdro._policies.policy import Policy
-from bdro._policies.solving import measures_for, recursion_for, solved
+from bdro._policies.arguments import check_fit, horizon_for
+from bdro._policies.policy import Policy, starting_point
+from bdro._policies.solving import measures_for, solved
 from bdro._results.assembly import solution_from
 from bdro._results.conflict import explained
 from bdro._results.display.declaration_report import declaration_rows
@@ -156,6 +157,7 @@ class Problem(Declared):
         tol: float = 1e-3,
         time_limit: float | None = None,
         n_jobs: int = 1,
+        start: Policy | str | os.PathLike[str] | None = None,
     ) -> Policy:
         """Find the best decisions over many periods, with `method` as each period's risk measure.
 
@@ -163,17 +165,26 @@ class Problem(Declared):
         `parameters` maps a `cp.Parameter` to its values by period, repeated if too few. `final` is
         added to the objective after the last period, as a function of the states' `.next`.
         After `time_limit` seconds, or Ctrl-C, the policy so far is returned.
+
+        `start` is an earlier policy, or its file, and lends its seed. Where the scenarios and the
+        horizon are the same, the solve resumes with its bounds. Otherwise, as on more data, it
+        only tells where to cut first.
         """
         check_fit(self._declaration, method)
         limit = math.inf if time_limit is None else number("time_limit", time_limit, least=0)
         horizon = horizon_for(self._declaration, periods, discount, parameters, final)
         horizon = horizon.labelled(data, gaps=method._forecasts)
+        earlier = None
+        if start is not None:
+            earlier, earlier_seed = starting_point(start, self)
+            seed = earlier_seed if seed is None else seed
         tol, seed = number("tol", tol, above=0), seed_number(seed)
         try:
             with _clock.limited(limit), progress_line() as line:
+                if line is not None:
+                    line.stage = "drawing and calibrating"
                 measures = measures_for(horizon, method, data, given, seed, checked_jobs(n_jobs))
-                recursion = recursion_for(horizon, measures, tol, seed)
-                policy = solved(horizon, measures, recursion, method, seed, line)
+                policy = solved(horizon, measures, method, tol, seed, earlier, line)
         except _clock.OutOfTimeError:
             raise SolverError(
                 "No policy was found within the time limit. Raise time_limit."

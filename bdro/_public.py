@@ -2,6 +2,7 @@
 
 from bdro._data.files.reading import read_data
 from bdro._data.history import History
+from bdro._data.periodic import Periodic
 from bdro._errors import (
     DataError,
     Error,
@@ -32,7 +33,6 @@ from bdro._model.leaves import Recourse, Uncertain
 from bdro._model.risks import cvar, expectation, probability
 from bdro._model.robust import robust
 from bdro._model.state import State
-from bdro._policies.horizon import Periodic
 from bdro._policies.policy import Policy
 from bdro._problem import Problem
 from bdro._results.solution import Solution

@@ -24,6 +24,7 @@ _HOMES = {
     "bdro._model.robust": ["RobustEquality", "RobustInequality"],
     "bdro._model.state": ["NextState"],
     "bdro._model.support": ["Support"],
+    "bdro._policies.simulation": ["Simulation"],
     "bdro._results.prices": ["Duals"],
     "bdro._results.solution": ["Context", "WorstCaseDistribution"],
     "bdro._studies.estimates": ["Estimate", "Noise"],

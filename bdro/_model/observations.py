@@ -11,6 +11,7 @@ from bdro._data.dates import index_dates, index_of
 from bdro._data.history import History
 from bdro._data.labels import Labels, listed, positions, warn_of_positions
 from bdro._data.past import NO_PAST, Past
+from bdro._data.periodic import Periodic
 from bdro._errors import DataError
 from bdro._model.leaves import Uncertain
 from bdro._model.sources import DataColumns, sources
@@ -126,6 +127,11 @@ def _censored(history: History, support: Support) -> Array | None:
 def flat_cells(data: Any, support: Support, one_row: bool = False) -> tuple[Array, Support]:
     if isinstance(data, str | bytes) or hasattr(data, "__fspath__"):
         raise DataError("data must be the numbers themselves. Read a file with bdro.read_data.")
+    if isinstance(data, Periodic):
+        raise DataError(
+            "Periodic data is for Problem.policy. Here, pass one table of observations: a "
+            "period's own, or the whole history with the family Regression()."
+        )
     if isinstance(data, set | frozenset):
         raise DataError("data is a set, which has no order and no repeats. Pass a list.")
     uncertains = support.uncertains

@@ -10,6 +10,7 @@ from bdro._arguments import count
 from bdro._arrays import Array
 from bdro._data.cells import cells_of, finite_numbers
 from bdro._data.history import History
+from bdro._data.periodic import Periodic
 from bdro._errors import DataError, ModelError
 from bdro._families.marginals import is_pair
 from bdro._families.scenarios import Scenarios
@@ -19,7 +20,7 @@ from bdro._model.leaves import Uncertain
 from bdro._model.observations import observations
 from bdro._model.scenarios.blocks import MAX_NUMBERS
 from bdro._model.support import Support
-from bdro._policies.horizon import Horizon, Measure, Periodic
+from bdro._policies.horizon import Horizon, Measure
 
 _PATHS = 200
 # An infinite horizon is followed until the discount has fallen to this.

@@ -7,10 +7,12 @@ from typing import Any
 import numpy as np
 
 from bdro import _clock
+from bdro._data.periodic import Periodic
 from bdro._errors import DataError, ModelError, SolverError
 from bdro._methods.base import Method
-from bdro._policies.horizon import MOST_PERIODS, Horizon, Measure, Periodic
+from bdro._policies.horizon import MOST_PERIODS, Horizon, Measure
 from bdro._policies.policy import Policy
+from bdro._policies.resuming import Earlier
 from bdro._policies.sddp import Recursion
 from bdro._results.display.progress import Line
 from bdro._workers import map_tasks
@@ -52,10 +54,15 @@ def measures_for(
     return [found[key] for key in keys]
 
 
-def _given_in(given: Any, t: int, count: int) -> Mapping[str, Any] | None:
+def _given_in(given: Any, t: int, count: int) -> Any:
     """A feature has one value, or one for each period. A date is that of the first."""
-    if given is None:
-        return None
+    if hasattr(given, "iloc") and given.ndim == 2 and len(given) > 1:
+        if len(given) != count:
+            raise DataError(f"given has {len(given)} rows, for {count} periods.")
+        row = given.iloc[[t]].set_axis(given.index[:1])
+        return row.assign(date=given["date"].iloc[0]) if "date" in given else row
+    if not isinstance(given, Mapping):
+        return given
     found = {}
     for name, value in given.items():
         if np.ndim(value) and len(value) != count:
@@ -64,22 +71,19 @@ def _given_in(given: Any, t: int, count: int) -> Mapping[str, Any] | None:
     return found
 
 
-def recursion_for(horizon: Horizon, measures: list[Measure], tol: float, seed: int) -> Recursion:
-    periods = []
-    for t, measure in enumerate(measures):
-        _clock.check()
-        periods.append(horizon.period(t, measure))
-    return Recursion(periods, horizon.initial, math.isinf(horizon.periods), tol, seed)
-
-
 def solved(
     horizon: Horizon,
     measures: list[Measure],
-    recursion: Recursion,
     method: Method,
+    tol: float,
     seed: int,
+    earlier: Earlier | None,
     line: Line | None,
 ) -> Policy:
+    # A resumed run must not walk the earlier one's paths again.
+    walked = sum(len(outer.cuts) for outer in earlier.recursion.outer) if earlier else 0
+    recursion = horizon.recursion(measures, tol, seed + walked)
+    changed = earlier.hand_over(horizon, measures, recursion) if earlier else 0
     is_mean = all(measure.is_mean for measure in measures)
     reserve = _FOR_ESTIMATE * _clock.remaining() if is_mean and _clock.remaining() < math.inf else 0
     status, estimate = "inaccurate", None
@@ -87,10 +91,11 @@ def solved(
         while recursion.gap > recursion.tol and not _has_stalled(recursion):
             if not recursion.has_hull and _clock.remaining() < reserve:
                 break
+            if earlier and changed and len(recursion.history) == 1:
+                earlier.recut(recursion, changed)
             recursion.iterate()
             if line is not None:
-                sign = recursion.periods[0].model.sign
-                line.stage = f"bound {sign * recursion.bound:.7g}, gap {recursion.gap:.1e}"
+                line.stage = _progress(recursion, horizon.sign)
         if math.isinf(recursion.value) and is_mean:
             status, estimate = "estimated", _estimate(recursion)
     except _clock.OutOfTimeError:
@@ -112,6 +117,15 @@ def solved(
     if status != "optimal":
         warnings.append(_shortcoming(status, recursion))
     return Policy.of(horizon, measures, recursion, method, seed, status, estimate, tuple(warnings))
+
+
+def _progress(recursion: Recursion, sign: float) -> str:
+    parts = [f"iteration {len(recursion.history)}"]
+    if math.isfinite(recursion.bound):
+        parts.append(f"bound {sign * recursion.bound:.7g}")
+    if math.isfinite(recursion.gap):
+        parts.append(f"gap {recursion.gap:.1e}")
+    return ", ".join(parts)
 
 
 def _has_stalled(recursion: Recursion) -> bool:
