@@ -135,7 +135,7 @@ def _has_stalled(recursion: Recursion) -> bool:
     bound, value = recursion.history[len(recursion.history) // 2]
     if recursion.bound - bound > recursion.tol * recursion.scale / 2:
         return False
-    return not recursion.value - recursion.bound < 0.7 * (value - bound)
+    return not abs(recursion.value - recursion.bound) < 0.7 * abs(value - bound)
 
 
 def _estimate(recursion: Recursion) -> tuple[float, float]:

@@ -133,7 +133,7 @@ def test_periodic_data_and_parameters():
 def test_columns_are_matched_by_name():
     stock, order = bdro.State(2, initial=0, name="stock"), cp.Variable(2, nonneg=True, name="order")
     balance = stock.next == stock + order - bdro.Uncertain(2, name="demand")
-    problem = bdro.Problem(cp.Minimize(cp.sum(cp.abs(stock.next))), [balance])
+    problem = bdro.Problem(cp.Minimize(cp.sum(order / 4 + cp.abs(stock.next))), [balance])
     table = pd.DataFrame({"tea": [1], "jam": [20]})
     found = problem.policy(
         bdro.Empirical(), bdro.Periodic([table, table[["jam", "tea"]]]), periods=2
@@ -143,7 +143,7 @@ def test_columns_are_matched_by_name():
     for outcome in (row, pd.Series(row), pd.DataFrame([row]), [1, 18], {"demand": [1, 18]}):
         decided = found.decide([0, 0], 2, outcome)
         assert decided["stock.next"] == pytest.approx([0, 2], abs=1e-7)
-    assert found.simulate(pd.DataFrame([row, row])).costs == pytest.approx([4])
+    assert found.simulate(pd.DataFrame([row, row])).costs == pytest.approx([4 + 40 / 4])
 
 
 def test_later_changes_leave_a_policy_alone():
