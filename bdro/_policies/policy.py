@@ -173,7 +173,7 @@ class Policy:
         """
         rule = self._rule(self._index(period))
         flat = self._horizon.initial if state is None else self._flat(state)
-        facts = [("period", str(period)), ("state", _brief(flat)), ("method", self._method_text)]
+        facts = [("period", str(period)), ("method", self._method_text)]
         return period_program(rule, flat, facts)
 
     def write(self, path: str | os.PathLike[str]) -> None:

@@ -48,7 +48,12 @@ def measures_for(
 
     def measure(t: int) -> Measure:
         own = _given_in(given, t, int(count))
-        return horizon.measure(method, tables[t % len(tables)], own, t, seed)
+        try:
+            return horizon.measure(method, tables[t % len(tables)], own, t, seed)
+        except DataError as error:
+            if len(tables) == 1:
+                raise
+            raise DataError(f"In the data of period {t % len(tables) + 1}: {error}") from None
 
     found = dict(zip(firsts, map_tasks(measure, firsts.values(), n_jobs), strict=True))
     return [found[key] for key in keys]
