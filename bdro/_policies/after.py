@@ -37,9 +37,13 @@ class AfterOutcome:
         self._simplex, self._has_grown = None, Growing()
         program, columns = self.program, np.append(handed, model.y.size - 1)
         if is_fixed(self._stages) and fits(self._stages.sample.count, *program.matrix.shape):
-            matrix = program.matrix.toarray()
-            self._simplex = CutSimplex(program.c, matrix, program.lower, program.upper, columns)
-            self._sides, self._unit = program.sides.toarray(), np.append(program.unit[columns], 1)
+            # The cost-to-go is in no row but the cuts, and takes the size of the dearest column.
+            c, self._unit, last = program.c.copy(), program.unit.copy(), columns[-1]
+            growth = np.abs(c).max(initial=1) / c[last]
+            c[last], self._unit[last] = c[last] * growth, self._unit[last] * growth
+            matrix, self._c, self._sides = program.matrix.toarray(), c, program.sides.toarray()
+            self._simplex = CutSimplex(c, matrix, program.lower, program.upper, columns)
+            self._cut_unit = np.append(self._unit[columns], 1)
 
     def bounds(self) -> Array:
         """The lower and the upper bounds that are declared for the next state."""
@@ -61,17 +65,17 @@ class AfterOutcome:
         if not np.isfinite(links.sum()):
             return None
         if (
-            found := self._simplex.solve(links @ self._sides.T, future.rows() * self._unit)
+            found := self._simplex.solve(links @ self._sides.T, future.rows() * self._cut_unit)
         ) is None:
             return None
-        levels, size = found.points @ program.c, self._model.y.size
+        levels, size = found.points @ self._c, self._model.y.size
         known = stages.first_costs(first) + links[:, :-1] @ program.link_costs + program.offset
         rates = program.cost_unit * found.prices @ self._sides[:, :-1] + program.link_costs
         return Costs(
             known + program.cost_unit * levels,
             partial(stages.gradient, first, program.by_link(rates)),
             program.cost_unit * float((levels - found.floors).clip(min=0).sum()),
-            (found.points[:, :size] * program.unit[:size]).T,
+            (found.points[:, :size] * self._unit[:size]).T,
         )
 
     def _as_two_stage(self, x: Array, future: OuterApproximation) -> Costs:

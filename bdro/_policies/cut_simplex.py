@@ -96,7 +96,10 @@ class CutSimplex:
             room = point[:, self._columns] @ cuts[:, :-1].T + cuts[:, -1]
             leaving, worst = excess.argmax(axis=1), room.argmin(axis=1)
             own, short = excess[each, leaving], -room[each, worst]
-            distance = np.maximum(own, short) - _BROKEN * (1 + np.abs(net).max(axis=1))
+            # The cuts' levels may dwarf the rows, which only their rounding may excuse.
+            sizes, every = 1 + np.abs(net[:, : -self._slots]).max(1, initial=0), np.abs(net).max(1)
+            own, short = own - _BROKEN * (sizes + 1e-3 * every), short - _BROKEN * (sizes + every)
+            distance = np.maximum(own, short)
             if not (broken := distance > 0).any():
                 return points
             is_cut = broken & (short > own)

@@ -1,7 +1,7 @@
 """A convex function from above: the convex hull of points at which it has been bounded.
 
 See Philpott, de Matos and Finardi, Operations Research 61(4), 2013. No Lipschitz constant is
-assumed, so the approximation is infinite outside the hull.
+assumed: outside the hull it is infinite, but along an axis whose slope has a proven bound.
 """
 
 import itertools
@@ -22,10 +22,14 @@ _MOST_NUMBERS = 2_000_000
 
 
 class InnerApproximation:
-    """Each row of `rows` is a point, and then an upper bound on the function there."""
+    """Each row of `rows` is a point, and then an upper bound on the function there.
 
-    def __init__(self, size: int) -> None:
+    The function rises no faster than `slopes`, down and up each axis.
+    """
+
+    def __init__(self, size: int, slopes: Array | None = None) -> None:
         self.rows = np.zeros((0, size + 1))
+        self.slopes = np.full((2, size), np.inf) if slopes is None else slopes
 
     @property
     def points(self) -> Array:
@@ -45,13 +49,17 @@ class InnerApproximation:
         """The least Σ λ × values with Σ λ × own points = point, for weights λ that sum to 1."""
         if not len(self.rows) or not len(points):
             return np.full(len(points), np.inf)
-        values, size = self.rows[:, -1], np.abs(self.points).max(axis=0)
+        values, size = self.rows[:, -1], np.abs(np.vstack([self.points, points])).max(axis=0)
         unit = np.maximum(size, 1e-6 * size.max()) if size.any() else np.ones(len(size))
         if len(unit) == 1:
-            return _on_a_line(self.points[:, 0] / unit, values, points[:, 0] / unit)
+            return _on_a_line(
+                self.points[:, 0] / unit, values, self.slopes[:, 0] * unit, points[:, 0] / unit
+            )
         step = max(_MOST_NUMBERS // len(values), 1)
         batches = (points[at : at + step] / unit for at in range(0, len(points), step))
-        return np.concatenate([_by_simplex(self.points / unit, values, own) for own in batches])
+        return np.concatenate(
+            [_by_simplex(self.points / unit, values, self.slopes * unit, own) for own in batches]
+        )
 
     def outside(self, points: Array) -> Array:
         box = np.array([self.points.min(0, initial=np.inf), self.points.max(0, initial=-np.inf)])
@@ -72,7 +80,14 @@ class InnerApproximation:
         return self.outside(np.array(list(itertools.product(*box.T))))
 
 
-def _on_a_line(own: Array, values: Array, points: Array) -> Array:
+def _on_a_line(own: Array, values: Array, slopes: Array, points: Array) -> Array:
+    """All points are within ±1."""
+    for end, slope in zip((-2, 2), slopes, strict=True):
+        if np.isfinite(slope):
+            own, values = (
+                np.append(own, end),
+                np.append(values, (values + slope * abs(end - own)).min()),
+            )
     order = own.argsort()
     own, values = own[order], values[order]
     while len(bent := np.flatnonzero(np.diff(np.diff(values) / np.diff(own).clip(1e-300)) < 0)):
@@ -81,20 +96,25 @@ def _on_a_line(own: Array, values: Array, points: Array) -> Array:
     return np.where(inside, np.interp(points, own, values), np.inf)
 
 
-def _by_simplex(own: Array, values: Array, points: Array) -> Array:
+def _by_simplex(own: Array, values: Array, slopes: Array, points: Array) -> Array:
     """The primal simplex method for all points at once, from dear vertices that enclose them all.
 
     Each of its steps gives a valid bound, once the weight of those vertices is 0.
     """
-    count, size = own.shape
+    size, is_ray = own.shape[1], np.isfinite(slopes.ravel())
+    rays, rises = np.vstack([-np.eye(size), np.eye(size)])[is_ray], slopes.ravel()[is_ray]
+    count = len(own) + len(rays)
     enclosing = np.vstack([np.zeros(size), 4 * size * np.eye(size)]) - 2
-    columns, sides = (np.c_[p, np.ones(len(p))] for p in (np.vstack([own, enclosing]), points))
-    costs = (values - values.min()) / (np.ptp(values) or 1.0)
-    costs = np.append(costs, np.full(size + 1, _DEAR))
+    columns, sides = (
+        np.c_[p, np.ones(len(p))] for p in (np.vstack([own, rays, enclosing]), points)
+    )
+    columns[len(own) : count, -1] = 0
+    costs = np.append(values - values.min(), rises)
+    costs = np.append(costs / (costs.max() or 1.0), np.full(size + 1, _DEAR))
     basic = np.tile(count + np.arange(size + 1), (len(points), 1))
     inverse = np.tile(np.linalg.inv(columns[count:].T), (len(points), 1, 1))
     priced = np.vstack([-columns[:count].T, costs[:count]])
-    live = np.flatnonzero(np.abs(points).max(axis=1) < 2)
+    live = np.arange(len(points))
     for _ in range(30 * size):
         each, own_inverse = np.arange(len(live)), inverse[live]
         prices = (costs[basic[live]][:, None] @ own_inverse)[:, 0]
@@ -112,9 +132,11 @@ def _by_simplex(own: Array, values: Array, points: Array) -> Array:
         own_inverse[each, leaving] = row
         inverse[live], basic[live, leaving] = own_inverse, entering
     weights = (inverse @ sides[..., None])[..., 0].clip(min=0) * (basic < count)
-    weights /= weights.sum(axis=1, keepdims=True).clip(min=1e-300)
+    weights /= np.vecdot(weights, columns[basic, -1])[:, None].clip(min=1e-100)
     missed = np.abs((weights[:, None] @ columns[basic])[:, 0] - sides).max(axis=1)
-    return np.where(missed <= _ROUNDING, np.vecdot(weights, values[basic % count]), np.inf)
+    return np.where(
+        missed <= _ROUNDING, np.vecdot(weights, np.append(values, rises)[basic % count]), np.inf
+    )
 
 
 def extreme_points(points: Array) -> Array | None:

@@ -4,7 +4,7 @@
 
 R_t is the method's risk measure on the period's scenarios. Cuts bound each V_t from below. A
 decision's cost with the inner approximation of V_{t+1} bounds it from above, with no sampling. A
-forward pass steps to the outcome with the largest weighted gap between the two.
+forward pass draws each outcome in proportion to its weighted gap between the two.
 """
 
 import math
@@ -19,10 +19,13 @@ from bdro._policies.before import NoDecisionError
 from bdro._policies.inner import MOST_CORNERS, InnerApproximation, extreme_points
 from bdro._policies.outer import OuterApproximation
 from bdro._policies.period import Move, Period
+from bdro._policies.recession import steepest_slopes
 from bdro._solving.certificate.certificate import NEAR_ZERO
 
 # The longest pass of an infinite horizon, and the most cycles in search of an invariant set.
 _LONGEST_PASS, _CLOSING_CYCLES = 300, 12
+# With one state, about so many points are valued again in the time of one solve.
+_POINTS_PER_SOLVE = 8
 
 
 class Recursion:
@@ -35,6 +38,8 @@ class Recursion:
         count, size = len(periods) + (not is_cyclic), len(initial)
         self.outer = [OuterApproximation(size) for _ in range(count)]
         self.inner = [InnerApproximation(size) for _ in range(count)]
+        if 2**size <= MOST_CORNERS:
+            self.inner = [InnerApproximation(size, s) for s in steepest_slopes(periods, is_cyclic)]
         self.discount, self.rng = periods[0].discount, np.random.default_rng(seed)
         self.length = len(periods)
         if is_cyclic:
@@ -49,6 +54,9 @@ class Recursion:
         # The bound and the value after each iteration.
         self.history: list[tuple[float, float]] = []
         self._cause = ""
+        # The move behind each point of a hull, and the solves since they were last valued.
+        self._moves: list[dict[bytes, Move]] = [{} for _ in range(count)]
+        self._solves = 0
 
     @property
     def scale(self) -> float:
@@ -77,7 +85,7 @@ class Recursion:
         revisits = done > 2 and done & (done - 1) == 0
         if self.is_cyclic and not all(len(outer.cuts) for outer in self.outer):
             self._start_cyclic()
-        if self.is_cyclic and revisits and not len(self.inner[0].rows):
+        if self.is_cyclic and (revisits or done == 1) and not len(self.inner[0].rows):
             self._close()
         for t, moves in reversed(list(enumerate(self._forward()))):
             for move in moves:
@@ -86,6 +94,7 @@ class Recursion:
                 self.above(t).prune()
                 for point in self.above(t).points:
                     self._update(t, point)
+        self._revalue()
         self.history.append((self.bound, self.value))
 
     @property
@@ -101,7 +110,7 @@ class Recursion:
     def _decide(self, t: int, state: Array) -> Move | None:
         """None where the state is infeasible, which cuts it off for the period before."""
         period, is_start = self.period(t), t == 0 and np.array_equal(state, self.initial)
-        period.failing = None
+        period.failing, self._solves = None, self._solves + 1
         accuracy = self._share_of(max(self.tol, min(self.gap, 0.1) / 4 if self.has_hull else 0))
         try:
             move = period.decide(state, self.below(t + 1), self.fine if is_start else accuracy)
@@ -132,7 +141,7 @@ class Recursion:
                 break
             self._typical = max(self._typical, float(np.abs(move.costs).mean()))
             extra = None
-            if t and covers:
+            if t and covers and not np.isfinite(self.above(t).slopes).all():
                 reached = np.vstack([each.following for each in layers[-1]])
                 extra = self._cover(t, self.above(t), reached)
                 self.has_hull = covers = extra is not None
@@ -174,8 +183,9 @@ class Recursion:
             gaps = weights * (above - self.below(t + 1).at(following))
             if self.discount ** (t + 1) * gaps.sum() <= self.tol * self.scale / 10:
                 return None
-            return np.asarray(following[gaps.argmax()])
-        chances = (move.weights.clip(min=0) + period.sample.weights) * ~np.isfinite(above)
+            chances = gaps.clip(min=0)
+        else:
+            chances = (move.weights.clip(min=0) + period.sample.weights) * ~np.isfinite(above)
         chances = chances if chances.sum() > 0 else period.sample.weights
         return np.asarray(following[self.rng.choice(len(chances), p=chances / chances.sum())])
 
@@ -184,10 +194,34 @@ class Recursion:
         _stop_if_late()
         for move in (self._decide(t, state), earlier):
             if move and math.isfinite(value := self._upper(t, move, self.above(t + 1))):
-                self.above(t).add(state, value)
-                if t == 0 and np.array_equal(state, self.initial) and value <= self.value:
-                    self.value, self.first = value, move
+                self._keep(t, move, value)
                 return
+
+    def _keep(self, t: int, move: Move, value: float) -> None:
+        self.above(t).add(move.state, value)
+        self._moves[t % len(self._moves)][move.state.tobytes()] = move
+        if t == 0 and np.array_equal(move.state, self.initial) and value <= self.value:
+            self.value, self.first = value, move
+
+    def _revalue(self) -> None:
+        """Pass later hulls' gains back through the stored moves, in less time than the solves."""
+        worth = _POINTS_PER_SOLVE / len(self.initial) ** 2
+        while 0 < (points := sum(map(len, self._moves))) <= worth * self._solves:
+            self._solves = self._solves - math.ceil(points / worth) if self.is_cyclic else 0
+            for t in reversed(range(len(self.periods) - (not self.is_cyclic))):
+                _stop_if_late()
+                self.above(t).prune()
+                known = self._moves[t]
+                moves = [known[key] for p in self.above(t).points if (key := p.tobytes()) in known]
+                self._moves[t] = {move.state.tobytes(): move for move in moves}
+                if not moves:
+                    continue
+                later = self.above(t + 1).at(np.vstack([move.following for move in moves]))
+                for move, own in zip(moves, later.reshape(len(moves), -1), strict=True):
+                    if np.isfinite(own).all():
+                        self._keep(
+                            t, move, self.period(t).assess(move.costs + self.discount * own).value
+                        )
 
     def _upper(self, t: int, move: Move, hull: InnerApproximation) -> float:
         is_last = not self.is_cyclic and t + 1 == self.length
@@ -219,7 +253,7 @@ class Recursion:
 
     def _close(self) -> None:
         """Look for hulls that the policy never leaves. Their dearest move bounds every period."""
-        hulls = [InnerApproximation(len(self.initial)) for _ in self.periods]
+        hulls = [InnerApproximation(len(self.initial), own.slopes) for own in self.inner]
         reached, taken = self.initial[None], list[tuple[int, Move]]()
         for t in range(_CLOSING_CYCLES * len(hulls)):
             _stop_if_late()
@@ -237,6 +271,8 @@ class Recursion:
             for hull in hulls:
                 hull.rows[:, -1] = most / (1 - self.discount)
             self.inner = hulls
+            for t, move in taken:
+                self._keep(t, move, most / (1 - self.discount))
 
 
 def _stop_if_late() -> None:

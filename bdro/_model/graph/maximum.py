@@ -44,9 +44,11 @@ class Maximum(Node):
         lower = np.max(known, axis=0) if known else -np.inf
         typical = site.typical(self)
         least = np.where(np.isfinite(typical), typical, 0).min(axis=1)
-        unit, origin = (
-            np.tile(v, site.count) for v in (magnitude(typical - least[:, None]), least)
-        )
+        spread = typical - least[:, None]
+        if not spread.any():
+            # A constant piece is the largest at every sample, so the others show the size.
+            spread = np.hstack([site.typical(child) - least[:, None] for child in self.children])
+        unit, origin = (np.tile(v, site.count) for v in (magnitude(spread), least))
         bound = site.variable(unit, lower=lower, origin=origin)
         pieces = [arg for arg in args if len(arg.rows)]
         for place, piece in enumerate(pieces, start=1):
