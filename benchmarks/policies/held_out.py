@@ -1,0 +1,86 @@
+"""Do Bayesian-DRO policies cost less, or vary less, on outcomes that they have not seen?"""
+
+from collections import Counter
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+from scipy import stats
+
+import bdro
+from benchmarks.policies import models
+from benchmarks.timing import print_head, print_row
+
+BASELINE = "Sample average"
+# The second law has the same mean but twice the variance, so the Poisson family is wrong for it.
+DEMAND_LAWS = {"Poisson": stats.poisson(10), "Negative binomial": stats.nbinom(10, 0.5)}
+TEST_PATHS = 500
+COLUMNS = "Method", "Mean", "Deviation", "Worst", "Mean less the sample average's", "Status"
+
+
+def methods(family: bdro.Family, **sizes: int) -> dict[str, object]:
+    return {
+        BASELINE: bdro.Empirical(),
+        "Bayesian average": bdro.BayesianDRO(family, 0, **sizes),
+        "Bayesian-DRO, min-kl": bdro.BayesianDRO(family, **sizes),
+        "Bayesian-DRO, 0.05": bdro.BayesianDRO(family, 0.05, **sizes),
+    }
+
+
+def report(labels: tuple, costs: dict[str, list[float]], statuses: dict[str, Counter]) -> None:
+    """Means and deviations come with standard errors. Differences are paired."""
+    for name, own in costs.items():
+        spread = stats.bootstrap(
+            (own,),
+            stats.tstd,
+            method="percentile",
+            vectorized=False,
+            n_resamples=500,
+            random_state=0,
+        )
+        deviation = f"{stats.tstd(own):,.1f} ± {spread.standard_error:,.1f}"
+        difference = "" if name == BASELINE else _mean(np.subtract(own, costs[BASELINE]))
+        status = ", ".join(f"{count} {status}" for status, count in statuses[name].items())
+        print_row(*labels, name, _mean(own), deviation, f"{max(own):,.1f}", difference, status)
+
+
+def _mean(values: list[float] | np.ndarray) -> str:
+    return f"{np.mean(values):,.1f} ± {stats.sem(values):,.1f}"
+
+
+def inventory(replications: int, observations: list[int], time_limit: float) -> None:
+    """Each synthetic data set gives a policy. Its cost is the mean over fresh paths."""
+    model, candidates = models.inventory(), methods(bdro.Poisson())
+    print_head("Demand", "Observations", *COLUMNS)
+    for label, law in DEMAND_LAWS.items():
+        for count in observations:
+            costs = {name: [] for name in candidates}
+            statuses = {name: Counter() for name in candidates}
+            for seed in range(replications):
+                rng = np.random.default_rng([seed, count])
+                fitted = replace(model, data=law.rvs(count, random_state=rng))
+                paths = law.rvs((TEST_PATHS, model.periods), random_state=rng)
+                for name, method in candidates.items():
+                    policy = fitted.policy(method, seed=seed, tol=0.01, time_limit=time_limit)
+                    costs[name].append(policy.simulate(paths).mean)
+                    statuses[name][policy.status] += 1
+            report((label, count), costs, statuses)
+
+
+def brazil(folder: Path, years: int, windows: int, time_limit: float) -> None:
+    """Policies learn from a window of `years`, and each runs through the years up to the next.
+
+    So every year after the first window is scored once, in millions, from the same first storage.
+    """
+    inflows = models.brazil_inflows(folder)
+    candidates = methods(bdro.LogNormal(), n_posterior=10, n_samples=20)
+    costs = {name: [] for name in candidates}
+    statuses = {name: Counter() for name in candidates}
+    for held_out in np.array_split(np.arange(years, len(inflows)), windows):
+        model = models.brazil(folder, years=slice(held_out[0] - years, held_out[0]))
+        for name, method in candidates.items():
+            policy = model.policy(method, tol=0.02, time_limit=time_limit)
+            costs[name].extend(policy.simulate(inflows[held_out]).costs / 1e6)
+            statuses[name][policy.status] += 1
+    print_head("Years seen", "Years scored", *COLUMNS)
+    report((years, len(inflows) - years), costs, statuses)
