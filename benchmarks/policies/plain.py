@@ -43,11 +43,11 @@ class Bounds:
 
     @property
     def gap(self) -> float:
-        return 1 - self.lower / self.upper
+        return 1 - self.lower / self.upper if np.isfinite(self.upper) else np.inf
 
 
 def brazil_stages(folder: Path | str, periods: int = MONTHS) -> tuple[list[Stage], np.ndarray]:
-    """The columns are storage, hydro, spill, thermal, deficit and exchange. Also the first state."""
+    """The columns are storage, hydro, spill, thermal, deficit, exchange. Also the first state."""
     system, inflows = brazil_system(folder), brazil_inflows(folder)
     regions, nodes = np.eye(5, 4), np.eye(5)
     imports = np.tile(nodes, 5) - np.repeat(nodes, 5, axis=1)
