@@ -135,7 +135,8 @@ class StageProgram:
     def risk(self, state: np.ndarray) -> tuple[float, np.ndarray]:
         """The worst mean cost over the inflows, and its slope in the state."""
         costs, slopes = [], []
-        for inflow in self.stage.inflows:
+        inflows = self.stage.inflows
+        for inflow in inflows[inflows.sum(axis=1).argsort()]:  # neighbours start each other warm
             slopes.append(self.solve(state + inflow).row_dual[: len(state)])
             costs.append(self.highs.getObjectiveValue())
         weights = worst_weights(np.array(costs), self.radius)
