@@ -14,7 +14,7 @@ from benchmarks.timing import print_head, print_row
 BASELINE = "Sample average"
 # The second law has the same mean but twice the variance, so the Poisson family is wrong for it.
 DEMAND_LAWS = {"Poisson": stats.poisson(10), "Negative binomial": stats.nbinom(10, 0.5)}
-TEST_PATHS = 500
+TEST_PATHS = 20_000
 COLUMNS = "Method", "Mean", "Deviation", "Worst", "Mean less the sample average's", "Status"
 
 
@@ -48,6 +48,29 @@ def _mean(values: list[float] | np.ndarray) -> str:
     return f"{np.mean(values):,.1f} ± {stats.sem(values):,.1f}"
 
 
+def inventory_costs(policy: bdro.Policy, paths: np.ndarray) -> np.ndarray:
+    """As `policy.simulate(paths).costs`, but quick enough for many thousand paths.
+
+    The cost-to-go is convex in the stock after ordering, so each period orders up to one level.
+    """
+    stock, costs = np.full(len(paths), 5.0), np.zeros(len(paths))
+    for period, demands in enumerate(paths.T, 1):
+        stock += (_level(policy, period) - stock).clip(0, models.MOST_ORDERED) - demands
+        costs += np.maximum(stock, -9 * stock)
+    return costs
+
+
+def _level(policy: bdro.Policy, period: int) -> float:
+    """The stock after an order that neither of its limits holds back."""
+    stock, step, rounding = 5.0, models.MOST_ORDERED / 2, 1e-6
+    for _ in range(100):
+        order = float(policy.decide(stock, period)["order"])
+        if rounding < order < models.MOST_ORDERED - rounding:
+            return stock + order
+        stock += step if order > step else -step
+    raise RuntimeError(f"The policy orders up to no level in period {period}.")
+
+
 def inventory(replications: int, observations: list[int], time_limit: float) -> None:
     """Each synthetic data set gives a policy. Its cost is the mean over fresh paths."""
     model, candidates = models.inventory(), methods(bdro.Poisson())
@@ -62,7 +85,7 @@ def inventory(replications: int, observations: list[int], time_limit: float) -> 
                 paths = law.rvs((TEST_PATHS, model.periods), random_state=rng)
                 for name, method in candidates.items():
                     policy = fitted.policy(method, seed=seed, tol=0.01, time_limit=time_limit)
-                    costs[name].append(policy.simulate(paths).mean)
+                    costs[name].append(inventory_costs(policy, paths).mean())
                     statuses[name][policy.status] += 1
             report((label, count), costs, statuses)
 

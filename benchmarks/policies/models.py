@@ -12,6 +12,7 @@ from scipy import stats
 import bdro
 
 MONTHS = 12
+MOST_ORDERED = 13
 
 
 @dataclass(frozen=True)
@@ -45,15 +46,17 @@ def inventory(periods: int = 12) -> Model:
     stock, order = bdro.State(name="stock", initial=5), cp.Variable(name="order", nonneg=True)
     demand = bdro.Uncertain(name="demand", lower=0)
     cost = cp.pos(stock.next) + 9 * cp.neg(stock.next)
-    problem = bdro.Problem(cp.Minimize(cost), [stock.next == stock + order - demand, order <= 13])
+    limits = [stock.next == stock + order - demand, order <= MOST_ORDERED]
+    problem = bdro.Problem(cp.Minimize(cost), limits)
 
     demands = np.arange(31)
     chances = stats.poisson(10).pmf(demands) / stats.poisson(10).cdf(30)
-    stocks = np.arange(5 - 30 * periods, 6 + 13 * periods)
+    stocks = np.arange(5 - 30 * periods, 6 + MOST_ORDERED * periods)
     place, to_go = np.arange(len(stocks))[:, None], np.zeros(len(stocks))
     for _ in range(periods):
         ordered = (np.maximum(stocks, -9 * stocks) + to_go)[(place - demands).clip(0)] @ chances
-        to_go = ordered[(place + np.arange(14)).clip(max=len(stocks) - 1)].min(axis=1)
+        reached = (place + np.arange(MOST_ORDERED + 1)).clip(max=len(stocks) - 1)
+        to_go = ordered[reached].min(axis=1)
     data = bdro.History(demands, weights=chances)
     return Model(problem, data, periods, optimum=to_go[stocks == 5].item())
 

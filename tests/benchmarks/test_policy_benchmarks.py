@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import bdro
-from benchmarks.policies import models, plain
+from benchmarks.policies import held_out, models, plain
 
 
 def reservoir_stages(periods):
@@ -33,3 +33,9 @@ def test_a_policy_meets_dynamic_programming(declare):
     policy = model.policy(bdro.Empirical())
     assert policy.status == "optimal"
     assert policy.bound / (1 + 1e-7) <= model.optimum <= policy.value * (1 + 1e-7)
+
+
+def test_ordering_up_to_levels_costs_what_the_policy_does():
+    policy = models.inventory(3).policy(bdro.Empirical())
+    paths = np.random.default_rng(0).poisson(10, (8, 3))
+    assert held_out.inventory_costs(policy, paths) == pytest.approx(policy.simulate(paths).costs)
