@@ -65,7 +65,7 @@ class RandomModel:
     def final_cost(self, following, unit=1.0):
         return (2 * cp.abs(following - unit) - following) @ self.buying / unit
 
-    def policy(self, **options):
+    def policy(self, time_limit=20):
         state = bdro.State(self.size, name="stock", initial=self.unit * self.initial)
         leaves = cp.Variable(self.size), bdro.Recourse(self.size), bdro.Uncertain(self.size)
         price = cp.Parameter(name="price", nonneg=True, value=1.0) if self.varies else 1.0
@@ -88,7 +88,7 @@ class RandomModel:
             parameters={price: self.prices} if self.varies else None,
             final=worth * self.final_cost(state.next, self.unit) if self.final else None,
             seed=0,
-            **options,
+            time_limit=time_limit,
         )
 
     def optimum(self):
