@@ -87,6 +87,27 @@ def classifier(axes, page):
     axes.set(xlabel="first feature", ylabel="second feature", xlim=(-6, 4))
 
 
+def _fan(axes, paths, label):
+    """The median of the paths, in the band that holds 80 % of them."""
+    periods = np.arange(1, paths.shape[1] + 1)
+    low, median, high = np.quantile(paths, [0.1, 0.5, 0.9], axis=0)
+    (line,) = axes.plot(periods, median, label=label)
+    axes.fill_between(periods, low, high, color=line.get_color(), alpha=0.15, linewidth=0)
+
+
+def reservoir(axes, page):
+    for label, policy in (("as observed", page.usual), ("radius 0.1", page.wary)):
+        _fan(axes, policy.simulate(seed=0).states["level"], label)
+    axes.set(xlabel="month", ylabel="level: median and middle 80%")
+
+
+def peak(axes, page):
+    run = page.plan.simulate(seed=0)
+    _fan(axes, run.decisions["stock.next"], "stock left")
+    _fan(axes, run.decisions["make"], "made")
+    axes.set(xlabel="week", ylabel="units: median and middle 80%")
+
+
 def main():
     names = {}
     steps = r'^```python\n(.*?)^```|^<img src="figures/gallery_(\w+)\.png"'
