@@ -28,17 +28,10 @@ def methods(family: bdro.Family, **sizes: int) -> dict[str, object]:
 
 
 def report(labels: tuple, costs: dict[str, list[float]], statuses: dict[str, Counter]) -> None:
-    """Means and deviations come with standard errors. Differences are paired."""
+    """Each ± is a standard error, a deviation's by the bootstrap. Differences are paired."""
     for name, own in costs.items():
-        spread = stats.bootstrap(
-            (own,),
-            stats.tstd,
-            method="percentile",
-            vectorized=False,
-            n_resamples=500,
-            random_state=0,
-        )
-        deviation = f"{stats.tstd(own):,.1f} ± {spread.standard_error:,.1f}"
+        resampled = np.random.default_rng(0).choice(own, (1000, len(own))).std(axis=1, ddof=1)
+        deviation = f"{np.std(own, ddof=1):,.1f} ± {resampled.std():,.1f}"
         difference = "" if name == BASELINE else _mean(np.subtract(own, costs[BASELINE]))
         status = ", ".join(f"{count} {status}" for status, count in statuses[name].items())
         print_row(*labels, name, _mean(own), deviation, f"{max(own):,.1f}", difference, status)
