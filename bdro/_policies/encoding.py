@@ -32,7 +32,8 @@ _CLASSES: dict[str, tuple[type, tuple[str, ...]]] = {
 
 
 def _atoms(base: type = Atom) -> dict[str, type]:
-    found = {}
+    found: dict[str, type] = {}
+    kind: type
     for kind in base.__subclasses__():
         if kind.__module__.startswith("cvxpy."):
             found |= {kind.__name__: kind} | _atoms(kind)

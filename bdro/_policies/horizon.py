@@ -180,7 +180,7 @@ class Horizon:
 
     def __getstate__(self) -> dict[str, Any]:
         items = [self.final, self.declaration.objective, *self.declaration.constraints]
-        own = vars(self) | {"_models": {}}
+        own: dict[str, Any] = vars(self) | {"_models": {}}
         return {"parts": parts(items), "own": own, "ids": lin_utils.ID_COUNTER.count}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -206,7 +206,7 @@ def set_value(parameter: cp.Parameter, value: Array, t: int) -> None:
 def _ahead(setting: Setting, t: int) -> Setting:
     """The setting that forecasts t periods beyond the next."""
     past, rows = setting.past, setting.data
-    if past.dates is not None:
+    if past.dates is not None and past.date is not None:
         dates = np.append(past.dates, past.date)
         for _ in range(t):
             dates = np.append(dates, next_date(dates))

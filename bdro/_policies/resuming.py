@@ -6,11 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bdro import _clock
 from bdro._arrays import Array
 from bdro._errors import ModelError
 from bdro._families.fingerprint import fingerprint
-from bdro._policies.before import NoDecisionError
 from bdro._policies.horizon import Horizon, Measure
 from bdro._policies.sddp import Recursion
 
@@ -48,8 +46,8 @@ class Earlier:
         return 0
 
     def recut(self, new: Recursion, periods: int) -> None:
-        """New cuts at the earlier policy's points, backward through the first `periods`."""
-        accuracy, visited = new.tol * new.scale / (4 * new.length), None
+        """New bounds at the earlier policy's points, backward through the first `periods`."""
+        visited = None
         for t in reversed(range(0 if new.is_cyclic else 1, periods)):
             # A longer horizon than the earlier one borrows the points of its last period.
             own = min(t, len(self.measures) - 1)
@@ -57,11 +55,4 @@ class Earlier:
                 visited = self.visited() if visited is None else visited
                 points = visited[:, min(own, visited.shape[1] - 1)]
             for point in np.unique(points[np.isfinite(points).all(axis=1)], axis=0):
-                if _clock.expired():
-                    raise _clock.OutOfTimeError
-                try:
-                    move = new.period(t).decide(point, new.below(t + 1), accuracy)
-                except NoDecisionError:
-                    continue
-                if math.isfinite(move.floor):
-                    new.below(t).add(move.floor, move.slope, point)
+                new._update(t, point)  # noqa: SLF001

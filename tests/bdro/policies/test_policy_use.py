@@ -62,6 +62,15 @@ def test_the_mean_over_every_path_is_the_optimum(sign):
     assert run.standard_error == pytest.approx(stats.sem(run.costs))
 
 
+@pytest.mark.parametrize("state", [-3, 0.5, -4000])
+def test_a_decision_is_exact_at_any_state(state):
+    stock, order = bdro.State(initial=0), cp.Variable(name="order")
+    balance = stock.next == stock + order - bdro.Uncertain()
+    problem = bdro.Problem(cp.Minimize(order**2 + stock.next**2), [balance])
+    found = problem.policy(bdro.Empirical(), [1, 2, 6], periods=1)
+    assert found.decide(state)["order"] == pytest.approx((3 - state) / 2, rel=1e-3)
+
+
 def test_paths_in_every_form(policy):
     paths = np.array([[3, 8, 1], [6, 6, 2.5]])
     costs, tables = policy.simulate(paths).costs, [pd.DataFrame({"demand": p}) for p in paths]
