@@ -96,9 +96,10 @@ def _fan(axes, paths, label):
 
 
 def reservoir(axes, page):
-    for label, policy in (("as observed", page.usual), ("radius 0.1", page.wary)):
-        _fan(axes, policy.simulate(seed=0).states["level"], label)
-    axes.set(xlabel="month", ylabel="level: median and middle 80%")
+    run = page.wary.simulate(seed=0)
+    _fan(axes, run.decisions["level.next"], "level left")
+    _fan(axes, run.decisions["release"], "released")
+    axes.set(xlabel="month", ylabel="water: median and middle 80%")
 
 
 def peak(axes, page):
