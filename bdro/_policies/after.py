@@ -13,6 +13,7 @@ from bdro._model.scenarios.blocks import Blocks
 from bdro._model.scenarios.costs import Costs
 from bdro._model.scenarios.sample import Sample
 from bdro._policies.cut_simplex import CutSimplex, Growing, fits
+from bdro._policies.determined import Determined
 from bdro._policies.outer import OuterApproximation, heights
 from bdro._solving.recourse.costs import CostOracle
 from bdro._solving.recourse.linear import RecourseProgram, is_fixed
@@ -32,6 +33,11 @@ class AfterOutcome:
         self._model, self._blocks, self._handed = model, blocks, handed
         self._stages = Stages(Sample(model, blocks))
         self.program: RecourseProgram = like.program if like else RecourseProgram(self._stages)
+        self.determined: Determined | None = (
+            like.determined if like else Determined.of(model, handed)
+        )
+        if self.determined:
+            self._evaluator = self.determined.evaluator(blocks.columns)
         self._working, self._rows = np.zeros(0, int), b""
         self._oracle: CostOracle | None = None
         self._simplex, self._has_grown = None, Growing()
@@ -53,6 +59,8 @@ class AfterOutcome:
 
     def at(self, x: Array, future: OuterApproximation) -> Costs:
         """Raises `NoRecourseError` or `UnboundedError`. There must be a cut."""
+        if self.determined and (costs := self.determined.at(self._evaluator, x, future)):
+            return costs
         return self._by_simplex(x, future) or self._as_two_stage(x, future)
 
     def _by_simplex(self, x: Array, future: OuterApproximation) -> Costs | None:
