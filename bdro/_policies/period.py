@@ -29,7 +29,7 @@ _FIRST_REACH, _GROWTH, _FARTHEST = 4.0, 3.0, 1e9
 _MOST_TRIALS, _ROUGH = 300, 0.01
 # Beyond this many cuts on a decision, the lower half at the last one is dropped.
 _MOST_CUTS = 300
-_RISK_ACCURACY = 1e-9
+_RISK_ACCURACY, _ROUNDING = 1e-9, 1e-8
 # Constraints are met to this share of their terms, as the solvers leave them.
 _FEASIBLE = 1e-7
 
@@ -102,17 +102,18 @@ class Period:
         return replace(found, weights=weights)
 
     def decide(
-        self, state: Array, future: OuterApproximation, accuracy: float, learn: bool = True
+        self, state: Array, future: OuterApproximation, accuracy: float | None, learn: bool = True
     ) -> Move:
         """Kelley's method, until the decision is within `accuracy` of the best under the cuts.
 
-        An `accuracy` of 0 is unknown, and gets a rough decision. Raises `NoDecisionError`.
+        An `accuracy` of 0 is as near as the solvers allow, and None is rough. Raises
+        `NoDecisionError`.
         """
         follows, is_proof, best = self.follows.copy(), True, None
         for _ in range(_MOST_TRIALS):
             if self._decides or state.ndim > 1:
                 had_cuts = len(follows.cuts) > 0
-                trial = self._before.solve(state, follows, self._reach, accuracy / 10)
+                trial = self._before.solve(state, follows, self._reach, (accuracy or 0) / 10)
                 trial = trial if had_cuts else replace(trial, floor=-np.inf)
             else:
                 trial = Proposal(state, -np.inf, 0 * state)
@@ -125,8 +126,9 @@ class Period:
             if not self._decides and state.ndim == 1:
                 trial = Proposal(state, move.floor, move.slope)
             best = move if best is None or move.value < best.value else best
-            rounding = 1e-9 * (abs(best.value) + np.abs(best.costs).mean())
-            wanted = accuracy if accuracy and len(future.cuts) else _ROUGH * abs(best.value)
+            rounding = _ROUNDING * (abs(best.value) + np.abs(best.costs).mean())
+            is_rough = accuracy is None or not len(future.cuts)
+            wanted = _ROUGH * abs(best.value) if is_rough else accuracy or 0.0
             is_done = trial.x is state or best.value - trial.floor <= max(wanted, rounding)
             if is_done or (trial.floor > -np.inf and move.floor - trial.floor <= rounding):
                 break

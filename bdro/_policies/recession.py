@@ -6,7 +6,7 @@ state ±eᵢ, times α, may be added to any feasible decision: that stays feasib
 hull, so that a state need not be bounded.
 """
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -32,8 +32,14 @@ _ROUNDING, _MOST_SWEEPS = 1e-12, 5000
 def steepest_slopes(periods: Sequence[Period], is_cyclic: bool) -> Array:
     """As (periods, 2, states): downwards and upwards, and ∞ where there is no bound."""
     keys = [(id(period.model), period.sample.outcomes.tobytes()) for period in periods]
-    moves = {key: _moves(period) for key, period in dict(zip(keys, periods, strict=True)).items()}
-    slopes = np.zeros((len(periods) + (not is_cyclic), 2 * len(periods[0].states)))
+    moves: dict[Hashable, list[Move | None]] = {}
+    size = len(periods[0].states)
+    # A direction that fails once is likely to fail again, and ∞ is always a bound.
+    directions: list[Array | None] = [*-np.eye(size), *np.eye(size)]
+    for key, period in dict(zip(keys, periods, strict=True)).items():
+        moves[key] = _moves(period, directions)
+        directions = [move and move.state for move in moves[key]]
+    slopes = np.zeros((len(periods) + (not is_cyclic), 2 * size))
     # From 0, the sweeps rise to the discounted sum over all later periods.
     for _ in range(_MOST_SWEEPS // len(periods) + 1):
         before = slopes.copy()
@@ -42,7 +48,7 @@ def steepest_slopes(periods: Sequence[Period], is_cyclic: bool) -> Array:
             slopes[t] = [_rise(move, later) for move in moves[keys[t]]]
         if not is_cyclic or np.allclose(slopes, before, rtol=_ROUNDING, atol=0):
             return slopes.reshape(len(slopes), 2, -1)
-    return np.full((len(slopes), 2, slopes.shape[1] // 2), np.inf)
+    return np.full((len(slopes), 2, size), np.inf)
 
 
 def _rise(move: Move | None, later: Array) -> float:
@@ -54,7 +60,7 @@ def _rise(move: Move | None, later: Array) -> float:
         return max(float((move.costs + charges.sum(axis=1)).max()), 0.0)
 
 
-def _moves(period: Period) -> list[Move | None]:
+def _moves(period: Period, directions: Sequence[Array | None]) -> list[Move | None]:
     size = len(period.states)
     moves: list[Move | None] = [None] * (2 * size)
     if (model := _recession(period.model)) is None:
@@ -63,9 +69,11 @@ def _moves(period: Period) -> list[Move | None]:
     if not any(n.varies and not n.decides for n in in_order(_roots(model))):
         blocks = Blocks.uniform(blocks.outcomes[:, :1])
     along = Period(model, blocks, KLBall(blocks.weights), period.discount)
-    for place, direction in enumerate(np.vstack([-np.eye(size), np.eye(size)])):
+    for place, direction in enumerate(directions):
+        if direction is None:
+            continue
         try:
-            move = along.decide(direction, OuterApproximation(size), 0.0, learn=False)
+            move = along.decide(direction, OuterApproximation(size), None, learn=False)
         except (NoDecisionError, Error):
             continue
         moves[place] = move if along.is_feasible(move) else None

@@ -113,7 +113,9 @@ class Recursion:
         period.failing, self._solves = None, self._solves + 1
         accuracy = self._share_of(max(self.tol, min(self.gap, 0.1) / 4 if self.has_hull else 0))
         try:
-            move = period.decide(state, self.below(t + 1), self.fine if is_start else accuracy)
+            move = period.decide(
+                state, self.below(t + 1), (self.fine if is_start else accuracy) or None
+            )
         except NoDecisionError as failure:
             if not len(self.below(t + 1).limits) or not self._cause:
                 self._cause = _cause(t, period)
