@@ -78,7 +78,13 @@ class CutSimplex:
     def _spread(self, sides: Array, cuts: Array) -> None:
         self.reset()
         self._optimised(sides[:1], cuts)
-        state = self._resting, self._basic, self._inverse, self._reduced, self._held
+        state: tuple[Array, ...] = (
+            self._resting,
+            self._basic,
+            self._inverse,
+            self._reduced,
+            self._held,
+        )
         self._resting, self._basic, self._inverse, self._reduced, self._held = (
             array.repeat(len(sides), axis=0) for array in state
         )

@@ -81,6 +81,7 @@ class Period:
         self.bounds = self._after.bounds()
         # Cuts on the risk of all that follows the decision, in the decision and the state.
         self.follows = OuterApproximation(model.x.size)
+        self.unit = self.sample.cached(guess_units).recourse[self.handed]
         self.failing: Array | None = None
         self._reach = _FIRST_REACH
 
@@ -126,7 +127,8 @@ class Period:
             if not self._decides and state.ndim == 1:
                 trial = Proposal(state, move.floor, move.slope)
             best = move if best is None or move.value < best.value else best
-            rounding = _ROUNDING * (abs(best.value) + np.abs(best.costs).mean())
+            swing = np.abs(follows.cuts[:, self.states]).max(axis=0, initial=0) @ self.unit
+            rounding = _ROUNDING * (abs(best.value) + np.abs(best.costs).mean() + 1e-4 * swing)
             is_rough = accuracy is None or not len(future.cuts)
             wanted = _ROUGH * abs(best.value) if is_rough else accuracy or 0.0
             is_done = trial.x is state or best.value - trial.floor <= max(wanted, rounding)
@@ -202,7 +204,7 @@ class Period:
         try:
             return after.at(x, known), len(future.cuts) > 0
         except UnboundedError:
-            unit = self.sample.cached(guess_units).recourse[self.handed] + np.abs(x[self.states])
+            unit = self.unit + np.abs(x[self.states])
         sides, reach = np.vstack([np.eye(size), -np.eye(size)]), self._reach
         while True:
             known.limits = np.vstack([future.limits, np.c_[sides, -reach * np.tile(unit, 2)]])

@@ -38,7 +38,7 @@ def steepest_slopes(periods: Sequence[Period], is_cyclic: bool) -> Array:
     directions: list[Array | None] = [*-np.eye(size), *np.eye(size)]
     for key, period in dict(zip(keys, periods, strict=True)).items():
         moves[key] = _moves(period, directions)
-        directions = [move and move.state for move in moves[key]]
+        directions = [move.state if move else None for move in moves[key]]
     slopes = np.zeros((len(periods) + (not is_cyclic), 2 * size))
     # From 0, the sweeps rise to the discounted sum over all later periods.
     for _ in range(_MOST_SWEEPS // len(periods) + 1):

@@ -55,4 +55,4 @@ class Earlier:
                 visited = self.visited() if visited is None else visited
                 points = visited[:, min(own, visited.shape[1] - 1)]
             for point in np.unique(points[np.isfinite(points).all(axis=1)], axis=0):
-                new._update(t, point)  # noqa: SLF001
+                new.update(t, point)

@@ -89,11 +89,11 @@ class Recursion:
             self._close()
         for t, moves in reversed(list(enumerate(self._forward()))):
             for move in moves:
-                self._update(t, move.state, move)
+                self.update(t, move.state, move)
             if revisits and done > 4 and t < len(self.periods):
                 self.above(t).prune()
                 for point in self.above(t).points:
-                    self._update(t, point)
+                    self.update(t, point)
         self._revalue()
         self.history.append((self.bound, self.value))
 
@@ -141,7 +141,9 @@ class Recursion:
             _stop_if_late()
             if (move := self._decide(t, state)) is None:
                 break
-            self._typical = max(self._typical, float(np.abs(move.costs).mean()))
+            # Where the optimum is 0, what a typical move of the state would cost gives the scale.
+            swing = np.abs(self.below(t).cuts[:, :-1]).max(axis=0, initial=0) @ self.period(t).unit
+            self._typical = max(self._typical, float(np.abs(move.costs).mean()), float(swing))
             extra = None
             if t and covers and not np.isfinite(self.above(t).slopes).all():
                 reached = np.vstack([each.following for each in layers[-1]])
@@ -191,7 +193,7 @@ class Recursion:
         chances = chances if chances.sum() > 0 else period.sample.weights
         return np.asarray(following[self.rng.choice(len(chances), p=chances / chances.sum())])
 
-    def _update(self, t: int, state: Array, earlier: Move | None = None) -> None:
+    def update(self, t: int, state: Array, earlier: Move | None = None) -> None:
         """A new cut and a new point. The `earlier` move stays in the hull if the new one leaves."""
         _stop_if_late()
         for move in (self._decide(t, state), earlier):

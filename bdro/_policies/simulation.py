@@ -21,8 +21,6 @@ from bdro._workers import map_tasks
 
 # A task's states share warm starts, so its size must not depend on the number of workers.
 _STATES_A_TASK = 100
-# As an accuracy, this asks for all that rounding allows.
-FINEST = 1e-300
 # A search that ends at the edge of its box is repeated in a wider one, at most so often.
 _WIDENINGS = 10
 # As in `Problem.cost`, a constraint that misses by this share of its terms is met.
@@ -99,7 +97,7 @@ class Rule:
             return state
         try:
             for _ in range(_WIDENINGS):
-                move = period.decide(state, self.future, FINEST)
+                move = period.decide(state, self.future, 0.0)
                 if math.isfinite(move.floor) or not len(self.future.cuts):
                     break
         except NoDecisionError:

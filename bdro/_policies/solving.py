@@ -149,11 +149,13 @@ def _estimate(recursion: Recursion) -> tuple[float, float]:
     Along a path, the cuts serve as a control variate: only what they miss is sampled.
     """
     totals: list[float] = []
+    first = recursion.period(0).decide(recursion.initial, recursion.below(1), recursion.fine)
     while len(totals) < _MOST_PATHS and not (_clock.expired() and len(totals) > 2):
-        state, total = recursion.initial, 0.0
+        move, state, total = first, recursion.initial, 0.0
         for t in range(recursion.length):
             period = recursion.period(t)
-            move = period.decide(state, recursion.below(t + 1), recursion.fine, learn=False)
+            if t:
+                move = period.decide(state, recursion.below(t + 1), recursion.fine, learn=False)
             expected = recursion.below(t).at(state[None])[0] if t else 0.0
             total += recursion.discount**t * (move.value - expected)
             state = move.following[recursion.rng.choice(len(move.costs), p=period.sample.weights)]
