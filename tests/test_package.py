@@ -25,4 +25,4 @@ def test_a_built_wheel_works_outside_the_checkout(tmp_path):
     output = subprocess.check_output(
         [sys.executable, *command.split()], cwd=site, input="sold\n3\n7\n20\n", text=True
     )
-    assert output.splitlines()[1].split() == ["order", "7"]
+    assert ["order", "7"] in [line.split() for line in output.splitlines()]

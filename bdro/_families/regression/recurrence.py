@@ -6,6 +6,7 @@ rows compete for them, and the periods to come get the mixture.
 
 import itertools
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy import special, stats
@@ -54,7 +55,8 @@ def effects(residuals: Array, events: Events, starts: list[Array]) -> Effect:
     noise = usual_variance(residuals)
     null = _null(residuals, noise, _OUTLIERS) @ events.periods
     weights = ~np.isnan(residuals) / (noise + np.median(noise))
-    prior, rivals = np.log(events.odds / len(_WAVERINGS) / len(starts)), []
+    prior = np.log(events.odds / len(_WAVERINGS) / len(starts))
+    rivals: list[tuple[Any, ...]] = []
     shared, sure = _shared_odds(residuals, starts, weights, events)
     for (start, common), wavering in itertools.product(
         zip(starts, shared, strict=True), _WAVERINGS

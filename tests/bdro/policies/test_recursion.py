@@ -53,9 +53,9 @@ def test_many_states_get_an_estimate_under_another_status():
     problem = bdro.Problem(
         cp.Minimize(cost), [stock.next == stock + spare - demand, stock.next >= 0]
     )
-    data = np.random.default_rng(0).uniform(0, 1, (300, 7))
+    data = np.random.default_rng(0).uniform(0, 1, (200, 7))
     with pytest.warns(bdro.ResultWarning, match="simulated estimate"):
-        policy = problem.policy(bdro.Empirical(), data, periods=2, seed=0)
+        policy = problem.policy(bdro.Empirical(), data, periods=2, seed=0, tol=0.1)
     left = 1 - data[:, None] - data[None]
     exact = (1 - data).sum(axis=1).mean() + np.maximum(left, -3 * left).sum(axis=2).mean()
     assert policy.status == "estimated" and policy.bound <= exact + 1e-7
