@@ -59,8 +59,8 @@ class AfterOutcome:
 
     def at(self, x: Array, future: OuterApproximation) -> Costs:
         """Raises `NoRecourseError` or `UnboundedError`. There must be a cut."""
-        if self.determined and (costs := self.determined.at(self._evaluator, x, future)):
-            return costs
+        if self.determined:
+            return self.determined.at(self._evaluator, x, future)
         return self._by_simplex(x, future) or self._as_two_stage(x, future)
 
     def _by_simplex(self, x: Array, future: OuterApproximation) -> Costs | None:

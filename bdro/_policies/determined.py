@@ -1,18 +1,24 @@
 """A period whose equations leave no choice after the outcome, so that no program need be solved."""
 
+from functools import partial
+
 import numpy as np
 
 from bdro._arrays import Array
 from bdro._model.graph.copying import rebuilt
-from bdro._model.graph.evaluation import Evaluator
+from bdro._model.graph.evaluation import Evaluator, Values
 from bdro._model.graph.linear import Linear, dense, mapped, stacked, total
 from bdro._model.graph.node import Node, in_order
 from bdro._model.graph.opaque import Opaque
 from bdro._model.model import Model
 from bdro._model.scenarios.costs import Costs
 from bdro._policies.outer import OuterApproximation, heights
+from bdro._solving.certificate.feasibility import NOISE
+from bdro._solving.recourse.extensive import NoRecourseError
 
-_ROUNDING, _WORST_CONDITION = 1e-11, 1e6
+# A constraint may be missed by this share of its terms, as a master problem leaves it.
+_ROUNDING = 1e-8
+_WORST_CONDITION = 1e6
 
 
 class Determined:
@@ -51,25 +57,37 @@ class Determined:
     def evaluator(self, outcomes: Array) -> Evaluator:
         return Evaluator([self._cost, self._recourse, *self._limits], outcomes)
 
-    def at(self, evaluator: Evaluator, x: Array, future: OuterApproximation) -> Costs | None:
-        """None where some outcome breaks a constraint."""
+    def at(self, evaluator: Evaluator, x: Array, future: OuterApproximation) -> Costs:
         values, count = evaluator.forward({self._x: x[:, None]}), evaluator.outcomes.shape[1]
         y = np.broadcast_to(values[self._recourse], (self._recourse.size, count)).copy()
-        following, rounding = y[self._handed].T, _ROUNDING * np.abs(y).max()
-        excesses = [heights(future.limits, following), *(values[node] for node in self._limits)]
-        if not all((excess <= rounding).all() for excess in excesses):
-            return None
-        levels = heights(future.cuts, following)
-        y[-1], prices = levels.max(axis=1), np.zeros(y.shape)
-        prices[self._handed] = self._discount * future.cuts[levels.argmax(axis=1), :-1].T
 
-        def gradient(weights: Array) -> Array:
+        def gradient(seeds: Values, weights: Array) -> Array:
             seeds = {
                 node: seed if node.varies else (seed * weights).sum(axis=1, keepdims=True)
-                for node, seed in ((self._cost, np.ones((1, 1))), (self._recourse, prices))
+                for node, seed in seeds.items()
                 if node.decides
             }
             pulled = evaluator.backward(values, seeds, weights)
             return np.asarray(pulled.get(self._x, np.zeros((len(x), 1)))[:, 0])
 
-        return Costs(values[self._cost][0] + self._discount * y[-1], gradient, recourse=y)
+        # Each constraint's excess, the node that it reads, and its rows' slopes in that node.
+        slopes = np.zeros((len(future.limits), len(y)))
+        slopes[:, self._handed], following = future.limits[:, :-1], y[self._handed].T
+        limits = [(values[node], node, np.eye(node.size)) for node in self._limits]
+        limits.append((heights(future.limits, following).T, self._recourse, slopes))
+        for own, node, rows in limits:
+            excess = np.broadcast_to(own, (len(own), count))
+            if excess.max(initial=0) <= 0:
+                continue
+            tops = excess.max(axis=1)
+            for row in np.argsort(-tops)[: (tops > 0).sum()]:
+                worst = int(excess[row].argmax())
+                slope = gradient({node: rows[row][:, None]}, np.eye(1, count, worst)[0])
+                terms = np.abs(slope) @ np.abs(x) + np.abs(own[row]).max()
+                if (broken := excess[row] > _ROUNDING * terms + NOISE * np.abs(y).max()).any():
+                    raise NoRecourseError(np.flatnonzero(broken), float(tops[row]), slope)
+        levels = heights(future.cuts, following)
+        y[-1], prices = levels.max(axis=1), np.zeros(y.shape)
+        prices[self._handed] = self._discount * future.cuts[levels.argmax(axis=1), :-1].T
+        pulled = partial(gradient, {self._cost: np.ones((1, 1)), self._recourse: prices})
+        return Costs(values[self._cost][0] + self._discount * y[-1], pulled, recourse=y)

@@ -28,7 +28,7 @@ class OuterApproximation:
         return np.asarray(heights(self.cuts, points).max(axis=1, initial=-np.inf))
 
     def add(self, level: float, slope: Array, point: Array) -> None:
-        if level > self.at(point[None])[0] + _NEW * (abs(level) + np.abs(slope) @ np.abs(point)):
+        if level - _NEW * (abs(level) + np.abs(slope) @ np.abs(point)) > self.at(point[None])[0]:
             self.cuts = np.vstack([self.cuts, cut(level, slope, point)])
 
     def forbid(self, shortfall: float, slope: Array, point: Array) -> None:

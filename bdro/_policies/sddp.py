@@ -61,7 +61,7 @@ class Recursion:
     @property
     def scale(self) -> float:
         known = [abs(each) for each in (self.value, self.bound) if math.isfinite(each)]
-        return max(min(known, default=0.0), NEAR_ZERO * self._typical)
+        return max(min(known, default=self._typical), NEAR_ZERO * self._typical)
 
     @property
     def gap(self) -> float:
@@ -105,7 +105,7 @@ class Recursion:
     def _share_of(self, gap: float) -> float:
         """What each period may add, for all to stay well within this relative gap."""
         horizon = min(self.length, 1 / (1 - self.discount)) if self.discount < 1 else self.length
-        return gap * (self.scale or self._typical) / (4 * horizon)
+        return gap * self.scale / (4 * horizon)
 
     def _decide(self, t: int, state: Array) -> Move | None:
         """None where the state is infeasible, which cuts it off for the period before."""

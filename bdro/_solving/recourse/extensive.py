@@ -26,6 +26,8 @@ from reformulations.cones.program import ConeProgram
 # A scenario has no recourse if its constraints are missed by more than this share of their terms.
 _SHORTFALL = 1e-8
 _ACCURACY = 1e-9
+# An interior-point method needs an interior: inequalities get this share of their terms to spare.
+_SPARE = (1e-10, _SHORTFALL)
 
 
 class NoRecourseError(Exception):
@@ -62,7 +64,7 @@ class ExtensiveForm:
             program, self._assembled.unit[given:], self._assembled.builder.spread
         )
         if bound is None:
-            relaxed = self._relaxed(program, first, links)
+            relaxed, spare = self._relaxed(program, first, links)
             descent = partial(descent_ray, program)
             if answer.status == "unbounded" and (ray := descent(answer.x)) is not None:
                 raise unbounded(
@@ -72,10 +74,13 @@ class ExtensiveForm:
                     self._count,
                     decisions=False,
                 )
-            program = relaxed
-            answer, bound = self._solved(
-                program, self._assembled.unit[given:], self._assembled.builder.spread
-            )
+            for share in _SPARE:
+                program = replace(relaxed, slack=relaxed.slack + share * spare)
+                answer, bound = self._solved(
+                    program, self._assembled.unit[given:], self._assembled.builder.spread
+                )
+                if bound is not None:
+                    break
         if bound is None:
             raise SolverError(f"Clarabel could not optimise the recourse: {answer.status}.")
         y = nudged(program, answer.x)[: sample.model.y.size * self._count]
@@ -114,8 +119,13 @@ class ExtensiveForm:
         assert best is not None
         return best[1:]
 
-    def _relaxed(self, program: ConeProgram, first: Values, links: Array) -> ConeProgram:
-        """The program with room for a decision's rounding, if that is all that it lacks."""
+    def _relaxed(
+        self, program: ConeProgram, first: Values, links: Array
+    ) -> tuple[ConeProgram, Array]:
+        """The program with room for a decision's rounding, if that is all that it lacks.
+
+        Also the size of each inequality's terms.
+        """
         assembled, slack, width = self._assembled, program.slack, len(program.c)
         scenario = assembled.by_row(
             lambda group: group.index.get("scenario", 0) if group.source else -1
@@ -160,8 +170,8 @@ class ExtensiveForm:
                 gradient,
                 by_condition(self._priced(bound), weights),
             )
-        spare = (scenario >= 0) * (np.arange(slack.size) >= program.equalities) * 1e-10 * sizes
-        return replace(program, slack=slack + room.at(answer.x) + spare)
+        spare = (scenario >= 0) * (np.arange(slack.size) >= program.equalities) * sizes
+        return replace(program, slack=slack + room.at(answer.x)), spare
 
     def _prices(self, reduced: Array) -> Values:
         ends = np.cumsum([link.size * self._count for link in self._links])
