@@ -104,7 +104,10 @@ class BeforeOutcome:
         unit = self._units(state, follows)
         answer, is_boxed = self._solved(program, unit), False
         if not answer.is_solved:
-            near = self._nearest(program, unit)
+            # Cuts on the cost have no say in what is feasible.
+            allowed = OuterApproximation(self._size)
+            allowed.limits = follows.limits
+            near = self._nearest(self._program(state, allowed), unit)
             if state.ndim == 1:
                 program = self._program(near[self._states], follows)
             if not (answer := self._solved(program, unit)).is_solved:
@@ -158,6 +161,8 @@ class BeforeOutcome:
         if state.ndim == 1:
             unit[self._states] = np.maximum(unit[self._states], np.abs(state))
         swing = (np.abs(follows.cuts[-10:, :-1]) @ unit[: self._size]).max(initial=0)
+        # Slopes that cancel leave only rounding, which is no guide to the level's size.
+        swing = max(swing, 1e-3 * np.abs(follows.cuts[-10:, -1]).max(initial=0))
         own = cost_unit(self._assembled.program, self._assembled.origin, unit)
         return np.concatenate([unit, [swing or own], np.tile(unit[self._states], 2)])
 

@@ -25,6 +25,8 @@ from reformulations.min_kl import covering_radii
 
 # A tail that is expected to hold fewer outcomes than this cannot be measured by counting them.
 _FEW = 6
+# A larger share is no tail: a small n_samples is then taken as it was asked for.
+_TAIL = 0.15
 # So many of the drawn outcomes show the sizes of the slopes.
 _PROBES = 2000
 # Each tail of each entry gets so many strata if there is room, and must get the least.
@@ -53,7 +55,7 @@ def with_tails(
     `admit` moves outcomes into the support.
     """
     count, covered = found.blocks.weights.shape[1], found.covers
-    thin = count * _balancing_share(found, observed) < _FEW
+    thin = _balancing_share(found, observed) < min(_FEW / count, _TAIL)
     # Where most are covered, the probes may have seen one side alone.
     chosen = np.arange(law.size) if thin or covered.mean() > 0.5 else np.flatnonzero(covered)
     if not len(chosen):

@@ -46,8 +46,8 @@ class Maximum(Node):
         least = np.where(np.isfinite(typical), typical, 0).min(axis=1)
         spread = typical - least[:, None]
         if not spread.any():
-            # A constant piece is the largest at every sample, so the others show the size.
-            spread = np.hstack([site.typical(child) - least[:, None] for child in self.children])
+            # A constant piece is the largest at every sample, so the others' range is the size.
+            spread = np.column_stack([np.ptp(site.typical(c), axis=1) for c in self.children])
         unit, origin = (np.tile(v, site.count) for v in (magnitude(spread), least))
         bound = site.variable(unit, lower=lower, origin=origin)
         pieces = [arg for arg in args if len(arg.rows)]

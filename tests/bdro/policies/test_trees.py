@@ -65,7 +65,7 @@ class RandomModel:
     def final_cost(self, following, unit=1.0):
         return (2 * cp.abs(following - unit) - following) @ self.buying / unit
 
-    def policy(self, time_limit=20):
+    def policy(self, time_limit=None):
         state = bdro.State(self.size, name="stock", initial=self.unit * self.initial)
         leaves = cp.Variable(self.size), bdro.Recourse(self.size), bdro.Uncertain(self.size)
         price = cp.Parameter(name="price", nonneg=True, value=1.0) if self.varies else 1.0

@@ -200,7 +200,9 @@ def test_a_program_can_be_pickled():
     problem = problems.newsvendor(3, 8)
     program = pickle.loads(pickle.dumps(problem.compile(method, DEMAND, seed=0)))
     solution = problem.solve(method, DEMAND, seed=0)
-    assert program.cvxpy.solve("CLARABEL") == pytest.approx(solution.value, rel=1e-6)
+    # On its defaults Clarabel stops some 1e-5 short of these exponential cones' optimum.
+    value = program.cvxpy.solve("CLARABEL", tol_gap_abs=1e-10, tol_gap_rel=1e-10, tol_feas=1e-10)
+    assert value == pytest.approx(solution.value, rel=1e-6)
     assert program.calibration.cvxpy.solve("CLARABEL") == pytest.approx(
         solution.radii.mean(), abs=1e-6
     )
