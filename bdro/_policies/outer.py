@@ -35,6 +35,11 @@ class OuterApproximation:
         limit = cut(shortfall, slope, point)
         self.limits = np.vstack([self.limits, limit / (np.abs(slope).max(initial=0) or 1.0)])
 
+    def least_swing(self, unit: Array) -> float:
+        """The least that a cut changes over a `unit` of each entry, but for those that are flat."""
+        swings = np.abs(self.cuts[:, :-1]) @ unit
+        return float(swings[swings > 0].min()) if swings.any() else 0.0
+
     def rows(self) -> Array:
         """Each times (point, level, 1) is at least 0 where the level is above the function."""
         is_cut = np.arange(len(self.cuts) + len(self.limits)) < len(self.cuts)

@@ -82,6 +82,7 @@ class Period:
         # Cuts on the risk of all that follows the decision, in the decision and the state.
         self.follows = OuterApproximation(model.x.size)
         self.unit = self.sample.cached(guess_units).recourse[self.handed]
+        self.cost_unit = self._after.program.cost_unit
         self.failing: Array | None = None
         self._reach = _FIRST_REACH
 
@@ -127,7 +128,7 @@ class Period:
             if not self._decides and state.ndim == 1:
                 trial = Proposal(state, move.floor, move.slope)
             best = move if best is None or move.value < best.value else best
-            swing = np.abs(follows.cuts[:, self.states]).max(axis=0, initial=0) @ self.unit
+            swing = min(future.least_swing(self.unit), self.cost_unit)
             rounding = _ROUNDING * (abs(best.value) + np.abs(best.costs).mean() + 1e-4 * swing)
             is_rough = accuracy is None or not len(future.cuts)
             wanted = _ROUGH * abs(best.value) if is_rough else accuracy or 0.0

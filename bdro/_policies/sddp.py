@@ -7,6 +7,7 @@ decision's cost with the inner approximation of V_{t+1} bounds it from above, wi
 forward pass draws each outcome in proportion to its weighted gap between the two.
 """
 
+import contextlib
 import math
 from collections.abc import Sequence
 
@@ -14,7 +15,7 @@ import numpy as np
 
 from bdro import _clock
 from bdro._arrays import Array
-from bdro._errors import InfeasibleError, ModelError
+from bdro._errors import InfeasibleError, ModelError, SolverError
 from bdro._policies.before import NoDecisionError
 from bdro._policies.inner import MOST_CORNERS, InnerApproximation, extreme_points
 from bdro._policies.outer import OuterApproximation
@@ -26,6 +27,7 @@ from bdro._solving.certificate.certificate import NEAR_ZERO
 _LONGEST_PASS, _CLOSING_CYCLES = 300, 12
 # With one state, about so many points are valued again in the time of one solve.
 _POINTS_PER_SOLVE = 8
+_STEEPEST, _RETREAT = 1e4, 0.02
 
 
 class Recursion:
@@ -70,6 +72,10 @@ class Recursion:
             return distance
         return distance / max(abs(self.value), NEAR_ZERO * self._typical, 1e-300)
 
+    @property
+    def points(self) -> int:
+        return sum(len(inner.rows) for inner in self.inner)
+
     def period(self, t: int) -> Period:
         return self.periods[t % len(self.periods)]
 
@@ -79,10 +85,10 @@ class Recursion:
     def above(self, t: int) -> InnerApproximation:
         return self.inner[t % len(self.inner)]
 
-    def iterate(self) -> None:
+    def iterate(self, revisits: bool = False) -> None:
         done = len(self.history)
         # Old points were valued with poorer cuts, so all are revisited ever more rarely.
-        revisits = done > 2 and done & (done - 1) == 0
+        revisits |= done > 2 and done & (done - 1) == 0
         if self.is_cyclic and not all(len(outer.cuts) for outer in self.outer):
             self._start_cyclic()
         if self.is_cyclic and (revisits or done == 1) and not len(self.inner[0].rows):
@@ -108,6 +114,17 @@ class Recursion:
         return gap * self.scale / (4 * horizon)
 
     def _decide(self, t: int, state: Array) -> Move | None:
+        """At `state`, or a little nearer the initial one where a slope there is all but infinite.
+
+        Such a cut, as at the edge of a logarithm, would ruin the accuracy of every later solve.
+        """
+        if not self.period(t).model.is_polyhedral and not np.array_equal(state, self.initial):
+            with contextlib.suppress(SolverError, ModelError):
+                return self._decide_at(t, state, _STEEPEST)
+            state = state + _RETREAT * (self.initial - state)
+        return self._decide_at(t, state, math.inf)
+
+    def _decide_at(self, t: int, state: Array, steepest: float) -> Move | None:
         """None where the state is infeasible, which cuts it off for the period before."""
         period, is_start = self.period(t), t == 0 and np.array_equal(state, self.initial)
         period.failing, self._solves = None, self._solves + 1
@@ -126,10 +143,15 @@ class Recursion:
                 ) from None
             self.below(t).forbid(failure.shortfall, failure.slope, state)
             return None
+        if np.abs(move.slope) @ period.unit / steepest > max(abs(move.value), self.scale):
+            raise SolverError("The cut is too steep.")
         if math.isfinite(move.floor):
             self.below(t).add(move.floor, move.slope, state)
         if is_start:
             self.bound = max(self.bound, move.floor)
+            # The scale of an optimum of 0. Other states may cost far more, and must not set it.
+            swing = self.below(1).least_swing(period.unit)
+            self._typical = max(float(np.abs(move.costs).mean()), min(swing, period.cost_unit))
             self.first = move if math.isinf(self.value) else self.first
         return move
 
@@ -141,9 +163,6 @@ class Recursion:
             _stop_if_late()
             if (move := self._decide(t, state)) is None:
                 break
-            # Where the optimum is 0, what a typical move of the state would cost gives the scale.
-            swing = np.abs(self.below(t).cuts[:, :-1]).max(axis=0, initial=0) @ self.period(t).unit
-            self._typical = max(self._typical, float(np.abs(move.costs).mean()), float(swing))
             extra = None
             if t and covers and not np.isfinite(self.above(t).slopes).all():
                 reached = np.vstack([each.following for each in layers[-1]])

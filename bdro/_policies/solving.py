@@ -1,6 +1,7 @@
 """Running the recursion until its bounds meet, stall or run out of time."""
 
 import math
+import time
 from collections.abc import Mapping
 from typing import Any
 
@@ -22,6 +23,8 @@ _LEAST_ITERATIONS = 40
 _LEAST_PATHS, _MOST_PATHS = 20, 200
 # Without an upper bound, this share of the time limit is left for the estimate.
 _FOR_ESTIMATE = 0.25
+# Revisiting a point takes at most this share of the time that an iteration spends on a period.
+_REVISIT = 0.9
 INDEPENDENT = (
     "Each period has its own forecast, and the periods are taken as independent. To carry a "
     "level or an autoregression, declare it as a State."
@@ -92,13 +95,19 @@ def solved(
     is_mean = all(measure.is_mean for measure in measures)
     reserve = _FOR_ESTIMATE * _clock.remaining() if is_mean and _clock.remaining() < math.inf else 0
     status, estimate = "inaccurate", None
+    paces, pace, has_revisited = list[float](), 0.0, False
     try:
         while recursion.gap > recursion.tol and not _has_stalled(recursion):
             if not recursion.has_hull and _clock.remaining() < reserve:
                 break
             if earlier and changed and len(recursion.history) == 1:
                 earlier.recut(recursion, changed)
-            recursion.iterate()
+            # The value gains most from revisiting all points, so that is done before time is up.
+            is_last = not has_revisited and _clock.remaining() < _REVISIT * pace * recursion.points
+            started, has_revisited = time.perf_counter(), has_revisited or is_last
+            recursion.iterate(revisits=is_last)
+            paces.append((time.perf_counter() - started) / recursion.length)
+            pace = float(np.median(paces[-9:])) if len(paces) > 4 else 0.0
             if line is not None:
                 line.stage = _progress(recursion, horizon.sign)
         if math.isinf(recursion.value) and is_mean:

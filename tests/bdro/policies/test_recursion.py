@@ -46,6 +46,27 @@ def test_a_backlog_without_limit_gets_both_bounds(periods, discount):
     assert policy.bound - 1e-7 <= optimum <= policy.value + 1e-7
 
 
+def test_steep_cuts_at_other_states_do_not_loosen_the_gap():
+    """With logarithmic utility, each period consumes an equal share of what is left."""
+    wealth, eaten, growth = bdro.State(initial=10), cp.Variable(), bdro.Uncertain(lower=0)
+    rules = [wealth.next == growth * (wealth - eaten), eaten <= wealth]
+    policy = bdro.Problem(cp.Maximize(cp.log(eaten)), rules).policy(
+        bdro.Empirical(), [0.9, 1.2], periods=2, seed=0
+    )
+    optimum = 2 * np.log(5) + np.log([0.9, 1.2]).mean()
+    assert policy.status == "optimal"
+    assert [policy.value, policy.bound] == pytest.approx([optimum, optimum], rel=1e-3)
+
+
+def test_an_optimum_of_zero_is_proven():
+    stock, order, demand = bdro.State(2, initial=0), cp.Variable(2), bdro.Uncertain(2)
+    problem = bdro.Problem(
+        cp.Minimize(cp.norm1(stock.next)), [stock.next == stock + order - demand]
+    )
+    policy = problem.policy(bdro.Empirical(), [[0.3, 1.7]], periods=3, seed=0)
+    assert (policy.status, policy.value) == ("optimal", pytest.approx(0, abs=1e-9))
+
+
 def test_many_states_get_an_estimate_under_another_status():
     stock, demand = bdro.State(7, initial=1), bdro.Uncertain(7, lower=0)
     spare = bdro.Recourse(7, nonneg=True)
