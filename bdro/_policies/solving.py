@@ -94,7 +94,7 @@ def solved(
     changed = earlier.hand_over(horizon, measures, recursion) if earlier else 0
     is_mean = all(measure.is_mean for measure in measures)
     reserve = _FOR_ESTIMATE * _clock.remaining() if is_mean and _clock.remaining() < math.inf else 0
-    status, estimate = "inaccurate", None
+    status, estimate, failures = "inaccurate", None, list[str]()
     paces, pace, has_revisited = list[float](), 0.0, False
     try:
         while recursion.gap > recursion.tol and not _has_stalled(recursion):
@@ -118,10 +118,11 @@ def solved(
         if recursion.first is None:
             raise
         status = "interrupted"
-    except SolverError:
-        if not _clock.expired():
+    except SolverError as cause:
+        # Both bounds hold at every step, so a failure need not cost the work that was done.
+        if not _clock.expired() and math.isinf(recursion.gap):
             raise
-        status = "time_limit"
+        status, failures = ("time_limit", []) if _clock.expired() else (status, [str(cause)])
     if recursion.first is None:
         raise _clock.OutOfTimeError
     status = "optimal" if recursion.gap <= recursion.tol else status
@@ -129,7 +130,7 @@ def solved(
     if method._forecasts:
         warnings.append(INDEPENDENT)
     if status != "optimal":
-        warnings.append(_shortcoming(status, recursion))
+        warnings += [_shortcoming(status, recursion), *failures]
     return Policy.of(horizon, measures, recursion, method, seed, status, estimate, tuple(warnings))
 
 
