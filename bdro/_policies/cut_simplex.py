@@ -40,6 +40,10 @@ class CutSimplex:
     """
 
     def __init__(self, c: Array, A: Array, lower: Array, upper: Array, columns: Array) -> None:
+        # A column that was guessed too small would fill the inverses with large numbers.
+        largest = np.abs(A).max(axis=0, initial=0)
+        self._unit = unit = 1 / np.where(largest > 0, largest, 1)
+        c, A, lower, upper = c * unit, A * unit, lower / unit, upper / unit
         self._A, self._columns, self._slots = A, columns, len(columns) + 1
         free = np.zeros(self._slots)
         self._c, self._edges = np.r_[c, free], np.array([np.r_[lower, free], np.r_[upper, free]])
@@ -64,6 +68,7 @@ class CutSimplex:
 
     def solve(self, sides: Array, cuts: Array) -> Optima | None:
         """None unless every program has an optimum that passes the checks."""
+        cuts = cuts * np.append(self._unit[self._columns], 1)
         cuts = cuts / np.abs(cuts[:, :-1]).max(axis=1, keepdims=True)
         for _ in range(2):
             if len(self._basic) != len(sides):
@@ -189,7 +194,12 @@ class CutSimplex:
 
     def _checked(self, points: Array, sides: Array, cuts: Array) -> Optima | None:
         """Weak duality, as in the certificate: a residual is charged up to its column's bound."""
-        points, A, held = cleaned(points).clip(*self._edges), self._A, self._held
+        A, held, each = self._A, self._held, np.arange(len(points))[:, None]
+        # One step of iterative refinement, on each side, makes up for the drift in the inverses.
+        missed = self._net(sides, held, points)
+        missed[:, len(A) :] += points[:, -self._slots :]
+        points[each, self._basic] += (self._inverse @ missed[..., None])[..., 0]
+        points = points.clip(*self._edges)
         own, cut_columns = points[:, : -self._slots], points[:, self._columns]
         sizes = np.abs(sides) + np.abs(own) @ np.abs(A.T)
         sizes += 1e-3 * (1 + sizes.max(axis=1, keepdims=True, initial=0))
@@ -198,7 +208,9 @@ class CutSimplex:
         room = (cut_columns @ cuts[:, :-1].T + cuts[:, -1]).min(axis=1)
         if (room < -FEASIBILITY * (1 + np.abs(cut_columns).sum(axis=1))).any():
             return None
-        prices = cleaned((self._c[self._basic][:, None] @ self._inverse)[:, 0])
+        prices = (self._c[self._basic][:, None] @ self._inverse)[:, 0]
+        missed = (self._c - self._combined(prices, A, held))[each, self._basic]
+        prices = cleaned(prices + (missed[:, None] @ self._inverse)[:, 0])
         residual = self._c - self._combined(prices, A, held)
         terms = np.abs(self._c) + np.abs(self._combined(np.abs(prices), np.abs(A), np.abs(held)))
         balanced = np.abs(residual) <= BALANCE * (
@@ -208,7 +220,7 @@ class CutSimplex:
         floors = np.vecdot(prices, np.c_[sides, -held[..., -1]]) + np.vecdot(residual, edges)
         if not np.isfinite(floors.sum()) or np.abs(self._resting).max() == _FAR:
             return None
-        return Optima(own, prices[:, : len(A)], floors)
+        return Optima(own * self._unit, prices[:, : len(A)], floors)
 
 
 class Growing:
