@@ -11,7 +11,7 @@ def holding_and_backorder(holding: Any, backorder: Any, service: Any) -> tuple[A
     if service is None:
         if missing := [n for n, v in (("holding", holding), ("backorder", backorder)) if v is None]:
             raise bdro.ModelError(
-                f"The problem needs {' and '.join(missing)}, or else a service level such as "
+                f"The problem needs {' and '.join(missing)}, or else service, such as "
                 f"service=0.95. On the command line, add --set {missing[0]}=..."
             )
         return holding, backorder

@@ -120,10 +120,10 @@ def test_periodic_data_is_for_policies():
 def test_a_stopped_solve_gives_a_policy_that_resumes(stop, status, monkeypatch, tmp_path):
     iterate, arguments = Recursion.iterate, {"data": SALES, "periods": 3, "tol": 1e-7}
 
-    def once(recursion):
+    def once(recursion, revisits):
         if recursion.history:
             raise stop
-        iterate(recursion)
+        iterate(recursion, revisits)
 
     with monkeypatch.context() as patch, pytest.warns(bdro.ResultWarning):
         patch.setattr(Recursion, "iterate", once)
