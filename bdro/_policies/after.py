@@ -36,13 +36,13 @@ class AfterOutcome:
         self.determined: Determined | None = (
             like.determined if like else Determined.of(model, handed)
         )
-        if self.determined:
-            self._evaluator = self.determined.evaluator(blocks.columns)
         self._working, self._rows = np.zeros(0, int), b""
         self._oracle: CostOracle | None = None
         self._simplex, self._has_grown = None, Growing()
         program, columns = self.program, np.append(handed, model.y.size - 1)
-        if is_fixed(self._stages) and fits(self._stages.sample.count, *program.matrix.shape):
+        if self.determined:
+            self._evaluator = self.determined.evaluator(blocks.columns)
+        elif is_fixed(self._stages) and fits(self._stages.sample.count, *program.matrix.shape):
             # The cost-to-go is in no row but the cuts, and takes the size of the dearest column.
             c, self._unit, last = program.c.copy(), program.unit.copy(), columns[-1]
             growth = np.abs(c).max(initial=1) / c[last]

@@ -112,8 +112,11 @@ class Period:
         `NoDecisionError`.
         """
         follows, is_proof, best = self.follows.copy(), True, None
+        has_master = self._decides or state.ndim > 1
+        is_rough = accuracy is None or not len(future.cuts)
+        swing = min(future.least_swing(self.unit), self.cost_unit)
         for _ in range(_MOST_TRIALS):
-            if self._decides or state.ndim > 1:
+            if has_master:
                 had_cuts = len(follows.cuts) > 0
                 trial = self._before.solve(state, follows, self._reach, (accuracy or 0) / 10)
                 trial = trial if had_cuts else replace(trial, floor=-np.inf)
@@ -122,17 +125,15 @@ class Period:
             try:
                 move, is_valid = self._tried(trial.x, future, follows)
             except NoRecourseError as failure:
-                self._forbid(failure, trial.x, follows, self._decides or state.ndim > 1)
+                self._forbid(failure, trial.x, follows, has_master)
                 continue
             is_proof &= is_valid
-            if not self._decides and state.ndim == 1:
+            if not has_master:
                 trial = Proposal(state, move.floor, move.slope)
             best = move if best is None or move.value < best.value else best
-            swing = min(future.least_swing(self.unit), self.cost_unit)
             rounding = _ROUNDING * (abs(best.value) + np.abs(best.costs).mean() + 1e-4 * swing)
-            is_rough = accuracy is None or not len(future.cuts)
             wanted = _ROUGH * abs(best.value) if is_rough else accuracy or 0.0
-            is_done = trial.x is state or best.value - trial.floor <= max(wanted, rounding)
+            is_done = not has_master or best.value - trial.floor <= max(wanted, rounding)
             if is_done or (trial.floor > -np.inf and move.floor - trial.floor <= rounding):
                 break
         if best is None:
